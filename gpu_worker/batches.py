@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from schemas.errors import InputError
+from schemas.errors import ChromastreamError, InputError
 
 Ids = NDArray[np.int32]
 Colors = NDArray[np.int32]
@@ -14,6 +14,10 @@ Counts = NDArray[np.int64]
 
 NO_COLOR = -1
 MOST_ID = 2**31 - 2
+
+
+class BatchTooLargeError(ChromastreamError, MemoryError):
+    """There is no memory for a batch."""
 
 
 def check_ids(name: str, ids: NDArray[np.integer], most: int = MOST_ID) -> None:

@@ -1,14 +1,17 @@
 """The kernels alone, for programs that bring their own dense vertex ids."""
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpu_worker.batches import Colors, EdgeChanges, Ids, check_ids
+from gpu_worker.batches import MOST_ID, Colors, EdgeChanges, Ids, check_ids
 from gpu_worker.settings import DEVICES, MOST_THREADS, ColoringSettings
 from gpu_worker.workers import open_worker
 from schemas.errors import InputError
+
+_NEAR_IDS = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -41,16 +44,25 @@ class Engine:
         if threads is not None and not 1 <= threads <= MOST_THREADS:
             raise InputError(f"threads must be from 1 to {MOST_THREADS}, not {threads!r}")
         self._worker = open_worker(ColoringSettings(algorithm=algorithm, device=device, threads=threads))
+        self._highest_inserted = 0
+        self._lock = threading.Lock()
 
     def apply(self, src: ArrayLike, dst: ArrayLike, insert: ArrayLike) -> Deltas:
-        """Applies one batch, in order: row i inserts the edge between `src[i]` and `dst[i]`, or else deletes it."""
+        """Applies one batch, in order: row i inserts the edge between `src[i]` and `dst[i]`, or else deletes it.
+
+        A batch that is refused, with a ChromastreamError, has changed nothing.
+        """
         flags = np.asarray(insert)
         if flags.size and flags.dtype != np.bool_:
             raise InputError(f"insert must hold booleans, not {flags.dtype}")
         changes = EdgeChanges(
             _as_ids("src", src), _as_ids("dst", dst), flags.astype(bool, copy=False), np.array([flags.size], np.int64)
         )
-        colored = self._worker.color(changes)
+        changes.check()
+        with self._lock:
+            changes, highest_inserted = _without_far_ids(changes, self._highest_inserted)
+            colored = self._worker.color(changes)
+            self._highest_inserted = highest_inserted
         return Deltas(colored.vertex, colored.old_color, colored.new_color)
 
     def colors(self) -> Colors:
@@ -60,6 +72,17 @@ class Engine:
     def clique(self) -> Ids:
         """Vertices that are all adjacent now. No proper coloring has fewer colors than there are of them."""
         return self._worker.clique()
+
+
+def _without_far_ids(changes: EdgeChanges, highest_inserted: int) -> tuple[EdgeChanges, int]:
+    """Leaves out deletes and self-loops far beyond every inserted id. They change nothing, but would take memory."""
+    if max(changes.src.max(initial=0), changes.dst.max(initial=0)) <= highest_inserted:
+        return changes, highest_inserted
+    higher, adds_edge = np.maximum(changes.src, changes.dst), changes.insert & (changes.src != changes.dst)
+    highest_inserted = max(highest_inserted, int((higher * adds_edge).max()))
+    if not (near := higher <= min(highest_inserted + _NEAR_IDS, MOST_ID)).all():
+        changes = EdgeChanges(changes.src[near], changes.dst[near], changes.insert[near], np.array([near.sum()]))
+    return changes, highest_inserted
 
 
 def _as_ids(name: str, values: ArrayLike) -> Ids:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_worker import _native  # type: ignore[attr-defined]
-from gpu_worker.batches import ColoredBatches, ColoredGraph, Colors, EdgeChanges, Ids
+from gpu_worker.batches import BatchTooLargeError, ColoredBatches, ColoredGraph, Colors, EdgeChanges, Ids
 from gpu_worker.cuda.errors import DeviceFullError
 from gpu_worker.spec import on_or_off
 from schemas.errors import ChromastreamError
@@ -58,7 +58,14 @@ class LvcuWorker:
         changes.check()
         columns = map(np.ascontiguousarray, (changes.src, changes.dst, changes.insert, changes.ends))
         with self._alone(), self._changing(one_batch=len(changes.ends) == 1):
-            return ColoredBatches(*self.native.color(*columns))
+            try:
+                return ColoredBatches(*self.native.color(*columns))
+            except _native.BatchTooLarge:
+                highest = max(changes.src.max(initial=0), changes.dst.max(initial=0))
+                raise BatchTooLargeError(
+                    f"there is no memory for {len(changes.src):,} more changes, with vertex ids up to {highest:,}; "
+                    "memory follows the highest id and the number of edges"
+                ) from None
 
     def colors(self) -> Colors:
         with self._alone():
@@ -81,5 +88,6 @@ class LvcuWorker:
         try:
             yield
         except BaseException as error:  # on CUDA, Ctrl-C can arrive in the middle of a batch too
-            self._broken = not (one_batch and self._refuses_whole and isinstance(error, DeviceFullError))
+            is_refusal = isinstance(error, DeviceFullError | BatchTooLargeError)
+            self._broken = not (one_batch and self._refuses_whole and is_refusal)
             raise

@@ -46,11 +46,13 @@ auto colors(Engine& engine) {
 NB_MODULE(_native, module) {
   // An engine that a daemon thread still holds at exit is no leak, and the report would alarm users.
   nb::set_leak_warnings(false);
+  nb::exception<BatchTooLarge>(module, "BatchTooLarge", PyExc_MemoryError);
   nb::class_<Backend>(module, "Backend");
   nb::class_<Device, Backend>(module, "Device");
   module.def("cpu_device", [](int threads, size_t grain) -> std::unique_ptr<Device> {
     return std::make_unique<CpuDevice>(Threads(threads, grain));
   });
+  module.def("threads_started", [] { return Threads::threads_started.load(); });
   bind_cuda(module);
   bind_partitions(module);
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <new>
 #include <vector>
 
 #include "rounds.hpp"
@@ -21,6 +22,9 @@ struct Delta {
   int32_t old_color;
   int32_t new_color;
 };
+
+// The host has no memory for a batch, which has changed nothing.
+struct BatchTooLarge : std::bad_alloc {};
 
 struct Algorithm {
   bool paper;

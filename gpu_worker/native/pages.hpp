@@ -77,7 +77,10 @@ class Pages {
   void move_to(T* larger, [[maybe_unused]] size_t bytes) {
 // ThreadSanitizer does not follow a remapping, and would blame accesses to whatever is mapped there next.
 #if defined(MREMAP_FIXED) && !defined(__SANITIZE_THREAD__)
-    if (mremap(data_, bytes_, bytes, MREMAP_MAYMOVE | MREMAP_FIXED, larger) == MAP_FAILED) throw std::bad_alloc();
+    if (mremap(data_, bytes_, bytes, MREMAP_MAYMOVE | MREMAP_FIXED, larger) == MAP_FAILED) {
+      munmap(larger, bytes);
+      throw std::bad_alloc();
+    }
 #else
     std::memcpy(static_cast<void*>(larger), data_, bytes_);
     munmap(data_, bytes_);

@@ -18,17 +18,15 @@ class CpuDevice final : public Device {
   explicit CpuDevice(Threads threads) : threads_(threads), heaps_(threads.most(), Heap(arena_.get())) {}
 
   void load(const Changes& changes, size_t vertex_count, bool ballots) override {
+    try {
+      reserve(changes.size, vertex_count, ballots);
+    } catch (const std::bad_alloc&) {
+      for (Pages<Item>& list : lists_) list = {};
+      throw BatchTooLarge();
+    }
     changes_ = changes;
     vertex_count_ = vertex_count;
-    vertices_.grow(vertex_count + 1);
-    if (ballots) ballots_.grow(vertex_count);
-    size_t items = std::max(2 * changes.size, ballots ? vertex_count : 0);
-    for (int list = 0; list < kLists; ++list) {
-      // A huge first load should not leave its lists behind for good.
-      if (lists_[list].size() > 8 * items + (1 << 18)) lists_[list] = {};
-      lists_[list].grow(items);
-      sizes_[list] = 0;
-    }
+    std::fill_n(sizes_, kLists, 0);
   }
 
   void update() override {
@@ -87,6 +85,22 @@ class CpuDevice final : public Device {
   }
 
  private:
+  // What a large batch takes beside the lists: new blocks, deltas, and the host's rules. It is mapped on trial.
+  static constexpr size_t kBytesPerChange = 192;
+  static constexpr size_t kLeastChangesForTrial = 1 << 16;
+
+  void reserve(size_t changes, size_t vertex_count, bool ballots) {
+    size_t items = std::max(2 * changes, ballots ? vertex_count : 0);
+    for (Pages<Item>& list : lists_) {
+      // A huge first load should not leave its lists behind for good.
+      if (list.size() > 8 * items + (1 << 18)) list = {};
+      list.grow(items);
+    }
+    if (changes >= kLeastChangesForTrial) Pages<uint8_t>(changes * kBytesPerChange);
+    if (ballots) ballots_.grow(vertex_count);
+    vertices_.grow(vertex_count + 1);
+  }
+
   Work work(const Step& step) {
     Work work{host_graph(), ballots_.data(), {}, sizes_, step};
     for (int list = 0; list < kLists; ++list) work.lists[list] = lists_[list].data();

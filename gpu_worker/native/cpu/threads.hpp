@@ -2,8 +2,10 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <system_error>
 #include <thread>
 #include <vector>
@@ -15,6 +17,9 @@ class Threads {
  public:
   // `grain` is about the number of items that take as long as starting a thread.
   Threads(int most, size_t grain) : most_(most), grain_(grain) {}
+
+  // By this process so far. Tests read it, to be sure that their work was large enough to be shared.
+  static inline std::atomic<uint64_t> threads_started{0};
 
   int most() const { return most_; }
 
@@ -32,6 +37,7 @@ class Threads {
     for (int index = 1; index < count; ++index) {
       try {
         started.emplace_back(body, index);
+        ++threads_started;
       } catch (const std::system_error&) {
         body(index);
       }

@@ -23,17 +23,20 @@ class CudaDevice final : public Device {
     if (changes.size > kMostChanges) gpu_->refuse("takes at most 1,073,741,824 changes in one batch");
     try {
       store_.reserve_vertices(vertex_count);
+      mirror_.grow(vertex_count);
       if (ballots) ballots_.grow(*gpu_, vertex_count);
       scratch_.fit(*gpu_, changes.size, vertex_count, ballots);
       upload(changes);
       plan();
       store_.reserve_units(plan_.wanted_units);
+    } catch (const std::bad_alloc&) {
+      scratch_ = {};
+      throw BatchTooLarge();
     } catch (...) {
       scratch_ = {};
       throw;
     }
     first_unit_ = store_.take(vertex_count, plan_.wanted_units, plan_.freed_units);
-    mirror_.grow(vertex_count);
   }
 
   void update() override {
