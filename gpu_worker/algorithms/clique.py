@@ -20,12 +20,14 @@ class Clique:
         self._budget += _STEPS_PER_CHANGE
         if self._budget > 0 and min(len(self._neighbors[u]), len(self._neighbors[v])) >= len(self.members):
             self._grow({u, v})
+        if (u in self.members) != (v in self.members):
+            self._offer(v if u in self.members else u)
 
     def deleted(self, u: int, v: int) -> None:
         self._budget += _STEPS_PER_CHANGE
         if u in self.members and v in self.members:
             self.members.remove(min(u, v, key=self._degree))
-            if self._budget > 0:
+            if self._budget > 0 or len(self.members) > 2:
                 self._grow(set(self.members))
 
     def settle(self) -> None:
@@ -40,6 +42,11 @@ class Clique:
             v = around.pop()
             around.add(v)
             self.members = {u, v}
+
+    def _offer(self, vertex: int) -> None:
+        """Keeps the clique maximal whatever the budget, so that a complete graph is found at any size."""
+        if self.members <= self._neighbors[vertex]:
+            self.members.add(vertex)
 
     def _degree(self, vertex: int) -> int:
         return len(self._neighbors[vertex])

@@ -1,6 +1,8 @@
 """`Engine`, as a program with its own ids uses it."""
 
 import doctest
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -84,3 +86,46 @@ def test_threads_may_share_an_engine():
         list(threads.map(lambda batch: engine.apply(*batch, np.ones(5000, bool)), batches))
     src, dst = np.hstack(batches)
     assert (engine.colors()[src] != engine.colors()[dst])[src != dst].all()
+
+
+@pytest.mark.parametrize("algorithm", ["lvcu", "lvcu-paper"])
+def test_a_batch_without_room_is_refused_and_the_engine_goes_on(algorithm):
+    program = f"""
+import resource
+import numpy as np, pytest
+from gpu_worker import Engine
+from schemas.errors import ChromastreamError
+
+resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))
+engine = Engine({algorithm!r}, device="cpu")
+engine.apply([0], [1], [True])
+assert len(engine.apply([2 * 10**9, 2 * 10**9], [0, 2 * 10**9], [False, True])) == 0
+many = np.arange(30_000_000, dtype=np.int32)
+for batch in ([0, 2 * 10**9], [1, 0], [False, True]), (many % 9973, many % 9967, many >= 0):
+    with pytest.raises(ChromastreamError, match="there is no memory for"):
+        engine.apply(*batch)
+    assert sorted(engine.colors()) == [0, 1]
+assert engine.apply([1], [2], [True]).vertex.tolist() == [2]
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize("algorithm", ["lvcu", "lvcu:effort=0", "lvcu-paper", "random-warmup"])
+@pytest.mark.parametrize(("batch_size", "shuffled"), [(10**6, False), (10_000, False), (500, True), (7, True)])
+def test_a_complete_graph_is_its_own_clique(algorithm, batch_size, shuffled):
+    edges = np.array(np.triu_indices(300, 1))
+    edges = np.random.default_rng(0).permutation(edges, axis=1) if shuffled else edges
+    engine = Engine(algorithm, device="cpu")
+    for start in range(0, edges.shape[1], batch_size):
+        src, dst = edges[:, start : start + batch_size]
+        engine.apply(src, dst, np.ones(len(src), bool))
+    assert len(engine.clique()) == 300
+
+
+def test_a_huge_clique_is_found_beside_a_smaller_one():
+    engine = Engine(device="cpu")
+    for first, size in (0, 600), (600, 1000):
+        edges = np.array(np.triu_indices(size, 1)) + first
+        for src, dst in np.array_split(np.random.default_rng(0).permutation(edges, axis=1), 50, axis=1):
+            engine.apply(src, dst, np.ones(len(src), bool))
+    assert engine.clique().tolist() == list(range(600, 1600))

@@ -1,7 +1,9 @@
 // Keeps a clique of the graph, whose size no coloring can beat.
 //
 // A clique of more than q vertices has a member of color q or higher. So it is enough to look around the vertices of
-// the high classes, which are few. Those where a search has just failed come first; the others take turns.
+// the high classes, which are few. Those where a search has just failed come first; the others take turns. That search
+// is bounded, so the clique is also kept maximal: no vertex outside it is next to all of its members. A clique that is
+// plain to see, such as a complete graph, is then found at any size.
 #pragma once
 
 #include <algorithm>
@@ -32,6 +34,7 @@ class Clique {
     std::sort(members_.begin(), members_.end());
     filter_.reset();
     for (int32_t member : members_) filter_.set(member % filter_.size());
+    is_maximal_ = false;
   }
 
   void look_around(int32_t vertex) {
@@ -52,20 +55,35 @@ class Clique {
     backoff_.advance(changes.size);
     for (size_t at = 0; at < changes.size; ++at) {
       int32_t a = changes.src[at], b = changes.dst[at];
-      if (!filter_[a % filter_.size()] || changes.insert[at] || a == b || !holds(a) || !holds(b)) continue;
+      if (!(filter_[a % filter_.size()] | filter_[b % filter_.size()]) || a == b) continue;
+      if (changes.insert[at] && holds(a) != holds(b)) newcomers_.push_back(holds(a) ? b : a);
+      if (changes.insert[at] || !holds(a) || !holds(b)) continue;
       // A far backend knows the degrees already, and would send a hub's whole row for nothing.
       if (!coloring_.is_far()) coloring_.fetch({a, b});
       if (outranks(coloring_.graph(), a, b)) std::swap(a, b);
       coloring_.fetch(a);
       if (coloring_.graph().has_edge(a, b)) continue;
       members_.erase(std::lower_bound(members_.begin(), members_.end(), a));
+      is_maximal_ = false;
       look_at_once_around(b);
     }
   }
 
   void improve(int64_t edges, size_t changes) {
     if (size() < 2) take_any_edge();
-    if (size() == coloring_.palette() || !backoff_.due(edges / 8)) return;
+    if (size() < coloring_.palette() && backoff_.due(edges / 8)) search(edges, changes);
+    if (size() < coloring_.palette()) make_maximal();
+    try_top_class(changes);
+    newcomers_.clear();
+  }
+
+ private:
+  static constexpr size_t kMostHints = 4;
+  static constexpr size_t kMostCandidates = 2048;
+
+  bool holds(int32_t vertex) const { return std::binary_search(members_.begin(), members_.end(), vertex); }
+
+  void search(int64_t edges, size_t changes) {
     int32_t before = size();
     // A large batch earns much, but a graph that gives nothing away should not cost it all.
     Budget budget(std::min<int64_t>(account_.balance(), effort_.clique.savings / 2 + 2 * changes / weighed(1, edges)));
@@ -79,11 +97,61 @@ class Clique {
     }
   }
 
- private:
-  static constexpr size_t kMostHints = 4;
-  static constexpr size_t kMostCandidates = 2048;
+  // While the members stay, only a vertex with a new edge to one of them can join. That costs a change no more than
+  // recoloring a member would. Otherwise any neighbor of the member of least degree can.
+  void make_maximal() {
+    if (is_maximal_ && newcomers_.empty()) return;
+    members_ = grown(members_, is_maximal_ ? newcomers_ : neighbors_of_least(members_));
+    adopt(members_);
+    is_maximal_ = true;
+  }
 
-  bool holds(int32_t vertex) const { return std::binary_search(members_.begin(), members_.end(), vertex); }
+  // A clique too large for the search may lie elsewhere than ours. One as large as the palette has a vertex in the top
+  // class, so now and then a clique is grown from there.
+  void try_top_class(int64_t changes) {
+    int64_t palette = coloring_.palette();
+    changes_since_top_class_ += changes;
+    if (size() == palette || palette < 64 || 16 * changes_since_top_class_ < palette * palette) return;
+    changes_since_top_class_ = 0;
+    Budget unlimited(INT64_MAX);
+    std::vector<int32_t> start{coloring_.next_member(coloring_.palette() - 1, 0, unlimited)};
+    std::vector<int32_t> found = grown(start, neighbors_of_least(start));
+    if (found.size() > members_.size()) adopt(std::move(found));
+  }
+
+  std::vector<int32_t> neighbors_of_least(const std::vector<int32_t>& clique) {
+    if (!coloring_.is_far()) coloring_.fetch(clique);
+    auto by_rank = [&](int32_t a, int32_t b) { return outranks(coloring_.graph(), a, b); };
+    int32_t least = *std::max_element(clique.begin(), clique.end(), by_rank);
+    std::vector<int32_t> neighbors;
+    coloring_.fetch(least);
+    coloring_.append_neighbors(least, neighbors);
+    return neighbors;
+  }
+
+  // The clique with each of the candidates that is next to all members so far, the highest ranked first.
+  std::vector<int32_t> grown(std::vector<int32_t> clique, std::vector<int32_t> candidates) {
+    // A vertex with a member's color is not next to that member, and colors can be read without a fetch.
+    std::vector<bool> is_taken(coloring_.palette());
+    for (int32_t member : clique) is_taken[coloring_[member].color()] = true;
+    auto is_ruled_out = [&](int32_t vertex) {
+      return coloring_[vertex].color() < 0 || is_taken[coloring_[vertex].color()];
+    };
+    candidates.erase(std::remove_if(candidates.begin(), candidates.end(), is_ruled_out), candidates.end());
+    coloring_.fetch(candidates);
+    auto is_too_small = [&](int32_t vertex) { return coloring_[vertex].degree < clique.size(); };
+    candidates.erase(std::remove_if(candidates.begin(), candidates.end(), is_too_small), candidates.end());
+    std::sort(candidates.begin(), candidates.end(),
+              [&](int32_t a, int32_t b) { return outranks(coloring_.graph(), a, b); });
+    candidates.erase(std::unique(candidates.begin(), candidates.end()), candidates.end());
+    for (int32_t vertex : candidates) {
+      auto adjoins = [&](int32_t member) { return coloring_.graph().has_edge(vertex, member); };
+      if (is_ruled_out(vertex) || !std::all_of(clique.begin(), clique.end(), adjoins)) continue;
+      clique.push_back(vertex);
+      is_taken[coloring_[vertex].color()] = true;
+    }
+    return clique;
+  }
 
   void take_any_edge() {
     if (coloring_.palette() == 0) return adopt({});
@@ -181,6 +249,9 @@ class Clique {
   Backoff backoff_;
   std::vector<int32_t> members_;
   std::bitset<1 << 14> filter_;  // rules out most vertices at a glance
+  bool is_maximal_ = true;
+  std::vector<int32_t> newcomers_;  // outsiders that this batch gave an edge to a member
+  int64_t changes_since_top_class_ = 0;
   std::vector<int32_t> hints_;
   std::vector<int32_t> candidates_;
   int32_t turn_color_ = 0;
