@@ -107,10 +107,11 @@ void bind_partitions(nb::module_& module) {
   nb::class_<Crew>(module, "Crew")
       .def(
           "__init__",
-          [](Crew* crew, Layout layout, Algorithm algorithm, nb::object ranks, int threads) {
-            new (crew) Crew(layout, algorithm, ranks_of(ranks), threads);
+          [](Crew* crew, Layout layout, Algorithm algorithm, nb::object ranks, int threads, size_t grain) {
+            new (crew) Crew(layout, algorithm, ranks_of(ranks), Threads(threads, grain));
           },
-          nb::arg("layout"), nb::arg("algorithm"), nb::arg("ranks").none(), nb::arg("threads"))
+          nb::arg("layout"), nb::arg("algorithm"), nb::arg("ranks").none(), nb::arg("threads"),
+          nb::arg("grain") = Crew::kGrain)
       .def_prop_ro("numbers", &Crew::numbers)
       .def_prop_ro("partitions", [](Crew& crew) { return crew.layout().partitions; })
       .def("add", add)

@@ -8,9 +8,11 @@ import pyarrow as pa
 import pyarrow.dataset
 import pytest
 
+from gpu_worker import devices
 from pipelines import run, verify
 from schemas.events import Op
 from tests.commands import chromastream
+from tests.gpu_worker.streams import using_threads
 from tests.model import SECOND, Model, batches_of_log, random_events, write_log
 
 
@@ -88,10 +90,11 @@ def test_daily_logs_follow_the_model_under_the_options(tmp_path, size, window, t
     assert verify.main(["--input", str(tmp_path / "day*.csv"), "--changelog", str(tmp_path / "out")]) == 0
 
 
-def test_the_deltas_are_the_same_on_any_number_of_threads(tmp_path):
-    # Batches this large are what the kernels share among threads.
+def test_the_deltas_are_the_same_on_any_number_of_threads(tmp_path, monkeypatch):
+    monkeypatch.setattr(devices, "_GRAIN", 16)  # so that even the shortest lists are shared among all the threads
     log = write_log(tmp_path / "log.csv", random_events(5, 60_000, 10_000, deletes=0.2, vertex_deletes=0.001))
-    one, *others = (color(log, tmp_path / f"out{n}", "--batch-size=20000", f"--threads={n}") for n in (1, 2, 4))
+    with using_threads():
+        one, *others = (color(log, tmp_path / f"out{n}", "--batch-size=20000", f"--threads={n}") for n in (1, 2, 4))
     assert others == [one, one]
 
 

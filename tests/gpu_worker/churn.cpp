@@ -1,34 +1,116 @@
-// Drives the native core through seeded streams on four threads, for the sanitizers to watch.
+// Drives the native core through seeded streams on four threads, for the sanitizers to watch: one device, the
+// partitions, and the ledger. It prints the number of batches.
 #include <cstdio>
 #include <random>
+#include <set>
+#include <string>
 
 #include "gpu_worker/native/cpu/cpu_device.hpp"
+#include "gpu_worker/native/partitions/coordinator.hpp"
 #include "gpu_worker/native/validate.hpp"
+#include "operators/native/ledger.hpp"
 
 using namespace chroma;
 
-int main() {
-  int batches = 0;
-  for (Algorithm algorithm :
-       {Algorithm{false, 0, 3, true}, Algorithm{false, 0, 6, true}, Algorithm{true, 2, 0, false}}) {
-    for (uint32_t vertices : {30u, 110u, 1000u}) {
-      std::mt19937 random(vertices);
-      Engine engine(std::make_unique<CpuDevice>(Threads(4, 16)), algorithm);
-      std::vector<int32_t> src, dst;
-      for (int at = 0; at < 8000; ++at) {
-        src.push_back(random() % (1 + random() % vertices));
-        dst.push_back(random() % vertices);
-      }
-      for (uint8_t insert : {1, 0}) {
-        std::vector<uint8_t> inserts(src.size(), insert);
-        for (size_t start = 0, size = 0; start < src.size(); start += size, ++batches) {
-          size = std::min<size_t>(size * 3 + 1, src.size() - start);
-          ColoredBatches out;
-          engine.apply({&src[start], &dst[start], inserts.data(), size}, out);
-          validate(engine);
-        }
-      }
+namespace {
+
+int batches = 0;
+
+// Builds a graph with hubs in ever larger batches, and tears it down again. Every change takes effect.
+void build_and_tear_down(Engine& engine, uint32_t vertices, int edges) {
+  std::mt19937 random(vertices);
+  std::set<std::pair<int32_t, int32_t>> seen;
+  std::vector<int32_t> src, dst;
+  for (int at = 0; at < edges; ++at) {
+    int32_t a = random() % (1 + random() % vertices), b = random() % vertices;
+    if (a == b || !seen.insert(std::minmax(a, b)).second) continue;
+    src.push_back(a);
+    dst.push_back(b);
+  }
+  for (uint8_t insert : {1, 0}) {
+    std::vector<uint8_t> inserts(src.size(), insert);
+    for (size_t start = 0, size = 0; start < src.size(); start += size, ++batches) {
+      size = std::min<size_t>(size * 3 + 1, src.size() - start);
+      ColoredBatches out;
+      engine.apply({&src[start], &dst[start], inserts.data(), size}, out);
+      validate(engine);
     }
   }
-  std::printf("%d\n", batches);
+}
+
+std::unique_ptr<Device> open_device() { return std::make_unique<CpuDevice>(Threads(4, 16)); }
+
+void churn_partitions(Algorithm algorithm, Layout layout) {
+  Crew crew(layout, algorithm, {}, Threads(4, 16));
+  for (int number : crew.numbers()) crew.add(number, open_device);
+  Engine engine(std::make_unique<Coordinator>(crew, INT64_MAX), algorithm);
+  build_and_tear_down(engine, 700, 3000);
+}
+
+// Names of every length come and go. A second ledger follows by the records, and a third starts from a snapshot.
+template <class Slot>
+void churn_ledger(bool directed) {
+  using namespace chroma::ledger;
+  std::mt19937 random(directed);
+  Ledger<Slot> first(directed, 900), follower(directed, 900), restored(directed, 900);
+  auto restore = [](Ledger<Slot>& ledger, const Record& record) {
+    const ArcRows& arcs = record.arcs;
+    const char* text = reinterpret_cast<const char*>(record.names.text.data());
+    ledger.restore({record.ids.data(),
+                    {record.names.offsets.data(), text, record.names.text.size()},
+                    record.ids.size(),
+                    arcs.src.data(),
+                    arcs.dst.data(),
+                    reinterpret_cast<const bool*>(arcs.present.data()),
+                    arcs.time.data(),
+                    arcs.src.size(),
+                    record.event_time});
+  };
+  for (Time now = 0; now < 20'000; batches += 2) {
+    std::vector<char> texts[2];  // without spare capacity, so that a read past the end is seen
+    std::vector<int32_t> offsets[2] = {{0}, {0}};
+    std::vector<int8_t> ops(1 + random() % 700);
+    std::vector<Time> times;
+    for (int8_t& op : ops) {
+      op = random() % 50 == 0 ? kDeleteVertex : random() % 3 == 0 ? kDelete : kInsert;
+      times.push_back(++now - random() % 1000);
+      for (int end : {0, 1}) {
+        uint32_t number = random() % (now < 10'000 ? 2000 : 40);
+        std::string name = std::string(number % 60, 'x') + std::to_string(number);
+        texts[end].insert(texts[end].end(), name.begin(), name.end());
+        offsets[end].push_back(static_cast<int32_t>(texts[end].size()));
+      }
+    }
+    for (std::vector<char>& text : texts) text.shrink_to_fit();
+    auto column = [&](int end) {
+      return StringsView<int32_t>{offsets[end].data(), texts[end].data(), texts[end].size()};
+    };
+    int64_t ends[] = {static_cast<int64_t>(ops.size() / 2), static_cast<int64_t>(ops.size())};
+    Applied applied = first.apply({{column(0), column(1), ops.data(), times.data(), ops.size()}}, ends, 2);
+    first.names(applied.changes.src.data(), applied.changes.src.size(), applied.ends.data(), 2, {&applied.departures});
+    restore(follower, applied.record);
+    require(first.edges() == follower.edges(), "the records give another graph");
+  }
+  restore(restored, first.snapshot());
+  require(first.edges() == restored.edges() && !first.edges().empty(), "the snapshot gives another graph");
+}
+
+}  // namespace
+
+int main() {
+  Algorithm usual{false, 0, 3, true}, thorough{false, 0, 6, true}, paper{true, 2, 0, false};
+  for (Algorithm algorithm : {usual, thorough, paper}) {
+    for (uint32_t vertices : {30u, 110u, 1000u}) {
+      Engine engine(open_device(), algorithm);
+      build_and_tear_down(engine, vertices, 8000);
+    }
+  }
+  for (Algorithm algorithm : {usual, paper}) {
+    for (int ghost_layers : {1, 2}) churn_partitions(algorithm, {5, ghost_layers, true});
+  }
+  for (bool directed : {false, true}) {
+    churn_ledger<ledger::Arc>(directed);
+    churn_ledger<ledger::TimedArc>(directed);
+  }
+  std::printf("%d\n", Threads::threads_started > 0 ? batches : 0);
 }

@@ -1,9 +1,11 @@
 """Seeded streams of batches over dense ids, and a plain oracle that follows a worker through them."""
 
+import contextlib
 import itertools
 
 import numpy as np
 
+from gpu_worker import _native
 from gpu_worker.batches import EdgeChanges
 
 
@@ -85,3 +87,11 @@ def deltas_of(colored):
 def assert_same(first, second):
     for name, column in vars(first).items():
         np.testing.assert_array_equal(column, getattr(second, name), err_msg=name)
+
+
+@contextlib.contextmanager
+def using_threads():
+    """Fails unless the work inside starts native threads, which small work does not."""
+    before = _native.threads_started()
+    yield
+    assert _native.threads_started() > before

@@ -8,7 +8,15 @@ from gpu_worker.batches import ColoredGraph
 from gpu_worker.lvcu import LvcuWorker
 from gpu_worker.workers import parse_algorithm
 from schemas.errors import InputError
-from tests.gpu_worker.streams import Oracle, assert_same, changes_of, clique_edges, deltas_of, random_stream
+from tests.gpu_worker.streams import (
+    Oracle,
+    assert_same,
+    changes_of,
+    clique_edges,
+    deltas_of,
+    random_stream,
+    using_threads,
+)
 
 ALGORITHMS = [
     "lvcu",
@@ -45,7 +53,8 @@ def test_random_streams_keep_every_promise(algorithm, seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_deltas_do_not_depend_on_threads(algorithm, seed):
     changes = changes_of(*random_stream(seed))
-    alone, *threaded = (worker_for(algorithm, threads).color(changes) for threads in (1, 2, 4))
+    with using_threads():
+        alone, *threaded = (worker_for(algorithm, threads).color(changes) for threads in (1, 2, 4))
     for result in threaded:
         assert_same(alone, result)
 

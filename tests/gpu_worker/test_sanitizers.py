@@ -15,4 +15,4 @@ def test_the_native_core_is_clean(sanitizers, tmp_path):
     # Older sanitizers cannot cope with the address randomization of newer kernels.
     run = subprocess.run(["setarch", "-R", program], capture_output=True, text=True)
     assert (run.returncode, run.stderr) == (0, "")
-    assert int(run.stdout) > 100
+    assert int(run.stdout) > 600

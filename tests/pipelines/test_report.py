@@ -68,7 +68,7 @@ def test_chromium_draws_the_page_and_ids_stay_text(tmp_path):
     shown = Page(chromium(page, "--dump-dom", f"--screenshot={tmp_path / 'page.png'}", "--window-size=1200,1900"))
     assert {*AWKWARD_IDS, "turn\\u202eed", "<b>bold.csv", "12,345", "R1 interior", "lower bound"} <= set(shown.texts)
     assert (shown.tags["svg"], shown.tags["script"], shown.tags["img"], shown.tags["b"]) == (5, 0, 0, 0)
-    assert all(link.startswith("#") for link in shown.links)
+    assert shown.links and all(link.startswith("#") for link in shown.links)
     pixels = matplotlib.image.imread(tmp_path / "page.png")[..., :3]
     for color in BLUE, GREEN, ORANGE, PURPLE:
         assert np.isclose(pixels, matplotlib.colors.to_rgb(color), atol=0.15).all(axis=-1).sum() > 200

@@ -12,8 +12,11 @@ namespace chroma {
 
 class Crew {
  public:
-  Crew(Layout layout, Algorithm algorithm, Ranks ranks, int threads)
-      : layout_(layout), algorithm_(algorithm), post_(layout.partitions, std::move(ranks)), threads_(threads, kGrain) {}
+  // About the bytes of mail that take as long as starting a thread.
+  static constexpr size_t kGrain = 1 << 14;
+
+  Crew(Layout layout, Algorithm algorithm, Ranks ranks, Threads threads)
+      : layout_(layout), algorithm_(algorithm), post_(layout.partitions, std::move(ranks)), threads_(threads) {}
 
   Crew(const Crew&) = delete;
 
@@ -45,9 +48,6 @@ class Crew {
   }
 
  private:
-  // About the bytes of mail that take as long as starting a thread.
-  static constexpr size_t kGrain = 1 << 14;
-
   void obey(const Command& command) {
     size_t threads = std::min<size_t>(threads_.worth(post_.bytes_delivered()), partitions_.size());
     if (threads <= 1) {

@@ -7,7 +7,7 @@ from gpu_worker import devices
 from gpu_worker.cuda.errors import DeviceFullError
 from schemas.errors import ChromastreamError
 from tests.gpu_worker.pool.streams import check_partitions, net, pool_for
-from tests.gpu_worker.streams import Oracle, assert_same, changes_of, random_stream
+from tests.gpu_worker.streams import Oracle, assert_same, changes_of, random_stream, using_threads
 
 
 def compare(batches, partitions, ghost_layers, algorithm="lvcu", threads=1):
@@ -34,7 +34,8 @@ def test_random_streams(any_gpu, monkeypatch, algorithm, ghost_layers, partition
 def test_partitions_spread_over_the_gpus_and_run_on_threads_of_their_own(emulate):
     emulator = emulate(gpus=2)
     rows = np.random.default_rng(0).integers([2000, 2000, 8], size=(2, 6000, 3))
-    compare([[(a, b, dice > 0) for a, b, dice in batch] for batch in rows.tolist()], 3, 1, threads=3)
+    with using_threads():
+        compare([[(a, b, dice > 0) for a, b, dice in batch] for batch in rows.tolist()], 3, 1, threads=3)
     assert emulator.contexts == {0, 1}
 
 

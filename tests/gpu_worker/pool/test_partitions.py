@@ -14,16 +14,16 @@ from gpu_worker.workers import open_worker
 from pipelines.workloads import Rmat
 from schemas.errors import InputError
 from tests.gpu_worker.pool.streams import drawn_changes, edges_of, follow, graph_of, net, pool_for
-from tests.gpu_worker.streams import Oracle, assert_same, changes_of, clique_edges, random_stream
+from tests.gpu_worker.streams import Oracle, assert_same, changes_of, clique_edges, random_stream, using_threads
 
 every_depth = pytest.mark.parametrize("ghost_layers", [1, 2])
 both_algorithms = pytest.mark.parametrize("algorithm", ["lvcu", "lvcu-paper"])
 
 
 def custom_pool(options, partitions, ghost_layers=1, closing=True, most_core_ends=MOST_CORE_ENDS, threads=1):
-    crew = _native.Crew(_native.Layout(partitions, ghost_layers, closing), options.native(), None, threads)
+    # A grain of 1 makes even the smallest batches use the threads: one for each partition, and several within it.
+    crew = _native.Crew(_native.Layout(partitions, ghost_layers, closing), options.native(), None, threads, grain=1)
     for number in crew.numbers:
-        # A grain of 1 makes even the smallest batches use the threads.
         crew.add(number, partial(_native.cpu_device, threads, 1))
     return PartitionedPool(options, crew, most_core_ends)
 
@@ -63,7 +63,8 @@ def test_deltas_depend_neither_on_threads_nor_on_grouping(algorithm, ghost_layer
     changes = drawn_changes(Rmat(vertices=2000, events=24_000, deletions=0.2), 6000)
     options = LvcuOptions() if algorithm == "lvcu" else PaperOptions()
     together = pool_for(4, ghost_layers, algorithm).color(changes)
-    assert_same(together, custom_pool(options, 4, ghost_layers, threads=3).color(changes))
+    with using_threads():
+        assert_same(together, custom_pool(options, 4, ghost_layers, threads=3).color(changes))
 
     pool = pool_for(4, ghost_layers, algorithm)
     apart = []

@@ -51,14 +51,18 @@ def test_groups_that_come_out_of_order_and_twice_change_nothing(tmp_path):
     assert len(rows(tmp_path, "rejected")) == 2
 
 
+def contents(group):
+    return group and vars(group) | {"ends": group.ends.tolist()}
+
+
 def test_the_batcher_loses_nothing_in_its_coder():
     topic, draw, coder = random_topic(1), random.Random(1), ParcelCoder()
     chunks = read_topic(topic, {}, draw, clock_step=30_000)
     draw.shuffle(chunks)
     kept, coded = (Batcher.starting(BatchSettings(5, 9 * SECOND), True, {}, range(3), 0) for _ in range(2))
     for chunk in chunks:
-        assert coder.encode(coded.add(coder.decode(coder.encode(chunk)))) is not None
-        kept.add(chunk)
+        group, expected = coder.decode(coder.encode(coded.add(coder.decode(coder.encode(chunk))))), kept.add(chunk)
+        assert contents(group) == contents(expected)
         coded = coder.decode(coder.encode(coded))
         assert (coded.sent, coded.newest) == (kept.sent, kept.newest)
     assert all(lane.ended and not lane.events.num_rows for lane in coded.lanes.values())

@@ -1,3 +1,4 @@
+import re
 from datetime import UTC, date, datetime, timedelta, timezone
 from decimal import Decimal
 
@@ -79,7 +80,7 @@ def test_spellings(text, moment):
     ],
 )
 def test_what_is_no_time_or_could_be_two_is_a_fault(text):
-    assert isinstance(read(text), str)
+    assert re.search("there is no|cannot read|outside the years|could have the day", str(read(text)))
 
 
 @pytest.mark.parametrize(
