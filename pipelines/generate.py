@@ -15,7 +15,7 @@ import pyarrow.csv
 from pipelines.output_file import writing
 from pipelines.workloads import KINDS
 from pipelines.workloads.workload import Events
-from schemas.command import exit_status, parse_known_settings, parse_settings
+from schemas.command import exit_status, first_positional, parse_settings
 from schemas.events import Op
 from schemas.settings import REQUIRED, parse_duration, setting
 
@@ -80,10 +80,9 @@ def _csv_blocks(events: Events, span: int, id_prefix: str) -> Iterator[bytes]:
 
 
 def _generate(arguments: list[str]) -> None:
-    name = next((argument for argument in arguments if argument in KINDS), None)
-    if name is None:
-        name = parse_known_settings(_Choice, arguments, "generate", __doc__)[0].kind
-    arguments.remove(name)
+    at = first_positional(arguments, [FileSettings, *KINDS.values()])
+    choice = [flag for flag in arguments if flag in ("-h", "--help")] if at is None else [arguments.pop(at)]
+    name = parse_settings(_Choice, choice, "generate", __doc__).kind
     flags = make_dataclass("Flags", [("file", FileSettings), ("workload", KINDS[name])])
     settings: Any = parse_settings(flags, arguments, f"generate {name}", KINDS[name].__doc__)
     write_log(settings.workload.generate(), settings.file, settings.workload.id_prefix)

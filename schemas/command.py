@@ -54,6 +54,15 @@ def flag_names(kind: type) -> list[str]:
     return [_flag(field) for field in _fields(kind) if not field.metadata["positional"]]
 
 
+def first_positional(arguments: Sequence[str], kinds: Sequence[type]) -> int | None:
+    """The index of the first argument that is neither a flag nor the value of one of these kinds' flags."""
+    valued = [_flag(field) for kind in kinds for field in _fields(kind) if field.default is not False]
+    for at, argument in enumerate(arguments):
+        if not argument.startswith("-") and not (at and _with_dashes(arguments[at - 1], valued) in valued):
+            return at
+    return None
+
+
 def refuse_unknown(unknown: Sequence[str], known: Sequence[str]) -> None:
     if not unknown:
         return

@@ -1,5 +1,6 @@
 import gzip
 from collections import Counter
+from pathlib import Path
 
 import igraph
 import numpy as np
@@ -146,3 +147,10 @@ def test_bad_settings_are_refused_and_leave_the_file_alone(tmp_path, capsys, arg
     assert main([kind, "--output", str(tmp_path / "log.csv"), *flags]) == 2
     assert message in capsys.readouterr().err
     assert (tmp_path / "log.csv").read_text() == "kept"
+
+
+@pytest.mark.parametrize("arguments", [["--output", "social", "rmat"], ["rmat", "--output", "social"]])
+def test_a_file_may_be_named_as_a_kind_is(tmp_path, monkeypatch, arguments):
+    monkeypatch.chdir(tmp_path)
+    assert main([*arguments, "--events", "40"]) == main(["rmat", "--events=40", "--output=same"]) == 0
+    assert Path("social").read_bytes() == Path("same").read_bytes()
