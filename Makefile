@@ -43,7 +43,7 @@ lint: install $(VENV)/.dev ## check style and types
 	@$(BIN)/clang-format --dry-run --Werror $(CPP)
 
 format: $(VENV)/.dev ## format the Python and C++ sources
-	$(BIN)/ruff check --fix --quiet .
+	$(BIN)/ruff check --fix-only --quiet .
 	$(BIN)/ruff format .
 	@$(BIN)/clang-format -i $(CPP)
 

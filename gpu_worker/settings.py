@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 
-from schemas.settings import setting, whole_number
+from schemas.settings import parse_duration, setting, whole_number
 
 DEVICES = ("auto", "cpu", "cuda")
 MOST_THREADS = 1024
@@ -30,6 +30,12 @@ class ColoringSettings:
     )
     pool_ca: str | None = setting(
         None, "the certificates, as PEM, to trust for a grpc+tls:// pool", parse=os.path.abspath, metavar="FILE"
+    )
+    pool_timeout: int = setting(
+        parse_duration("10m"),
+        "how long to wait for a lost pool (default: 10m)",
+        parse=parse_duration,
+        metavar="D",
     )
     partitions: int | None = setting(
         None, "graph partitions (default: the pool's size)", parse=whole_number(1, MOST_PARTITIONS), metavar="P"

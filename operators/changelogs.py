@@ -13,7 +13,9 @@ from operators.kafka.address import KafkaAddress, is_kafka
 from schemas.batching import SourcedChunk
 from schemas.changelog_batch import StartedOverError
 from schemas.errors import InputError
-from schemas.stored.directory import FOLDERS, RECORD, ChangelogDirectory
+from schemas.stored.directory import FOLDERS, MANIFEST, RECORD, ChangelogDirectory
+from schemas.stored.errors import DamagedError
+from schemas.stored.manifest import Removed
 from schemas.stored.run_record import RunRecord
 
 Location = str | os.PathLike[str]
@@ -26,6 +28,9 @@ class Changelog(Protocol):
 
     def is_vacant(self) -> bool:
         """Whether a run could still begin to write here."""
+
+    def removed(self) -> Removed:
+        """What `--retain` has removed."""
 
     def next_batch(self) -> int: ...
 
@@ -49,7 +54,7 @@ def open_changelog(
     """A place without a changelog is refused, unless it `may_be_vacant` and holds nothing else either."""
     location = os.fspath(location)
     with contextlib.closing(_reader(location, kafka_config)) as changelog:
-        # In this order, since a run writes its record before anything else.
+        # In this order, since a run writes its record before its first batch.
         vacant = changelog.is_vacant()
         if not changelog.record():
             if not vacant:
@@ -96,7 +101,7 @@ class _FollowedDirectory(ChangelogDirectory):
         if not self.path.is_dir():
             return not self.path.exists()
         names = (entry.name for entry in self.path.iterdir() if not entry.name.startswith("."))
-        return {*names} <= {*FOLDERS, RECORD, "state"} and not self.numbers("batches")
+        return {*names} <= {*FOLDERS, MANIFEST, RECORD, "state"} and not self.next_batch()
 
     def chunks(self, start: int = 0) -> Iterator[SourcedChunk]:
         if not self._pin():
@@ -132,8 +137,10 @@ class _FollowedDirectory(ChangelogDirectory):
         """Files that a new run is removing look like damage, and its own like the ones that were asked for."""
         try:
             yield
-        except InputError:
+        except InputError as error:
             self._pin()
+            if isinstance(error, DamagedError):
+                error.remedy = "Put it back from a copy, or run the same command again, which refills it if it can"
             raise
         self._pin()
 

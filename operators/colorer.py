@@ -20,7 +20,7 @@ from operators.state import legs
 from operators.state.folders import next_attempt
 from operators.state.journal import Journal
 from operators.state.launch import Launch, refuse_other_changelog
-from schemas.changelog import COLORING
+from schemas.changelog import snapshot_schema
 from schemas.errors import InputError
 from schemas.events import EVENTS
 from schemas.stored.errors import DamagedError
@@ -108,7 +108,7 @@ class Colorer:
             refuse_other_changelog(self._sink.record(), stored, self._sink.name, launch.state_dir)
         journal.check()
         self._publisher = Publisher(self._sink, self._sink.open(self.attempt, discard))
-        self._publisher.refuse_if_ahead(self.progress, launch.state_dir)
+        self._publisher.prepare(self.progress, journal)
         # 4. An entry of this attempt settles which entries count, so only now may the sink be caught up from them.
         self._journal_progress()
         self._sink.write_record(self.progress.run)
@@ -199,8 +199,9 @@ class Colorer:
         if self.progress.batches == self._published_snapshot[0]:
             return
         with self._timing("sink"):
-            ids, colors = self._coloring.table().columns
-            coloring = pa.table([self._ledger.names(ids.to_numpy()), colors], schema=COLORING)
+            ids, colors = self._coloring.table(clique_first=True).columns
+            schema = snapshot_schema(len(self._coloring.clique))
+            coloring = pa.table([self._ledger.names(ids.to_numpy()), colors], schema=schema)
             self._sink.write_snapshot(self.progress.batches - 1, coloring)
             run = dataclasses.replace(self.progress.run, partitions=tuple(self._pool.partition_figures()))
             if run != self.progress.run:

@@ -13,7 +13,10 @@ from gpu_worker.settings import ColoringSettings
 from operators.ledger import Ledger
 from operators.state.coloring import Coloring
 from operators.state.journal import Journal
+from operators.stopping import raise_if_stopped
+from schemas.errors import ChromastreamError
 from schemas.graph import GraphSettings
+from schemas.settings import format_duration
 from schemas.stored.errors import reading
 
 Answer = TypeVar("Answer")
@@ -21,6 +24,8 @@ Answer = TypeVar("Answer")
 _NOTICES = logging.getLogger("chromastream")
 _FIRST_PAUSE = 0.1
 _LONGEST_PAUSE = 2.0
+_MOST_LOSSES = 5  # within one request
+_NOTHING_LOST = "Nothing is lost: the same command goes on from here"
 
 
 def recover(journal: Journal, graph: GraphSettings) -> tuple[Ledger, Coloring]:
@@ -64,24 +69,35 @@ class Dispatcher:
             self._pool.close()
 
     def _ask(self, question: Callable[[Pool], Answer]) -> Answer:
+        losses = 0
         while True:
             try:
                 return question(self._pool)
             except PoolLostError as error:
+                if (losses := losses + 1) == _MOST_LOSSES:
+                    cause = f"the pool was lost {losses} times over the same batches, which may not fit it"
+                    raise ChromastreamError(f"{cause} ({error}). {_NOTHING_LOST}") from error
                 self._refill(error)
 
     def _refill(self, loss: PoolLostError) -> None:
-        _NOTICES.warning("lost the pool; waiting for it to come back (%s)", loss)
+        timeout = format_duration(self._settings.pool_timeout)
+        _NOTICES.warning("lost the pool; waiting up to %s for it to come back (%s)", timeout, loss)
         # From the files, since the colorer's ledger may be ahead of the journal.
         ledger, coloring = recover(self._journal, self._graph)
-        pause = _FIRST_PAUSE
+        pause, deadline = _FIRST_PAUSE, time.monotonic() + self._settings.pool_timeout / 1e6
         while True:
             self.close()
             time.sleep(pause)
             self._journal.check()
-            with suppress(PoolLostError):
+            raise_if_stopped("the pool")
+            try:
                 self._pool = open_pool(self._settings, self._job)
                 self._pool.restore(coloring.graph(ledger), coloring.owners())
+            except PoolLostError as error:
+                if time.monotonic() >= deadline:
+                    cause = f"the pool has not come back within --pool-timeout {timeout}"
+                    raise ChromastreamError(f"{cause} ({error}). {_NOTHING_LOST}") from error
+            else:
                 _NOTICES.info("the pool is back, and refilled")
                 return
             pause = min(2 * pause, _LONGEST_PAUSE)

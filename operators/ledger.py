@@ -40,7 +40,7 @@ class AppliedBatches:
     inserted: Counts
     deleted: Counts
     record: GraphRecord
-    _past: _Past = field(repr=False)
+    past: _Past = field(repr=False)
 
 
 class Ledger:
@@ -62,13 +62,13 @@ class Ledger:
             changes, figures, record, departures = self._native.apply(chunks, np.ascontiguousarray(ends, np.int64))
             self._past.later = past = _Past(departures)
             self._past = past
-        return AppliedBatches(EdgeChanges(**changes), **figures, record=self._record(**record), _past=past)
+        return AppliedBatches(EdgeChanges(**changes), **figures, record=self._record(**record), past=past)
 
     def names_in(self, applied: AppliedBatches, vertex: Ids, ends: Counts) -> pa.ChunkedArray:
         """The names that ids had in the batches of `applied`, by which `ends` cuts them. Later calls do no harm."""
         with self._lock:
             departures = []
-            past: _Past | None = applied._past
+            past: _Past | None = applied.past
             while past:
                 departures.append(past.departures)
                 past = past.later

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from operators.changelogs import Location, open_changelog, read_chunks
 from schemas.changelog import COLORING, ChangelogChunk
-from schemas.changelog_batch import Batch, split_batches
+from schemas.changelog_batch import Batch, BatchesMissingError, split_batches
 from schemas.errors import InputError
 
 __all__ = ["ColorView", "read_changelog"]
@@ -43,11 +43,7 @@ class ColorView(Mapping[str, int]):
         self._classes: defaultdict[int, set[str]] | None = None
         with contextlib.ExitStack() as stack:
             self._changelog = stack.enter_context(open_changelog(location, kafka_config, may_be_vacant=wait))
-            if snapshot := self._changelog.snapshot():
-                self.batch_id, coloring = snapshot
-                self._colors = dict(zip(coloring["vertex"].to_pylist(), coloring["color"].to_pylist(), strict=True))
-            for chunk in self._changelog.chunks(self.batch_id + 1):
-                self._apply(chunk)
+            self._join(self._changelog.snapshot())
             self._closer = weakref.finalize(self, stack.pop_all().close)
 
     def __enter__(self) -> Self:
@@ -95,6 +91,20 @@ class ColorView(Mapping[str, int]):
     def close(self) -> None:
         """Ends the connection to Kafka. The colors stay readable."""
         self._closer()
+
+    def _join(self, snapshot: tuple[int, pa.Table] | None) -> None:
+        if snapshot:
+            self.batch_id, coloring = snapshot
+            self._colors = dict(zip(coloring["vertex"].to_pylist(), coloring["color"].to_pylist(), strict=True))
+        try:
+            for chunk in self._changelog.chunks(self.batch_id + 1):
+                self._apply(chunk)
+        except BatchesMissingError:
+            # The run may just have taken a newer snapshot, and removed what that covers.
+            newer = self._changelog.snapshot()
+            if not newer or newer[0] <= self.batch_id:
+                raise
+            self._join(newer)
 
     def _apply(self, chunk: ChangelogChunk) -> None:
         colors = self._colors

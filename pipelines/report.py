@@ -31,7 +31,7 @@ def _report(settings: ReportSettings) -> None:
     from pipelines.views.page import render_page
 
     with open_changelog(settings.changelog, settings.client.kafka_config) as changelog:
-        digest = read_digest(changelog, settings.from_batch)
+        digest = read_digest(changelog, max(settings.from_batch, changelog.removed().batches))
     page = render_page(digest, by_batch=settings.axis == "batch")
     with writing(settings.output, "the report") as file:
         file.write(page.encode())

@@ -8,10 +8,11 @@ import logging
 import sys
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from pipelines.running.settings import RunSettings
 from schemas.command import NOTICES, exit_status, parse_known_settings
+from schemas.terminal import printable
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,7 +27,28 @@ def _run(settings: RunSettings, beam_arguments: Sequence[str]) -> int:
     with _lasting_objects():
         from pipelines.running.job import run_job
 
-    return run_job(settings, beam_arguments, began)
+    with _showing_libraries() if settings.verbose else nullcontext():
+        return run_job(settings, beam_arguments, began)
+
+
+@contextmanager
+def _showing_libraries() -> Iterator[None]:
+    """Prints what the libraries log, but not their debugging, in which Kafka's client would print a password."""
+    root, handler = logging.getLogger(), logging.StreamHandler()
+    handler.setFormatter(_PrintableFormatter("%(levelname)s %(name)s: %(message)s"))
+    level = root.level
+    root.addHandler(handler)
+    root.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        root.removeHandler(handler)
+        root.setLevel(level)
+
+
+class _PrintableFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return "\n".join(map(printable, super().format(record).split("\n")))
 
 
 @contextmanager

@@ -8,13 +8,17 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from operators.kafka.settings import ClientSettings
 from schemas.command import NOTICES, exit_status, parse_settings
 from schemas.settings import REQUIRED, setting
+
+if TYPE_CHECKING:
+    from pipelines.verification.spans import Totals
 
 _FINAL_FIGURES = ("vertices", "edges", "colors", "palette", "lower_bound")
 
@@ -50,11 +54,37 @@ def _verify(settings: VerifySettings) -> None:
         tqdm(unit=" events", unit_scale=True, leave=False, disable=None, delay=1) as progress,
     ):
         totals = verify(changelog, settings.input, config, settings.unfinished, progress.update)
-    print("OK: every batch is a proper coloring of its graph, and its figures are right.")
-    print(f"checked  batches {totals.batches:,}, events {totals.events:,}, deltas {totals.deltas:,}")
-    if last := totals.last:
-        figures = ", ".join(f"{name.replace('_', ' ')} {last[name]:,}" for name in _FINAL_FIGURES)
-        print(f"final    {figures}")
+    print("\n".join(_verdict(totals)))
+
+
+def _verdict(totals: "Totals") -> Iterator[str]:
+    """Says what holds, and just as plainly what could not be checked."""
+    if not totals.has_whole_graph:
+        yield "OK, in part: the batches that are left are consistent, and proper on the edges that their events show."
+    else:
+        batches = "every batch that is left" if totals.removed else "every batch"
+        yield f"OK: {batches} is a proper coloring of its graph, and its counts are right."
+    yield f"checked  batches {totals.batches:,}, events {totals.events:,}, deltas {totals.deltas:,}"
+    if not (last := totals.last):
+        return
+    yield "final    " + ", ".join(f"{name.replace('_', ' ')} {last[name]:,}" for name in _FINAL_FIGURES)
+    if totals.clique_batch is None:
+        why = "no snapshot gives its clique" if totals.has_whole_graph else "its clique may have older edges"
+        yield f"not checked: `lower_bound`, beyond being at most `colors`, as {why}"
+    else:
+        is_final = totals.clique_batch == last["batch_id"]
+        optimal = ", so the palette is optimal" if is_final and last["lower_bound"] == last["palette"] else ""
+        batch = "the last batch" if is_final else f"batch {totals.clique_batch:,}"
+        yield f"clique   the graph of {batch} has a clique as large as its lower bound{optimal}"
+        if totals.batches > 1:
+            yield "not checked: `lower_bound` of the other batches, beyond being at most `colors`"
+    if totals.removed:
+        yield f"not checked: batches 0 to {totals.removed - 1:,}, which --retain has removed"
+    if not totals.has_whole_graph:
+        yield (
+            "not checked: the edges that those batches inserted, and so `ignored`, `inserted`, `deleted` and `edges`; "
+            "that takes a run on files, and all of them as --input"
+        )
 
 
 def main(argv: Sequence[str] | None = None) -> int:

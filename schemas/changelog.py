@@ -41,6 +41,18 @@ BATCHES = pa.schema(
 
 # A whole coloring: the rows of a snapshot.
 COLORING = pa.schema([("vertex", pa.string()), ("color", pa.int32())], metadata=_METADATA)
+_CLIQUE_KEY = b"chromastream.clique"
+
+
+def snapshot_schema(clique: int) -> pa.Schema:
+    """The schema of a snapshot whose first `clique` rows are the clique behind its batch's `lower_bound`."""
+    return COLORING.with_metadata({**COLORING.metadata, _CLIQUE_KEY: str(clique)})
+
+
+def clique_in(snapshot: pa.Table) -> pa.ChunkedArray | None:
+    """The vertices that a snapshot gives as its clique, or None for one of the first release, which gave none."""
+    size = (snapshot.schema.metadata or {}).get(_CLIQUE_KEY, b"")
+    return snapshot["vertex"][: int(size)] if size.isdigit() and len(size) < 11 else None
 
 
 @dataclass(frozen=True)

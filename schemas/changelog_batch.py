@@ -42,3 +42,18 @@ class StartedOverError(InputError):
 
     def __str__(self) -> str:
         return f"{self.args[0]} has been overwritten by a new run; drop what you have read, and read it from the start"
+
+
+class BatchesMissingError(InputError):
+    """Retention has removed batches that a reader asked for."""
+
+    def __init__(self, place: object, wanted: int, found: int, cause: str) -> None:
+        super().__init__(str(place), wanted, found, cause)
+
+    def __str__(self) -> str:
+        place, wanted, found, cause = self.args
+        return (
+            f"batches {wanted} to {found - 1} are missing from {place}, {cause}; "
+            "start from the newest snapshot, as a new ColorView and `tail --colors` do, "
+            f"or read on from batch {found} with `start` or --from-batch"
+        )

@@ -112,13 +112,14 @@ def decode_batches(parts: Sequence[Part], place: str) -> SourcedChunk:
 
 
 def encode_snapshot(run: str, batch_id: int, coloring: pa.Table) -> Iterator[Message]:
-    rows, opening = _one_batch(coloring, COLORING)
+    rows, opening = _one_batch(coloring, coloring.schema)
     return _messages(run, {"batch_id": batch_id}, list(_streams(opening, rows, _PART_BYTES)))
 
 
 def decode_snapshot(parts: Sequence[Part], place: str) -> pa.Table:
     with _reading(place):
-        return _read_streams(parts, COLORING, place)
+        metadata = pa.ipc.open_stream(parts[0][1] or b"").schema.metadata
+        return _read_streams(parts, COLORING, place).replace_schema_metadata(metadata)
 
 
 def encode_dead_letters(run: str, first: int, letters: pa.Table) -> Iterator[Message]:

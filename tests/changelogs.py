@@ -21,7 +21,7 @@ class Writer:
 
     def __init__(self, location, run="one", discard=False):
         self.sink, _ = locate(str(location), state_dir="unused", kafka_config=None)
-        self.sink.open(1, discard)
+        self.sink.truncate(self.sink.open(1, discard))
         self.sink.write_record(run_record(run))
         self.history = []
         self._random = random.Random(run)
@@ -41,10 +41,13 @@ class Writer:
                 vertices = self._random.sample(range(max(20, changes)), changes)
                 changes = {f"v{vertex}": self._random.choice([None, 0, 1, 2, 3]) for vertex in vertices}
             about = (batch_id, batch_id * 1_500_000)
-            deltas += [(*about, v, colors.get(v), new) for v, new in changes.items() if new != colors.get(v)]
-            rows.append((*about, *range(batch_id, batch_id + len(BATCH_COUNTS))))
+            own = [(*about, v, colors.get(v), new) for v, new in changes.items() if new != colors.get(v)]
+            deltas += own
             ranges += [(batch_id, partition, batch_id, batch_id, 0, 1) for partition in range(batch_id % 3)]
             self.history.append({v: color for v, color in (colors | changes).items() if color is not None})
+            counts = {name: batch_id + at for at, name in enumerate(BATCH_COUNTS)}
+            counts |= {"vertices": len(self.history[-1]), "recolored": sum(None not in delta for delta in own)}
+            rows.append((*about, *counts.values()))
         return SourcedChunk(_table(rows, BATCHES), _table(deltas, DELTAS), _table(ranges, RANGES))
 
     def write(self, *batches):

@@ -21,8 +21,9 @@ from operators.kafka.client.fetching import (
 from operators.kafka.client.packing import Record
 from schemas import changelog_records as wire
 from schemas.batching import SourcedChunk
-from schemas.changelog_batch import StartedOverError
+from schemas.changelog_batch import BatchesMissingError, StartedOverError
 from schemas.errors import InputError
+from schemas.stored.manifest import Removed
 from schemas.stored.run_record import RunRecord
 
 _NOWHERE = -1
@@ -59,6 +60,10 @@ class ChangelogTopic:
     def is_vacant(self) -> bool:
         """Whether nothing at all has been written."""
         return not self._cluster.find_topic(self._name) or not self._cluster.holds_records(self._name)
+
+    def removed(self) -> Removed:
+        """Nothing: a broker's retention leaves no record of what it has removed."""
+        return Removed()
 
     def next_batch(self) -> int:
         return head.batches if (head := self.head()) else 0
@@ -197,8 +202,4 @@ class ChangelogTopic:
     def _refuse_gap(self, wanted: int, found: int) -> NoReturn:
         if found <= wanted:
             raise InputError(f"{self._address} is out of order at batch {wanted}: another program has written to it")
-        raise InputError(
-            f"batches {wanted} to {found - 1} are missing from {self._address}, probably removed by retention; "
-            "start from the newest snapshot, as a new ColorView and `tail --colors` do, "
-            f"or read on from batch {found} with `start` or --from-batch"
-        )
+        raise BatchesMissingError(self._address, wanted, found, "probably removed by retention")

@@ -18,7 +18,12 @@ from schemas.records import decode_records
 
 
 def to_stretches(
-    topic: str, fetches: Sequence[Fetched], stops: Mapping[int, int], settings: LogSettings, clock: int | None
+    topic: str,
+    fetches: Sequence[Fetched],
+    stops: Mapping[int, int],
+    settings: LogSettings,
+    clock: int | None,
+    max_skew: int,
 ) -> Iterator[Stretch]:
     """A stretch for each fetch, cut short at its partition's stop, if it has one. All are decoded together."""
     ends = [min(fetched.end, stops.get(fetched.partition, fetched.end)) for fetched in fetches]
@@ -32,7 +37,7 @@ def to_stretches(
     def place(record: int) -> str:
         return _place(topic, fetches[owners[record]].partition, offsets[record])
 
-    decoded = decode_records(values, timestamps, settings, clock=clock, place=place)
+    decoded = decode_records(values, timestamps, settings, clock=clock, max_skew=max_skew, place=place)
     firsts = np.searchsorted(owners, np.arange(len(fetches) + 1))
 
     def share(table: pa.Table, records: Integers, index: int) -> tuple[pa.Table, Integers]:
@@ -56,7 +61,7 @@ def read_events(cluster: Cluster, partition: int, start: int, end: int, settings
     """
     topic, lenient = cluster.address.topic, replace(settings, on_error="skip")
     for fetched in fetch_range(cluster, topic, partition, start, end):
-        yield from to_stretches(topic, [fetched], {partition: end}, lenient, clock=None)
+        yield from to_stretches(topic, [fetched], {partition: end}, lenient, clock=None, max_skew=0)
 
 
 def _with_oversized(stretch: Stretch, topic: str, fetched: Fetched, settings: LogSettings) -> Stretch:

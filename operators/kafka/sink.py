@@ -63,6 +63,12 @@ class KafkaSink:
             self._refuse_others_records(name, thoroughly=False)
         return ChangelogTopic(self._cluster).record()
 
+    def holds(self, batches: int, dead_letters: int) -> bool:
+        head = ChangelogTopic(self._cluster).head()
+        if head and not (self._cluster.find_topic(self._address.topic) and head.topic_id == self._topic_id()):
+            self._refuse_deleted(self._address.topic)
+        return head is not None and (head.batches, head.dead_letters) == (batches, dead_letters)
+
     def open(self, attempt: int, discard: bool) -> Held:
         changelog = ChangelogTopic(self._cluster)
         for name in self._settings:
@@ -84,6 +90,9 @@ class KafkaSink:
             return Held(0, 0)
         self._commit(replace(head, attempt=attempt))
         return Held(head.batches, head.dead_letters)
+
+    def truncate(self, held: Held) -> None:
+        """A transaction leaves nothing half written."""
 
     def write_record(self, record: RunRecord) -> None:
         head = self._head or wire.Head(record, self._topic_id(), self._attempt, 0, 0)

@@ -3,7 +3,7 @@
 import math
 import re
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -18,6 +18,7 @@ from operators.kafka.group import GroupOffsets
 from operators.sources.protocol import Position, SourceChunk, Stretch
 from schemas.errors import InputError
 from schemas.events import DEAD_LETTERS, EVENTS, Decoded
+from schemas.fields.times import DAY
 from schemas.logs.settings import LogSettings
 from schemas.stored.run_record import InputTopic
 
@@ -34,12 +35,15 @@ _START_OVER = "to start over from what the topic holds now, run with --overwrite
 class KafkaSource:
     """The `LiveSource` for a topic. `output` is where the changelog goes, after which the consumer group is named."""
 
-    def __init__(self, address: KafkaAddress, settings: LogSettings, stop_at_end: bool, output: str) -> None:
+    def __init__(
+        self, address: KafkaAddress, settings: LogSettings, stop_at_end: bool, output: str, max_skew: int = DAY
+    ) -> None:
         if settings.columns:
             raise InputError("--columns is for files; the events on a topic name their fields src, dst, op and time")
         self._address = address
         self._settings = settings
         self._stop_at_end = stop_at_end
+        self._max_skew = max_skew
         self._group = "chromastream-" + re.sub(r"[^\w.-]", "_", output.rstrip("/").rpartition("/")[2])
         self._identity: InputTopic | None = None
         self._offsets: GroupOffsets | None = None
@@ -63,7 +67,8 @@ class KafkaSource:
             self._identify(topic)
             lanes = _open_lanes(cluster, position, only)
             stops = cluster.end_offsets(topic.name) if self._stop_at_end else {}
-            yield from _Reading(cluster, topic, self._settings, lanes, stops, growing=only is None).chunks(tick)
+            decode = partial(to_stretches, settings=self._settings, max_skew=self._max_skew)
+            yield from _Reading(cluster, topic, decode, lanes, stops, growing=only is None).chunks(tick)
 
     def acknowledge(self, run_id: str, position: Position) -> None:
         self._offsets = self._offsets or GroupOffsets(self._address, self._group)
@@ -106,14 +111,14 @@ class _Reading:
         self,
         cluster: Cluster,
         topic: Topic,
-        settings: LogSettings,
+        decode: Callable[..., Iterator[Stretch]],
         lanes: dict[int, _Lane],
         stops: dict[int, int],
         growing: bool,
     ) -> None:
         self._cluster = cluster
         self._topic = topic
-        self._settings = settings
+        self._decode = decode
         self._lanes = lanes
         self._stops = {number: max(stops[number], lane.offset) for number, lane in lanes.items() if stops}
         self._growing = growing and not stops
@@ -127,7 +132,7 @@ class _Reading:
             fetches = self._cluster.attempt(partial(self._fetch, tick, roll_call)) or []
             clock = time.time_ns() // 1000
             moved = [fetched for fetched in fetches if fetched.end > fetched.start]
-            decoded = to_stretches(self._topic.name, moved, self._stops, self._settings, clock) if moved else ()
+            decoded = self._decode(self._topic.name, moved, self._stops, clock=clock) if moved else ()
             stretches = {stretch.lane: stretch for stretch in decoded}
             changed = self._note_backlogs(fetches)
             for number in self._lanes if roll_call else changed:

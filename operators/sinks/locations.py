@@ -10,7 +10,7 @@ from schemas.logs.files import is_remote
 from schemas.stored.directory import FOLDERS
 
 
-def locate(output: str, state_dir: str | None, kafka_config: str | None) -> tuple[Sink, str]:
+def locate(output: str, state_dir: str | None, kafka_config: str | None, retain: int | None = None) -> tuple[Sink, str]:
     """Paths become absolute, as a worker has another working directory."""
     if not output or state_dir == "":
         raise InputError("--output and --state-dir cannot be empty")
@@ -23,6 +23,8 @@ def locate(output: str, state_dir: str | None, kafka_config: str | None) -> tupl
         address = KafkaAddress.parse(output, kafka_config and absolute(kafka_config))
         if not state_dir:
             raise InputError("--state-dir must be given when the output is a topic")
+        if retain:
+            raise InputError("--retain is for a directory; a topic's retention is set on its broker")
         return KafkaSink(address), state_dir
     if is_remote(output) or output == "-":
         raise InputError(
@@ -33,7 +35,7 @@ def locate(output: str, state_dir: str | None, kafka_config: str | None) -> tupl
     state_dir = state_dir or str(directory / "state")
     if directory.is_relative_to(state_dir) or any(Path(state_dir).is_relative_to(directory / name) for name in FOLDERS):
         raise InputError("--state-dir must be a directory of its own, apart from the changelog's files")
-    return DirectorySink(str(directory), state_dir), state_dir
+    return DirectorySink(str(directory), state_dir, retain), state_dir
 
 
 def absolute(path: str) -> str:

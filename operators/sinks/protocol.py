@@ -13,11 +13,17 @@ class FencedError(ChromastreamError):
     """A newer run has taken over, so this one must write nothing more."""
 
 
+class Damage(NamedTuple):
+    description: str
+    batches_written: int  # at least this many were there before it
+
+
 class Held(NamedTuple):
-    """How much a sink has been given for good, including what has since expired from it."""
+    """How much a sink has been given for good, including what has since expired from it, up to any `damage`."""
 
     batches: int
     dead_letters: int
+    damage: Damage | None = None
 
 
 class Sink(Protocol):
@@ -32,8 +38,14 @@ class Sink(Protocol):
     def record(self) -> RunRecord | None:
         """The record that it holds. Writes nothing. Raises InputError if the place holds something else."""
 
+    def holds(self, batches: int, dead_letters: int) -> bool:
+        """Whether all that a finished run has written is still there. Writes nothing."""
+
     def open(self, attempt: int, discard: bool) -> Held:
         """Fence earlier writers, and with `discard` remove the changelog that is there."""
+
+    def truncate(self, held: Held) -> None:
+        """Drop whatever lies beyond what `open` returned, which will be written again. It comes before any write."""
 
     def write_record(self, record: RunRecord) -> None:
         """Replace the record. The first one comes before any batch."""
@@ -44,6 +56,6 @@ class Sink(Protocol):
         """`first` is the number of dead letters before these."""
 
     def write_snapshot(self, batch_id: int, coloring: pa.Table) -> None:
-        """The whole coloring after a batch that is already written. The same one may come again."""
+        """The whole coloring after a batch that is already written, with its metadata. The same one may come again."""
 
     def close(self) -> None: ...

@@ -105,6 +105,15 @@ class StagedLog:
         decoded = Decoded(events.take(np.argsort(times, kind="stable")[start:end]), DEAD_LETTERS.empty_table())
         return Stretch(EVENT_LANE, before + start, before + end, decoded, last=last)
 
+    def latest(self, count: int) -> pa.Table:
+        """The last `count` events, in order."""
+        pieces: list[pa.Table] = []
+        for number in reversed(range(max(len(self._blocks) - 1, 0) // BLOCKS_A_PIECE + 1)):
+            pieces.insert(0, self.piece(number).decoded.events)
+            if sum(map(len, pieces)) >= count:
+                break
+        return pa.concat_tables(pieces)[-count:]
+
     def dead_letters(self, number: int) -> Stretch:
         letters, offset = DEAD_LETTERS.empty_table(), 0
         if self._letters:

@@ -27,8 +27,10 @@ class Coloring:
         if entry.owners.num_rows:
             self._owners = entry.owners["partition"].to_numpy()
 
-    def table(self) -> pa.Table:
+    def table(self, clique_first: bool = False) -> pa.Table:
         ids = np.flatnonzero(self._colors != NO_COLOR).astype(np.int32)
+        if clique_first:
+            ids = np.concatenate([self.clique, np.delete(ids, np.searchsorted(ids, self.clique))])
         return pa.table([ids, self._colors[ids]], schema=COLORS)
 
     def graph(self, ledger: Ledger) -> ColoredGraph:

@@ -2,12 +2,13 @@
 
 import io
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from operators.state.folders import attempts, open_folder, visible
 from schemas.errors import InputError
 from schemas.stored import parcels
 from schemas.stored.errors import DamagedError
+from schemas.stored.run_record import RunRecord
 from schemas.stored.state import Entry, Progress, StateFile, Step
 
 # A snapshot is due when the journal has outgrown the last one, which keeps the cost of both linear. The floors keep a
@@ -31,6 +32,7 @@ class Journal:
         self._folder = open_folder(path)
         self._attempt = 0
         self._chain: dict[StateFile, int] = {}  # oldest first, with the size of each file that has been read or written
+        self._record: tuple[Step, RunRecord] | None = None  # the one last read or written, and the file that holds it
 
     def newest_attempt(self) -> int:
         """0 if there has been none. Raises InputError if the folder holds something else."""
@@ -70,6 +72,14 @@ class Journal:
         while chain and (parent := self._parent(chain[-1], files)):
             chain.append(parent)
         self._chain = dict.fromkeys(reversed(chain), 0)
+
+    def reaches_back_to(self, batches: int, dead_letters: int) -> bool:
+        """Whether the entries hold every batch and dead letter after these."""
+        oldest = next(iter(self._chain), None)
+        if not oldest or oldest.parent is not None:
+            return True
+        snapshot = self._progress(oldest)
+        return snapshot.batches <= batches and snapshot.dead_letters <= dead_letters
 
     def entries(self) -> Iterator[Entry]:
         """The snapshot, if there is one, and the entries after it."""
@@ -123,7 +133,7 @@ class Journal:
 
     def _is_whole(self, file: StateFile) -> bool:
         try:
-            self._progress(file)
+            self._header(file)
         except (parcels.TornError, _MissingError):
             return False
         return True
@@ -148,17 +158,32 @@ class Journal:
         return files[step]
 
     def _progress(self, file: StateFile) -> Progress:
+        header = self._header(file)
+        progress = Progress.from_header(header, self._place(file), self._record_at)
+        if isinstance(header["run"], str):
+            self._record = file.step, progress.run
+        return progress
+
+    def _record_at(self, step: Step) -> RunRecord:
+        if not self._record or self._record[0] != step:
+            holder = self._files().get(step)
+            if not holder:
+                raise _MissingError(self.path, f"the file of step {step.attempt}-{step.number} is missing")
+            self._record = step, Progress.from_header(self._header(holder), self._place(holder)).run
+        return self._record[1]
+
+    def _header(self, file: StateFile) -> Any:
         place = self._place(file)
         with self._open(file) as stream:
             start = stream.read(1 << 12)
             start += stream.read(max(parcels.header_end(start, place) - len(start), 0))
-            return Progress.from_header(parcels.unpack_header(start, stream.seek(0, io.SEEK_END), place), place)
+            return parcels.unpack_header(start, stream.seek(0, io.SEEK_END), place)
 
     def _read(self, file: StateFile) -> Entry:
         with self._open(file) as stream:
             data = stream.read()
         self._chain[file] = len(data)
-        return Entry.decode(data, self._place(file))
+        return Entry.decode(data, self._place(file), self._record_at)
 
     def _open(self, file: StateFile) -> BinaryIO:
         try:
@@ -169,8 +194,13 @@ class Journal:
             raise _MissingError(self.path, f"{file.name} is missing") from error
 
     def _write(self, file: StateFile, entry: Entry) -> int:
-        pieces = entry.encode()
+        """The record grows with every file that is read, so an entry holds it only if it is new to the chain."""
+        step, record = self._record or (None, None)
+        is_in_chain = file.parent is not None and any(earlier.step == step for earlier in self._chain)
+        record_at = step if is_in_chain and record == entry.progress.run else None
+        pieces = entry.encode(record_at)
         self._folder.write(file.name, pieces)
+        self._record = record_at or file.step, entry.progress.run
         return pieces.size
 
     def _place(self, file: StateFile) -> str:

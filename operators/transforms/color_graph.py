@@ -17,7 +17,7 @@ from apache_beam.transforms.userstate import ReadModifyWriteStateSpec
 from gpu_worker.settings import ColoringSettings
 from gpu_worker.workers import check_settings
 from operators.changelogs import Changelog, open_changelog
-from operators.kafka.settings import ClientSettings
+from operators.kafka.settings import ClientSettings, ClockSettings
 from operators.settings import ClusterSettings
 from operators.sinks.locations import absolute, locate
 from operators.sources.log import LANES
@@ -42,6 +42,7 @@ class _Settings:
     coloring: ColoringSettings
     log: LogSettings
     kafka: ClientSettings
+    clock: ClockSettings
     cluster: ClusterSettings
 
 
@@ -85,7 +86,7 @@ class ColorGraph(beam.PTransform):
         launch = launch.with_leg(Leg(0, None, log, settings.batching, settings.coloring.algorithm))
         progress = (
             events
-            | NumberEvents(launch.leg, launch.start.position)
+            | NumberEvents(launch.leg, launch.start.position, settings.clock.max_skew(settings.graph.edge_ttl))
             | CutBatches(settings.batching, live, launch.start.position, LANES)
             | ColorBatches(launch)
         )

@@ -53,7 +53,7 @@ class EmbeddedRunner:
             pipeline.run().wait_until_finish()
         except Exception as error:
             # Beam raises a copy with the step's name added, or a RuntimeError where it cannot make one.
-            if hasattr(error, "_tagged_with_step") and error.__context__:
+            if error.__context__ and "[while running " in str(error.args):
                 raise error.__context__ from None
             raise
         finally:

@@ -34,8 +34,9 @@ class NumberEvents(beam.PTransform):
     Elements have no place of their own to resume from, so they are numbered on from `position`.
     """
 
-    def __init__(self, leg: Leg, position: Position) -> None:
+    def __init__(self, leg: Leg, position: Position, max_skew: int) -> None:
         super().__init__()
+        self._max_skew = max_skew
         self._leg = leg
         self._position = position
 
@@ -46,7 +47,7 @@ class NumberEvents(beam.PTransform):
             return gathered | beam.ParDo(_Sort(self._leg, self._position))
         bundles = records | beam.BatchElements(max_batch_size=_RECORDS_AT_ONCE)
         keyed = bundles | beam.WithKeys(0).with_output_types(tuple[int, list[Record]])
-        return keyed | beam.ParDo(_Count(self._leg, self._position.get(EVENT_LANE, Cursor(0)).offset))
+        return keyed | beam.ParDo(_Count(self._leg, self._position.get(EVENT_LANE, Cursor(0)).offset, self._max_skew))
 
 
 class _AsRecords(beam.DoFn):
@@ -70,7 +71,7 @@ class _Sort(beam.DoFn):
         while some := list(itertools.islice(records, _RECORDS_AT_ONCE)):
             # Like the rows of a log, elements without any time take their number as seconds.
             timed = [(value, stamp if stamp >= 0 else 1000 * row) for row, (value, stamp) in enumerate(some, first)]
-            decoded = _decode(timed, first, self._leg, clock=None)
+            decoded = _decode(timed, first, self._leg, clock=None, max_skew=0)
             yield Decoded(decoded.events, decoded.rejected)
             first += len(some)
 
@@ -82,15 +83,16 @@ class _Sort(beam.DoFn):
 class _Count(beam.DoFn):
     NEXT = beam.DoFn.StateParam(ReadModifyWriteStateSpec("next", beam.coders.VarIntCoder()))
 
-    def __init__(self, leg: Leg, first: int) -> None:
+    def __init__(self, leg: Leg, first: int, max_skew: int) -> None:
         self._leg = leg
         self._first = first
+        self._max_skew = max_skew
 
     def process(self, element: tuple[int, list[Record]], state: Any = NEXT) -> Iterator[SourceChunk]:
         start, clock = state.read() or self._first, time.time_ns() // 1000
         records = [(value, stamp if stamp >= 0 else clock // 1000) for value, stamp in element[1]]
         state.write(end := start + len(records))
-        decoded = _decode(records, start, self._leg, clock)
+        decoded = _decode(records, start, self._leg, clock, self._max_skew)
         offsets = start + decoded.event_records, start + decoded.rejected_records
         stretch = Stretch(EVENT_LANE, start, end, Decoded(decoded.events, decoded.rejected), *offsets, caught_up=True)
         # No tick will come to close the batch, so these events count as having waited already.
@@ -98,9 +100,11 @@ class _Count(beam.DoFn):
         yield SourceChunk((), clock)
 
 
-def _decode(records: Sequence[Record], first: int, leg: Leg, clock: int | None) -> DecodedRecords:
+def _decode(records: Sequence[Record], first: int, leg: Leg, clock: int | None, max_skew: int) -> DecodedRecords:
     values, stamps = zip(*records, strict=True)
-    return decode_records(values, stamps, leg.log, clock=clock, place=lambda index: f"element {first + index}")
+    return decode_records(
+        values, stamps, leg.log, clock=clock, max_skew=max_skew, place=lambda index: f"element {first + index}"
+    )
 
 
 def _values(event: Any) -> Iterator[bytes]:

@@ -2,17 +2,12 @@
 
 import argparse
 import difflib
+import re
 from collections.abc import Sequence
 from typing import NoReturn
 
 from apache_beam.io.filesystems import FileSystems
-from apache_beam.options.pipeline_options import (
-    DirectOptions,
-    PipelineOptions,
-    PortableOptions,
-    StandardOptions,
-    _BeamArgumentParser,
-)
+from apache_beam.options.pipeline_options import DirectOptions, PipelineOptions, PortableOptions, StandardOptions
 
 from operators.transforms.portable.reach import short_name
 from schemas.command import NOTICES, refuse_unknown
@@ -31,19 +26,13 @@ _FLINK_OPTIONS = """
 """.split()  # noqa: SIM905
 
 
-class _Parser(_BeamArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(message)
-
-
 def beam_options(arguments: Sequence[str], own_flags: Sequence[str]) -> PipelineOptions:
-    parser: argparse.ArgumentParser = _Parser(add_help=False, allow_abbrev=False)
-    for kind in {str(kind): kind for kind in PipelineOptions.__subclasses__()}.values():
-        kind._add_argparse_args(parser)
+    parser = _beams_parser()
     if not is_embedded(PipelineOptions(flags=[], runner=parser.parse_known_args(arguments)[0].runner)):
         for name in _FLINK_OPTIONS:
             parser.add_argument(f"--{name}", nargs="?")
-    refuse_unknown(parser.parse_known_args(arguments)[1], [*own_flags, *parser._option_string_actions])
+    beams_flags = re.findall(r"(?<![\w-])--[\w-]+", parser.format_usage())
+    refuse_unknown(parser.parse_known_args(arguments)[1], [*own_flags, *beams_flags])
     options = PipelineOptions(list(arguments))
     _refuse_unknown_runner(options.view_as(StandardOptions).runner)
     _refuse_half_a_cluster(options)
@@ -58,6 +47,20 @@ def beam_options(arguments: Sequence[str], own_flags: Sequence[str]) -> Pipeline
 def is_embedded(options: PipelineOptions) -> bool:
     """Beam's own DirectRunner would download a job server, so that name means the runner in this process."""
     return short_name(options.view_as(StandardOptions).runner or "direct") in _EMBEDDED_RUNNERS
+
+
+def _beams_parser() -> argparse.ArgumentParser:
+    """A parser of all of Beam's options, which raises InputError where Beam's own would print its usage and exit."""
+
+    def refuse(message: str) -> NoReturn:
+        raise InputError(message)
+
+    parsers: list[argparse.ArgumentParser] = []
+    PipelineOptions(flags=[]).get_all_options(add_extra_args_fn=parsers.append)
+    (parser,) = parsers
+    parser.allow_abbrev = False
+    parser.error = refuse  # type: ignore[method-assign]
+    return parser
 
 
 def _refuse_half_a_cluster(options: PipelineOptions) -> None:

@@ -2,23 +2,28 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 
 from operators.batcher import TICKS_A_WAIT
+from operators.colorer import Colorer
+from operators.groups import BatchGroup
 from operators.kafka.address import KafkaAddress, is_kafka
 from operators.remote_files import BeamFiles
 from operators.sinks.locations import absolute, locate
+from operators.sources.stray_times import LATEST_EVENTS, warn_of_stray_times
 from operators.state import legs
 from operators.state.launch import Launch
+from operators.state.new_rows import new_rows
 from pipelines.running.runners import Runner
 from pipelines.running.settings import RunSettings
 from schemas.command import NOTICES
 from schemas.errors import InputError
-from schemas.logs import LogFile, find_files
+from schemas.logs import find_files
+from schemas.logs.content import FileContent
 from schemas.logs.files import is_remote
-from schemas.stored.run_record import InputFile, InputFiles, InputTopic, Leg
+from schemas.stored.run_record import InputFiles, InputTopic, Leg
 
 _TICKS = (0.002, 0.25)  # seconds: the shortest, and the longest, which is also how soon Ctrl-C is seen
 
@@ -40,14 +45,15 @@ def plans(settings: RunSettings, launch: Launch, runner: Runner) -> Iterator[Pla
     if is_kafka(settings.input[0]):
         yield _topic_plan(settings, launch, runner)
         return
-    files = find_files(settings.input, BeamFiles())
-    while plan := _files_plan(settings, launch, runner, files):
+    files = [FileContent(file) for file in find_files(settings.input, BeamFiles())]
+    plan = _files_plan(settings, launch, runner, files) or _upkeep_plan(settings, launch)
+    while plan:
         yield plan
-        launch = _launch(settings, overwrite=False)
+        plan = _files_plan(settings, _launch(settings, overwrite=False), runner, files)
 
 
 def _launch(settings: RunSettings, overwrite: bool) -> Launch:
-    sink, state_dir = locate(settings.output, settings.state_dir, settings.kafka.kafka_config)
+    sink, state_dir = locate(settings.output, settings.state_dir, settings.kafka.kafka_config, settings.retain)
     launch = Launch.on(state_dir, sink, settings.graph, settings.coloring, overwrite)
     legs.refuse_other_meaning(launch.start, settings.graph, settings.log)
     return launch
@@ -57,26 +63,44 @@ def _leg(settings: RunSettings, read: InputFiles | InputTopic) -> Leg:
     return Leg(0, read, settings.log, settings.batching, settings.coloring.algorithm)
 
 
-def _files_plan(settings: RunSettings, launch: Launch, runner: Runner, given: Sequence[LogFile]) -> Plan | None:
-    files, first_row = legs.files_to_read(launch.start, given, settings.log)
-    if not files:
+def _files_plan(settings: RunSettings, launch: Launch, runner: Runner, given: Sequence[FileContent]) -> Plan | None:
+    new = new_rows(launch.start, given, settings.log, settings.on_repeat)
+    if not new.files:
         return None
-    hashing = threading.Thread(target=_fingerprint, args=[files], daemon=True)  # a bad row must not wait for it
-    hashing.start()
-    log = runner.read_log(files, settings.log, settings.batching, first_row)
+    contents = {content.file.name: content for content in given}
+    hashing = threading.Thread(target=_hash, args=[[contents[file.name] for file in new.files]], daemon=True)
+    hashing.start()  # a bad row must not wait for it
+    log = runner.read_log(new.files, settings.log, settings.batching, new.first_row)
     hashing.join()
-    named = tuple(InputFile(file.name, file.fingerprint) for file in files)
-    launch = launch.with_leg(_leg(settings, InputFiles(named, first_row, log.events, log.rejected)))
+    if new.unfinished:
+        files = new.unfinished.files
+    else:
+        files = tuple(contents[file.name].record(file.start) for file in new.files)
+        warn_of_stray_times(log.latest(LATEST_EVENTS), launch.start)
+    launch = launch.with_leg(_leg(settings, InputFiles(files, new.first_row, log.events, log.rejected)))
     _tell_of_resuming(launch)
     return Plan(launch, partial(runner.color_log, launch, log))
 
 
-def _fingerprint(files: Sequence[LogFile]) -> None:
+def _upkeep_plan(settings: RunSettings, launch: Launch) -> Plan | None:
+    """With nothing new to read, the changelog may still have to be refilled, or have old batches removed."""
+    with closing(launch.sink) as sink:
+        if not settings.retain and sink.holds(launch.start.batches, launch.start.dead_letters):
+            return None
+
+    def open_and_finish() -> None:
+        with closing(Colorer(launch)) as colorer:
+            colorer.take(BatchGroup(colorer.position, colorer.position, last=True, complete=launch.start.finished))
+
+    return Plan(launch, open_and_finish)
+
+
+def _hash(contents: Sequence[FileContent]) -> None:
     """Gets ahead with what is asked for later, when any error comes again. Remote clients may not be thread safe."""
     with suppress(InputError, OSError):
-        for file in files:
-            if not is_remote(file.name):
-                _ = file.fingerprint
+        for content in contents:
+            if not is_remote(content.file.name):
+                content.record(0)
 
 
 def _topic_plan(settings: RunSettings, launch: Launch, runner: Runner) -> Plan:
@@ -86,7 +110,8 @@ def _topic_plan(settings: RunSettings, launch: Launch, runner: Runner) -> Plan:
     address = KafkaAddress.parse(settings.input[0], config and absolute(config))
     if launch.sink.name == str(address):
         raise InputError("--input and --output are the same topic")
-    source = KafkaSource(address, settings.log, settings.kafka.stop_at_end, launch.sink.name)
+    max_skew = settings.kafka.max_skew(settings.graph.edge_ttl)
+    source = KafkaSource(address, settings.log, settings.kafka.stop_at_end, launch.sink.name, max_skew)
     try:
         launch = launch.with_leg(_leg(settings, source.identify()), source)
         lanes = source.lanes(launch.start.position)

@@ -3,10 +3,12 @@
 import json
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 
 from gpu_worker.workers import check_settings
 from operators.kafka.address import is_kafka
 from operators.state.journal import Journal
+from operators.stopping import StoppedError, stopped_by
 from pipelines.running.beam_options import beam_options
 from pipelines.running.inputs import first_launch, plans
 from pipelines.running.metrics import serving_metrics
@@ -27,7 +29,7 @@ def run_job(settings: RunSettings, beam_arguments: Sequence[str], began: float) 
     with serving_metrics(settings, launch) as follow, open_runner(settings, options, launch, stop) as runner:
         for plan in plans(settings, launch, runner):
             follow(plan.launch)
-            with stop.on_signals(), progress_bar(plan.launch, settings.quiet):
+            with stop.on_signals(), stopped_by(stop), suppress(StoppedError), progress_bar(plan.launch, settings.quiet):
                 plan.run()
             if stop.is_set():
                 break

@@ -77,7 +77,7 @@ class _RunMetrics:
     def _look(self) -> None:
         progress, state_dir = committed(self._launch), self._launch.state_dir
         # One listing gives all the sizes, and it is the same call for a disk and for an object store.
-        listed = FileSystems.get_filesystem(state_dir)._list(f"{state_dir.rstrip('/')}/")
+        listed = FileSystems.match([f"{state_dir.rstrip('/')}/*"])[0].metadata_list
         files = [file for file in listed if StateFile.named(file.path.rpartition("/")[2])]
         self._journal_bytes = sum(file.size_in_bytes for file in files)
         if progress.batches != self._progress.batches:

@@ -19,7 +19,7 @@ from schemas.logs import LogFile, LogSettings
 
 class Runner(Protocol):
     def read_log(self, files: Sequence[LogFile], log: LogSettings, batching: BatchSettings, first_row: int, /) -> Any:
-        """Reads and checks every row. The result counts its `events` and `rejected`, and is for `color_log`."""
+        """Reads and checks every row. The result has `events`, `rejected` and `latest`, and is for `color_log`."""
 
     def color_log(self, launch: Launch, log: Any, /) -> None: ...
 

@@ -19,6 +19,8 @@ _MOST_PILES = 128
 def number(columns: Sequence[pa.ChunkedArray]) -> tuple[pa.Array, list[Array]]:
     """The distinct names, and each column as indexes into them."""
     whole = pa.chunked_array([chunk for column in columns for chunk in column.chunks], pa.string())
+    if not len(whole):
+        return pa.array([], pa.string()), [np.empty(0, np.int32) for _ in columns]
     piles = min(len(whole) // _NAMES_A_PILE + 1, _MOST_PILES)
     starts = range(0, len(whole), _BLOCK)
     rows, dealt = zip(*in_parallel(lambda start: _deal(whole.slice(start, _BLOCK), piles), starts), strict=True)

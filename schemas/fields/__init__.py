@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from schemas.events import EVENTS, TIME, Op
 from schemas.fields.columns import Faults, blame
-from schemas.fields.ids import read_ids
+from schemas.fields.ids import is_blank, read_ids
 from schemas.fields.ops import read_ops
 from schemas.fields.times import NO_TIME
 
@@ -15,16 +15,21 @@ def to_events(
     src: pa.Array, dst: pa.Array, op: pa.Array | None, times: np.ndarray, bipartite: bool, faults: Faults
 ) -> pa.Table:
     """The events of the rows that are well-formed. `faults` holds what is known of the others, and gains the rest."""
-    sources = read_ids(src, "src", faults)
-    ops = np.zeros(len(src), np.int8) if op is None else read_ops(op, faults)
-    target_faults: Faults = {}
-    targets = read_ids(dst, "dst", target_faults)
-    faults.update({row: reason for row, reason in target_faults.items() if ops[row] != Op.DELETE_VERTEX} | faults)
+    source_faults, op_faults, target_faults = Faults(), Faults(), Faults()
+    sources, targets = read_ids(src, "src", source_faults), read_ids(dst, "dst", target_faults)
+    ops = np.zeros(len(src), np.int8) if op is None else read_ops(op, op_faults)
+    of_vertex = ops == Op.DELETE_VERTEX
+    # A vertex event names its vertex in src, or a right-hand one in dst alone.
+    in_dst = np.zeros(len(src), bool)
+    if bipartite and source_faults:
+        in_dst = of_vertex & is_blank(src) & ~is_blank(dst)
+    found = {row: reason for row, reason in target_faults.items() if in_dst[row] or not of_vertex[row]} | op_faults
+    faults.update(found | {row: reason for row, reason in source_faults.items() if not in_dst[row]} | faults)
     blame(faults, times == NO_TIME, "the time is missing")
     if bipartite:
         sources, targets = (pc.binary_join_element_wise(*side, "") for side in (("L:", sources), ("R:", targets)))
-    if op is not None and (of_vertex := ops == Op.DELETE_VERTEX).any():
-        targets = pc.if_else(of_vertex, "", targets)
+    if op is not None and of_vertex.any():
+        sources, targets = pc.if_else(in_dst, targets, sources), pc.if_else(of_vertex, "", targets)
     events = pa.Table.from_arrays([sources, targets, pa.array(ops), pa.array(times).view(TIME)], schema=EVENTS)
     return events.filter(well_formed(len(src), faults)) if faults else events
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from schemas.fields.columns import Faults, UnreadableError, as_text, blame, lengths
+from schemas.fields.columns import Faults, UnreadableError, as_text, blame, lengths, mask
 from schemas.limits import ID_BYTES, size_text
 
 
@@ -21,6 +21,12 @@ def read_ids(column: pa.Array, role: str, faults: Faults) -> pa.Array:
         blame(faults, sizes == 0, lambda row: f"{role} is {'empty' if ids[row].is_valid else 'missing'}")
         blame(faults, sizes > ID_BYTES, f"{role} is longer than the limit of {size_text(ID_BYTES)} for an id")
     return ids.fill_null("") if ids.null_count else ids
+
+
+def is_blank(column: pa.Array) -> np.ndarray:
+    """For each row, whether it holds nothing at all, rather than an id or a faulty one."""
+    blank = mask(column.is_null(nan_is_null=True))
+    return blank | (lengths(column) == 0) if "string" in str(column.type) or "binary" in str(column.type) else blank
 
 
 def _whole_numbers(column: pa.Array, role: str, faults: Faults) -> pa.Array:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from schemas.errors import InputError
 from schemas.events import DEAD_LETTERS, Decoded
-from schemas.fields import to_events
+from schemas.fields import to_events, well_formed
 from schemas.fields.columns import UnreadableError, blame, mask, matches, shown
 from schemas.fields.dates import either_order
 from schemas.logs.columns import names
@@ -58,7 +58,7 @@ class FileDecoder:
         self._files, self._file, self._settings = tuple(files), files[number], settings
         self._day_first: bool | None = None
         given = parse_columns(settings.columns) if settings.columns else []
-        with _blamed_on(self._file):
+        with blamed_on(self._file):
             self._unpacked = Unpacked(self._file)
             self._source = open_source(self._unpacked, settings.charset, given)
             self._survey = Survey(self._source)
@@ -86,8 +86,9 @@ class FileDecoder:
         if (layout := self._layout) is None:
             return
         count = 0
-        with _blamed_on(self._file):
-            for rows in self._source.rows(sorted(column for _, column in layout.roles), (layout.src, layout.dst)):
+        with blamed_on(self._file):
+            columns = sorted(column for _, column in layout.roles)
+            for rows in self._source.rows(columns, (layout.src, layout.dst), only_new=True):
                 if len(rows):
                     yield self._decode(rows, layout, first_row + count)
                     count += len(rows)
@@ -96,9 +97,23 @@ class FileDecoder:
             for remark in self._remarks(layout, count):
                 _NOTICES.warning("%s", printable(f"{self._file.name}: {remark}"))
 
+    def first_times(self) -> np.ndarray:
+        """The times of the first rows, without a word about any bad row."""
+        with blamed_on(self._file):
+            for rows in self._source.rows(self._layout.time) if self._layout and self._times else ():
+                assert self._times
+                if len(rows):
+                    return self._times.read(rows, rows.faults)[well_formed(len(rows), rows.faults)]
+        return np.empty(0, np.int64)
+
+    @property
+    def has_rows(self) -> bool:
+        with blamed_on(self._file):
+            return self._layout is not None and any(map(len, self._source.rows([self._layout.src])))
+
     def shows_day_first(self) -> bool | None:
         """The order of day and month, from the first dates in the file that show it."""
-        with _blamed_on(self._file):
+        with blamed_on(self._file):
             return self._times.shows_day_first() if self._times else None
 
     def _order_of(self, date: str) -> bool:
@@ -142,7 +157,8 @@ class FileDecoder:
     def _remarks(self, layout: Layout, count: int) -> Iterator[str]:
         declared = self._source.declared
         # Some DIMACS files count each edge in both directions.
-        if declared.rows is not None and declared.rows not in (count, count * (1 if declared.exact_rows else 2)):
+        if not self._file.start and declared.rows not in (None, count, count * (1 if declared.exact_rows else 2)):
+            assert declared.rows is not None
             mismatch = f"it declares {declared.rows:,} edges, but lists {count:,}"
             if declared.exact_rows and count < declared.rows and self._settings.on_error != "skip":
                 raise UnreadableError(f"{mismatch}, so it was cut short (--on-error skip reads what is there)")
@@ -152,7 +168,7 @@ class FileDecoder:
 
 
 @contextmanager
-def _blamed_on(file: LogFile) -> Iterator[None]:
+def blamed_on(file: LogFile) -> Iterator[None]:
     try:
         yield
     except UnreadableError as error:

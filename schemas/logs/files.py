@@ -1,5 +1,6 @@
 """Finds the files of a log: paths, globs, standard input, and remote paths through the caller's file system."""
 
+import copy
 import errno
 import glob
 import hashlib
@@ -32,11 +33,22 @@ class RemoteFiles(Protocol):
 
 
 class LogFile:
-    """One file of a log, which can be read any number of times."""
+    """One file of a log, which can be read any number of times.
 
-    def __init__(self, name: str, opener: Callable[[], BinaryIO]) -> None:
+    Only the lines from byte `start` up to byte `end` of its unpacked text count, which is how a grown log is read.
+    """
+
+    def __init__(self, name: str, opener: Callable[[], BinaryIO], status: os.stat_result | None = None) -> None:
         self.name = name
+        self.status = status  # of a regular file on this machine
+        self.start = 0
+        self.end: int | None = None
         self._opener = opener
+
+    def part(self, start: int, end: int | None) -> "LogFile":
+        part = copy.copy(self)
+        part.start, part.end = start, end
+        return part
 
     def open(self) -> BinaryIO:
         try:
@@ -74,6 +86,11 @@ def find_files(inputs: Sequence[str], remote: RemoteFiles | None = None) -> list
     return list(found.values())
 
 
+def open_prefix(name: str, path: str, size: int) -> BinaryIO:
+    """The first `size` bytes of a local file, however it grows meanwhile."""
+    return io.BufferedReader(_Extent(name, os.open(path, os.O_RDONLY), size))
+
+
 def _natural_order(name: str) -> tuple[list[str | int], str]:
     """Puts `day2` before `day10`, which decides the order of events where times tie or are missing."""
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name))], name
@@ -107,7 +124,7 @@ def _local_file(name: str) -> LogFile:
     if stat.S_ISDIR(status.st_mode):
         raise InputError(f"cannot read {name}: it is a directory; name the logs in it, as in '{Path(name) / '*'}'")
     if stat.S_ISREG(status.st_mode):
-        return LogFile(name, lambda: io.BufferedReader(_Extent(name, os.open(path, os.O_RDONLY), status.st_size)))
+        return LogFile(name, partial(open_prefix, name, str(path), status.st_size), status)
     if not stat.S_ISFIFO(status.st_mode) and not path.samefile(os.devnull):
         raise InputError(f"cannot read {name}: it is neither a file nor a pipe")
     with LogFile(name, lambda: path.open("rb")).open() as pipe:
@@ -122,13 +139,15 @@ def _standard_input() -> LogFile:
 
 def _copy_of(name: str, pipe: BinaryIO) -> LogFile:
     """A pipe can be read only once, so it is kept in a file without a name, which no crash can leave behind."""
-    copy = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the LogFile
-    shutil.copyfileobj(pipe, copy, 1 << 20)
-    copy.flush()
+    spool = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as its opener
+    shutil.copyfileobj(pipe, spool, 1 << 20)
+    spool.flush()
 
-    file = LogFile(name, lambda: io.BufferedReader(_Extent(name, os.dup(copy.fileno()), copy.tell())))
-    weakref.finalize(file, copy.close)
-    return file
+    def opener() -> BinaryIO:
+        return io.BufferedReader(_Extent(name, os.dup(spool.fileno()), spool.tell()))
+
+    weakref.finalize(opener, spool.close)
+    return LogFile(name, opener)
 
 
 class _Extent(io.RawIOBase):

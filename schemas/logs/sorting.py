@@ -41,6 +41,18 @@ class SortedEvents:
         for events in self._merged(self._runs):
             yield Decoded(events, no_letters)
 
+    def latest(self, count: int) -> pa.Table:
+        """The last `count` events, in order."""
+        ends = [EVENTS.empty_table()]
+        for run in self._runs:
+            blocks: list[pa.Table] = []
+            for block in self._spool.read(run[::-1], EVENTS):
+                blocks.insert(0, block)
+                if sum(map(len, blocks)) >= count:
+                    break
+            ends.append(pa.concat_tables(blocks)[-count:])
+        return _in_order(pa.concat_tables(ends))[-count:]
+
     def _take(self, chunks: Iterable[Decoded]) -> None:
         pending: list[pa.Table] = []
         size = 0

@@ -42,7 +42,7 @@ class Unpacked:
 
     def __init__(self, file: LogFile) -> None:
         self.wrappers: list[str] = []
-        self._file = file
+        self.file = file
         self._layers: list[tuple[str, Unwrap]] = []
         while True:
             with self.open() as stream:
@@ -51,11 +51,12 @@ class Unpacked:
                 break
             if len(self._layers) > limits.WRAPPERS:
                 raise UnreadableError(f"it is packed more than {limits.WRAPPERS} times over, which is the limit")
+        self.head = self.head[: file.end]
 
     @contextmanager
     def open(self, seekable: bool = False) -> Iterator[IO[bytes]]:
         with ExitStack() as stack:
-            stream: IO[bytes] = stack.enter_context(self._file.open())
+            stream: IO[bytes] = stack.enter_context(self.file.open())
             stored = stream
             for kind, unwrap in self._layers:
                 with _damage_to(kind):

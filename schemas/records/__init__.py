@@ -16,6 +16,7 @@ from schemas.fields.times import DAY, NO_TIME, TimeReader
 from schemas.logs.settings import LogSettings
 from schemas.records.arrow_streams import STREAM_MAGIC, arrow_errors, plain_column, too_large, unpacked_sizes
 from schemas.records.json_objects import pick_fields
+from schemas.settings import format_duration
 
 __all__ = ["DecodedRecords", "decode_records"]
 
@@ -47,25 +48,25 @@ def decode_records(
     timestamps: Sequence[int] | np.ndarray,
     settings: LogSettings,
     *,
-    clock: int | np.ndarray | None,
+    clock: int | None,
+    max_skew: int = DAY,
     place: Callable[[int], str],
 ) -> DecodedRecords:
     """Decodes record values, given the records' timestamps in milliseconds (negative: none).
 
-    An event more than a day ahead of `clock`, in microseconds for all records or for each, is a dead letter: it would
-    expire the whole graph. A record decodes the same whichever others come with it. `place` names one by its index.
+    An event more than `max_skew` ahead of `clock`, both in microseconds, is a dead letter: it would expire the edges
+    that are timed rightly. A record decodes the same whichever others come with it. `place` names one by its index.
     """
     packed = values if isinstance(values, pa.Array) else pa.array(values, pa.large_binary())
     raws = packed.to_numpy(zero_copy_only=False)
     stamps = np.asarray(timestamps, np.int64)
     stamps = np.where(stamps < 0, NO_TIME, np.minimum(stamps, 2**52) * 1000)
-    horizons = np.broadcast_to(np.iinfo(np.int64).max if clock is None else np.add(clock, DAY), len(values))
     refused: Faults = {}
     tables, origins = [EVENTS.empty_table()], [np.empty(0, np.int64)]
     letters: list[tuple[int, str, bytes | None]] = []
     for rows in _rows_of(packed, raws, refused):
         try:
-            events = _events(rows, stamps[rows.records], horizons[rows.records], settings)
+            events = _events(rows, stamps[rows.records], settings, clock, max_skew)
         except UnreadableError as error:
             refused |= dict.fromkeys(np.unique(rows.records).tolist(), str(error))
             continue
@@ -142,7 +143,7 @@ def _read_stream(value: bytes) -> pa.Table:
         return pa.table(columns)
 
 
-def _events(rows: _Rows, stamps: np.ndarray, horizons: np.ndarray, settings: LogSettings) -> pa.Table:
+def _events(rows: _Rows, stamps: np.ndarray, settings: LogSettings, clock: int | None, max_skew: int) -> pa.Table:
     with arrow_errors("Arrow stream"):
         times = stamps
         if "time" in rows.columns:
@@ -150,9 +151,12 @@ def _events(rows: _Rows, stamps: np.ndarray, horizons: np.ndarray, settings: Log
             times = np.where(times == NO_TIME, stamps, times)
 
         def ahead(row: int) -> str:
-            return f"the time {np.datetime64(int(times[row]), 'us')}Z is more than a day ahead of the clock"
+            limit = "a day" if max_skew == DAY else format_duration(max_skew)
+            time = np.datetime64(int(times[row]), "us")
+            return f"the time {time}Z is more than {limit} ahead of the clock (see --max-clock-skew)"
 
-        blame(rows.faults, times > horizons, ahead)
+        if clock is not None:
+            blame(rows.faults, times > clock + max_skew, ahead)
         src, dst, op = rows.columns["src"], rows.columns["dst"], rows.columns.get("op")
         return to_events(src, dst, op, times, settings.bipartite, rows.faults)
 

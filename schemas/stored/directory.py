@@ -1,8 +1,8 @@
 """The layout of a changelog directory, and its reader.
 
 A segment is the files of one name in `deltas/`, `ranges/` and `batches/`, named for its first batch. The newest segment
-grows by being replaced, atomically and in that order; none is ever removed. So a reader needs no lock: whatever it
-finds in `batches/` is already in the other two.
+grows by being replaced, atomically and in that order, and only `--retain` removes one, the oldest first. So a reader
+needs no lock: whatever it finds in `batches/` is already in the other two.
 """
 
 import bisect
@@ -16,13 +16,15 @@ import pyarrow as pa
 
 from schemas.batching import RANGES, SourcedChunk
 from schemas.changelog import BATCHES, COLORING, DELTAS
-from schemas.errors import InputError
+from schemas.changelog_batch import BatchesMissingError
 from schemas.events import DEAD_LETTERS
 from schemas.stored.arrow_files import decode_table
 from schemas.stored.errors import DamagedError
+from schemas.stored.manifest import Manifest, Removed
 from schemas.stored.run_record import RunRecord
 
 RECORD = "run.json"
+MANIFEST = "manifest.json"
 FOLDERS = {"deltas": DELTAS, "ranges": RANGES, "batches": BATCHES, "snapshots": COLORING, "rejected": DEAD_LETTERS}
 FILE_NAME = re.compile(r"(\d{16})\.arrow")
 
@@ -42,6 +44,7 @@ class ChangelogDirectory:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
+        self._last_read: tuple[int, int] | None = None  # a segment, and the end of its batches then
 
     def record(self) -> RunRecord | None:
         """None where no run has written."""
@@ -50,27 +53,63 @@ class ChangelogDirectory:
         except (FileNotFoundError, NotADirectoryError):
             return None
 
+    def manifest(self) -> Manifest:
+        """The first release wrote none."""
+        try:
+            return Manifest.from_json((self.path / MANIFEST).read_bytes(), self.path / MANIFEST)
+        except (FileNotFoundError, NotADirectoryError):
+            return Manifest()
+
+    def removed(self) -> Removed:
+        return self.manifest().removed
+
     def next_batch(self) -> int:
         """The id after that of the newest batch."""
-        return self.rows_so_far("batches")
+        numbers = self.numbers("batches")
+        return numbers[-1] + self.table("batches", numbers[-1]).num_rows if numbers else 0
+
+    def batches_written(self) -> int:
+        """A number of batches that must have been written, going by the manifest and by the names of the files."""
+        after_snapshot = max(self.numbers("snapshots"), default=-1) + 1
+        return max(self.manifest().batches, after_snapshot, *self.numbers("deltas")[-1:], *self.numbers("batches")[-1:])
 
     def chunks(self, start: int = 0) -> Iterator[SourcedChunk]:
-        """The batches from `start` up to the newest, a segment at a time. To follow a run, call it again."""
-        segments = self.numbers("batches")
-        for segment in segments[max(bisect.bisect_right(segments, start) - 1, 0) :]:
-            if segment > start:
-                raise InputError(
-                    f"batches {start} to {segment - 1} are missing from {self.path}; "
-                    "put their files back, or start from the newest snapshot, as ColorView and `tail --colors` do"
-                )
-            batches = self.table("batches", segment)
-            end = segment + batches.num_rows
-            if not np.array_equal(batches["batch_id"].to_numpy(), np.arange(segment, end)):
-                raise DamagedError(self.path / file_name("batches", segment), "its batch ids are not consecutive")
-            if end > start:
-                deltas, ranges = self.table("deltas", segment), self._ranges(segment)
-                yield SourcedChunk(*(rows_between(table, start, end) for table in (batches, deltas, ranges)))
+        """The batches from `start` up to the newest, a segment at a time. To follow a run, call it again.
+
+        Raises InputError rather than end before the last batch that the directory is known to have held.
+        """
+        manifest = self.manifest()
+        self._refuse_removed(start, manifest.removed)
+        if self._last_read and self._last_read[0] <= start <= self._last_read[1]:
+            segment, written = self._last_read[0], manifest.batches  # a follower is spared the listings
+        else:
+            if not (self.path / RECORD).exists():
+                return
+            written, segments = self.batches_written(), self.numbers("batches")
+            if not segments or segments[0] > start:
+                raise self._missing(start, segments[0] if segments else written)
+            segment = segments[bisect.bisect_right(segments, start) - 1]
+        while True:
+            try:
+                end, chunk = self._segment(segment, start)
+            except DamagedError:
+                self._last_read = None
+                self._refuse_removed(start, removed := self.removed())
+                if segment >= removed.batches:
+                    raise
+                segment = removed.batches  # the segment was read to its end, and has been removed since
+                continue
+            self._last_read = segment, end
+            if chunk:
+                yield chunk
                 start = end
+            if end > segment and (self.path / file_name("batches", end)).exists():
+                segment = end
+            elif end < written:
+                later = [number for number in self.numbers("batches") if number > end]
+                raise self._missing(end, later[0] if later else written)
+            else:
+                return
 
     def snapshot(self) -> tuple[int, pa.Table] | None:
         """The newest whole coloring, and the id of the batch after which it was taken."""
@@ -83,13 +122,16 @@ class ChangelogDirectory:
         return None
 
     def dead_letters(self) -> Iterator[pa.Table]:
+        """Each file is named for the number of dead letters before it, so a missing one shows."""
+        written, count = self.manifest().dead_letters, 0
         for number in self.numbers("rejected"):
-            yield self.table("rejected", number)
-
-    def rows_so_far(self, folder: str) -> int:
-        """For `batches` and `rejected`, where a file is named for the number of rows before it."""
-        numbers = self.numbers(folder)
-        return numbers[-1] + self.table(folder, numbers[-1]).num_rows if numbers else 0
+            if number != count:
+                written = number
+                break
+            yield (letters := self.table("rejected", number))
+            count += letters.num_rows
+        if count < written:
+            raise DamagedError(self.path, f"{file_name('rejected', count)} is missing, and with it dead letters")
 
     def numbers(self, folder: str) -> list[int]:
         try:
@@ -105,6 +147,39 @@ class ChangelogDirectory:
         except FileNotFoundError as error:
             raise DamagedError(self.path, f"{file_name(folder, number)} is missing") from error
 
-    def _ranges(self, segment: int) -> pa.Table:
-        stored = (self.path / file_name("ranges", segment)).exists()
-        return self.table("ranges", segment) if stored else RANGES.empty_table()
+    def _segment(self, segment: int, start: int) -> tuple[int, SourcedChunk | None]:
+        """Where the segment's batches end, and those of them from `start` on."""
+        batches = self.table("batches", segment)
+        end = segment + batches.num_rows
+        if not np.array_equal(batches["batch_id"].to_numpy(), np.arange(segment, end)):
+            raise DamagedError(self.path / file_name("batches", segment), "its batch ids are not consecutive")
+        if end <= start:
+            return end, None
+        deltas = rows_between(self.table("deltas", segment), segment, end)
+        if (batch_id := _first_without_its_deltas(batches, deltas)) is not None:
+            raise DamagedError(self.path / file_name("deltas", segment), f"it lacks deltas of batch {batch_id}")
+        has_ranges = (self.path / file_name("ranges", segment)).exists()
+        ranges = self.table("ranges", segment) if has_ranges else RANGES.empty_table()
+        return end, SourcedChunk(*(rows_between(table, start, end) for table in (batches, deltas, ranges)))
+
+    def _refuse_removed(self, start: int, removed: Removed) -> None:
+        if start < removed.batches:
+            raise BatchesMissingError(self.path, start, removed.batches, "removed by --retain")
+
+    def _missing(self, start: int, end: int) -> DamagedError:
+        self._refuse_removed(start, self.removed())
+        lost = f"batches {start} to {end - 1} are missing" if end > start else "its batches are missing"
+        return DamagedError(self.path, f"{lost}, as {file_name('batches', start)} is not there")
+
+
+def _first_without_its_deltas(batches: pa.Table, deltas: pa.Table) -> int | None:
+    """The first batch whose row does not count the deltas that there are of it."""
+    ids = batches["batch_id"].to_numpy()
+    bounds = np.searchsorted(deltas["batch_id"].to_numpy(), np.append(ids, ids[-1] + 1))
+    came, went = (
+        np.diff(np.searchsorted(np.flatnonzero(deltas[name].is_null()), bounds)) for name in ("old_color", "new_color")
+    )
+    vertices = batches["vertices"].to_numpy()
+    gained = np.diff(vertices, prepend=vertices[0] - came[0] + went[0] if ids[0] else 0)
+    wrong = (came - went != gained) | (np.diff(bounds) - came - went != batches["recolored"].to_numpy())
+    return int(ids[wrong.argmax()]) if wrong.any() else None

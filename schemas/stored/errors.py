@@ -7,8 +7,17 @@ from schemas.errors import InputError
 
 
 class DamagedError(InputError):
+    remedy = "Put it back from a copy, or run again with --overwrite"
+
     def __init__(self, place: object, cause: str) -> None:
-        super().__init__(f"{place} is damaged: {cause}. Put it back from a copy, or run again with --overwrite")
+        super().__init__(str(place), cause)
+
+    def __str__(self) -> str:
+        return f"{self.damage}. {self.remedy}"
+
+    @property
+    def damage(self) -> str:
+        return "{} is damaged: {}".format(*self.args)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ import pyarrow as pa
 from schemas.stored.errors import DamagedError, reading, refuse_newer
 from schemas.stored.pieces import Pieces, checksum, in_few_batches
 
-FORMAT = 1
+FORMAT = 2  # in format 1, every state file held the run's record
 _MAGIC = b"CHROMAST"
 # The magic, the format, the sizes of the header and the tables, their checksums, and the checksum of all before it.
 _PREFIX = struct.Struct("<8sIQQIII")

@@ -1,24 +1,33 @@
 """The run's record: its inputs and options. It goes with the changelog, so that `verify` needs nothing else."""
 
 import dataclasses
-import json
 from dataclasses import dataclass
 from typing import Any
-
-from crc32c import crc32c
 
 from schemas.batching import BatchSettings
 from schemas.graph import GraphSettings
 from schemas.logs.settings import LogSettings
-from schemas.stored.errors import DamagedError, reading, refuse_newer
+from schemas.stored import checked_json
+from schemas.stored.errors import reading
 
-FORMAT = 1
+
+@dataclass(frozen=True)
+class FileVersion:
+    """What a file held when it was read. Sizes and hashes are those of its unpacked bytes."""
+
+    start: int  # the bytes before this one had been read by an earlier run
+    size: int
+    sha256: str
+    head_sha256: str  # of the first 4 KiB
+    inode: int  # with `modified`, it tells a move from a copy; both are 0 for a pipe or a remote file
+    modified: int
 
 
 @dataclass(frozen=True)
 class InputFile:
     name: str
-    fingerprint: str
+    fingerprint: str  # the SHA-256 of its bytes as they are stored
+    version: FileVersion | None = None  # the first release did not record it
 
 
 @dataclass(frozen=True)
@@ -62,31 +71,29 @@ class RunRecord:
 
     def to_json(self) -> bytes:
         body = dataclasses.asdict(self)
-        return json.dumps({"format": FORMAT, "checksum": _checksum(body), "run": body}, indent=1).encode()
+        for leg in body["legs"]:
+            # The first release's reader passes over a new key of a leg, but refuses one of a file.
+            if leg["input"] and "files" in leg["input"]:
+                leg["versions"] = [file.pop("version") for file in leg["input"]["files"]]
+        return checked_json.encode("run", body)
 
     @classmethod
     def from_json(cls, text: bytes | str, place: object) -> "RunRecord":
         with reading(place, "the record of a run"):
-            stored = json.loads(text)
-            refuse_newer(place, stored["format"], FORMAT)
-            run = stored["run"]
-            if stored["checksum"] != _checksum(run):
-                raise DamagedError(place, "its checksum does not match")
+            run = checked_json.decode("run", text, place)
             return cls(run["id"], GraphSettings(**run["graph"]), tuple(map(_leg, run["legs"])), (*run["partitions"],))
-
-
-def _checksum(body: Any) -> int:
-    return crc32c(json.dumps(body, sort_keys=True, separators=(",", ":")).encode())
 
 
 def _leg(leg: dict[str, Any]) -> Leg:
     log, batching = LogSettings(**leg["log"]), BatchSettings(**leg["batching"])
-    return Leg(leg["first_batch"], _input(leg["input"]), log, batching, leg["algorithm"])
+    return Leg(leg["first_batch"], _input(leg["input"], leg.get("versions")), log, batching, leg["algorithm"])
 
 
-def _input(stored: dict[str, Any] | None) -> InputFiles | InputTopic | None:
+def _input(stored: dict[str, Any] | None, versions: list[Any] | None) -> InputFiles | InputTopic | None:
     if stored is None:
         return None
     if "files" not in stored:
         return InputTopic(**stored)
-    return InputFiles(**{**stored, "files": tuple(InputFile(**file) for file in stored["files"])})
+    pairs = zip(stored["files"], versions or [None] * len(stored["files"]), strict=True)
+    files = tuple(InputFile(**file, version=version and FileVersion(**version)) for file, version in pairs)
+    return InputFiles(**{**stored, "files": files})

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -33,6 +34,9 @@ class Step(NamedTuple):
     number: int
 
 
+RecordAt = Callable[[Step], RunRecord]  # finds the run's record in the file of that step
+
+
 class StateFile(NamedTuple):
     step: Step
     parent: int | None  # the attempt that wrote the entry before; None for a snapshot
@@ -61,15 +65,19 @@ class Progress:
     finished: bool = False  # the last leg's input has ended, and the sink holds all of it
     seconds: dict[str, float] = field(default_factory=dict)  # spent in each stage, by this attempt
 
-    def to_header(self) -> dict[str, Any]:
+    def to_header(self, record_at: Step | None = None) -> dict[str, Any]:
+        """With `record_at`, the header names the earlier file that holds the run's record, rather than repeat it."""
         header = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return header | {"run": self.run.to_json().decode(), "position": position_to_json(self.position)}
+        return header | {"run": record_at or self.run.to_json().decode(), "position": position_to_json(self.position)}
 
     @classmethod
-    def from_header(cls, header: dict[str, Any], place: object) -> "Progress":
+    def from_header(cls, header: dict[str, Any], place: object, record_at: RecordAt | None = None) -> "Progress":
         with reading(place, "the state of a run"):
-            run, position = RunRecord.from_json(header["run"], place), position_from_json(header["position"])
-            return dataclasses.replace(cls(**header), run=run, position=position)
+            if isinstance(header["run"], str) or not record_at:
+                run = RunRecord.from_json(header["run"], place)
+            else:
+                run = record_at(Step(*header["run"]))
+            return dataclasses.replace(cls(**header), run=run, position=position_from_json(header["position"]))
 
 
 @dataclass(frozen=True)
@@ -84,17 +92,17 @@ class Entry:
     chunk: SourcedChunk = NO_BATCHES
     rejected: pa.Table = field(default_factory=DEAD_LETTERS.empty_table)
 
-    def encode(self) -> Pieces:
+    def encode(self, record_at: Step | None = None) -> Pieces:
         graph, chunk = self.graph, self.chunk
         state = [graph.names, graph.arcs, self.colors, self.clique, self.owners]
         return parcels.pack(
-            self.progress.to_header(), [*state, chunk.batches, chunk.deltas, chunk.ranges, self.rejected]
+            self.progress.to_header(record_at), [*state, chunk.batches, chunk.deltas, chunk.ranges, self.rejected]
         )
 
     @classmethod
-    def decode(cls, data: bytes, place: object) -> "Entry":
+    def decode(cls, data: bytes, place: object, record_at: RecordAt | None = None) -> "Entry":
         header, tables = parcels.unpack(data, place)
-        progress = Progress.from_header(header, place)
+        progress = Progress.from_header(header, place, record_at)
         arcs_schema = ARCS if progress.run.graph.edge_ttl is None else TIMED_ARCS
         schemas = [NAMES, arcs_schema, COLORS, CLIQUE, OWNERS, BATCHES, DELTAS, RANGES, DEAD_LETTERS]
         with reading(place, "the state of a run"):

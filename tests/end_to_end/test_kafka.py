@@ -1,9 +1,11 @@
 """Whole runs against the real broker."""
 
 import contextlib
+import json
 import signal
 import socket
 import subprocess
+import time
 
 import pytest
 
@@ -12,7 +14,7 @@ from operators.changelogs import open_changelog
 from pipelines import replay, run, verify
 from pipelines.consumer import ColorView, read_changelog
 from tests import topics
-from tests.commands import command_line
+from tests.commands import chromastream, command_line
 from tests.topics import event
 
 TTL = ["--edge-ttl", "30d"]
@@ -176,3 +178,14 @@ def test_a_run_that_cannot_read_its_topic_says_why(broker, new_topic, tmp_path):
 def test_the_live_demonstration_shows_deltas_and_verifies(new_topic, tmp_path, capfd):
     assert demonstrate(LiveSettings(events=300, rate=300), tmp_path, new_topic(), new_topic()) == 0
     assert "old_color" in (printed := capfd.readouterr().out) and printed.count("\n") > 50
+
+
+@pytest.mark.parametrize(("flags", "edges"), [([], 100), (["--max-clock-skew=3h"], 1)])
+def test_one_fast_clock_does_not_empty_the_graph(new_topic, tmp_path, flags, edges):
+    source, now = new_topic(), time.time()
+    events = [topics.event(f"u{row}", f"v{row}", now) for row in range(100)]
+    topics.produce(source, [*events[:50], topics.event("x", "y", now + 7200), *events[50:]])
+    arguments = ["--input", source, "--output", tmp_path / "out", "--edge-ttl=1h", "--stop-at-end", "--json", *flags]
+    summary = json.loads(chromastream("run", *arguments).stdout)
+    assert (summary["edges"], summary["dead_letters"]) == (edges, edges == 100)
+    chromastream("verify", "--input", source, "--changelog", tmp_path / "out")

@@ -1,6 +1,8 @@
 import dataclasses
+import os
 import random
 import shutil
+import signal
 from contextlib import closing
 
 import pytest
@@ -17,11 +19,12 @@ from operators.groups import BatchGroup
 from operators.sinks.directory import DirectorySink
 from operators.sinks.protocol import FencedError
 from operators.state import journal
-from schemas.errors import InputError
+from pipelines import run
+from schemas.errors import ChromastreamError, InputError
 from schemas.events import Op
 from schemas.stored.directory import ChangelogDirectory
 from schemas.stored.run_record import InputTopic
-from tests.model import SECOND, batches_of_log, random_events
+from tests.model import SECOND, batches_of_log, random_events, write_log
 from tests.operators.stretches import bad_places, events_of, merge, random_topic, read_topic, rebuild
 from tests.runs import check_changelog, color, color_log, files_in, groups_of, launch_on, rows
 
@@ -164,6 +167,44 @@ def test_a_lost_pool_is_waited_for_and_refilled(tmp_path, monkeypatch):
     color_log(tmp_path, EVENTS)
     assert len(opened) > 4
     check_changelog(tmp_path, BATCHES)
+
+
+@pytest.fixture
+def pool_that_dies(monkeypatch):
+    """Every request to color loses the pool. Set `comes_back` to say whether it can be opened again."""
+
+    def open_dying_pool(settings, job):
+        if open_dying_pool.opened and not open_dying_pool.comes_back:
+            raise PoolLostError("nothing listens")
+        open_dying_pool.opened += 1
+        (pool := open_pool(settings, job)).color = lose
+        return pool
+
+    def lose(_changes):
+        raise PoolLostError("gone")
+
+    open_dying_pool.opened, open_dying_pool.comes_back = 0, False
+    monkeypatch.setattr(dispatch, "open_pool", open_dying_pool)
+    monkeypatch.setattr(dispatch, "_FIRST_PAUSE", 0.001)
+    return open_dying_pool
+
+
+def test_a_pool_that_stays_away_ends_the_run(tmp_path, pool_that_dies):
+    with pytest.raises(ChromastreamError, match="has not come back within --pool-timeout 20ms"):
+        color_log(tmp_path, EVENTS, pool_timeout=20_000)
+
+
+def test_batches_that_kill_every_pool_end_the_run(tmp_path, pool_that_dies):
+    pool_that_dies.comes_back = True
+    with pytest.raises(ChromastreamError, match="lost 5 times over the same batches"):
+        color_log(tmp_path, EVENTS)
+
+
+def test_a_stop_ends_the_wait_for_the_pool(tmp_path, pool_that_dies, monkeypatch, capsys):
+    monkeypatch.setattr(dispatch._NOTICES, "warning", lambda *_: os.kill(os.getpid(), signal.SIGTERM))
+    log = write_log(tmp_path / "log.csv", EVENTS)
+    assert run.main([f"--input={log}", f"--output={tmp_path / 'out'}"]) == 128 + signal.SIGTERM
+    assert capsys.readouterr().out.startswith("Stopped after 0 events")
 
 
 def test_an_idle_run_still_gives_consumers_a_snapshot(tmp_path, monkeypatch):

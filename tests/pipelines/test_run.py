@@ -13,6 +13,8 @@ import pytest
 from operators.sinks.publisher import Publisher
 from operators.sources import log as log_source
 from pipelines import run
+from pipelines.consumer import ColorView
+from schemas.events import Op
 from schemas.stored.directory import ChangelogDirectory
 from tests.commands import command_line
 from tests.model import SECOND, batches_of_log, random_events, write_log
@@ -180,10 +182,41 @@ def test_what_would_change_the_meaning_of_the_state_is_refused(tmp_path, command
     assert files_in(tmp_path) == before
 
 
-def test_a_changed_file_is_refused(tmp_path, command):
+def test_a_log_that_grows_while_its_run_is_stopped_is_finished_first(tmp_path, command, stop_after_a_commit):
+    write_log(tmp_path / "log.csv", EVENTS[:95])
+    stop_after_a_commit()
+    command(status=143)
+    write_log(tmp_path / "log.csv", EVENTS)
     command()
-    write_log(tmp_path / "log.csv", EVENTS[1:])
-    assert "log.csv has changed" in command(status=2)
+    check_changelog(tmp_path / "out", batches_of_log(EVENTS[:95], 10) + batches_of_log(EVENTS[95:], 10))
+
+
+@pytest.mark.parametrize(("hours", "warns"), [(0.1, False), (2, True)])
+def test_one_stray_time_that_expires_the_graph_is_warned_of(tmp_path, capsys, hours, warns):
+    events = [(f"u{row}", f"v{row}", Op.INSERT, row * SECOND) for row in range(100)]
+    write_log(tmp_path / "log.csv", [("x", "y", Op.INSERT, int(hours * 3600) * SECOND), *events])
+    assert run.main(["--input=log.csv", "--output=out", "--edge-ttl=1h", "--quiet"]) == 0
+    assert ("the event 'x' - 'y' is timed 1970-01-01T02:00:00Z" in capsys.readouterr().err) == warns
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        "src,dst,op\n1,7,insert\n7,7,insert\n7,1,insert\n,7,delete_vertex\n",
+        '{"src":1,"dst":7}\n{"src":7,"dst":7}\n{"src":7,"dst":1}\n{"dst":7,"op":"delete_vertex"}\n',
+    ],
+)
+def test_a_right_hand_vertex_is_deleted_by_its_dst(tmp_path, command, log):
+    (tmp_path / "log.csv").write_text(log)
+    assert "src is" in command(status=2)
+    command("--bipartite")
+    assert set(ColorView(tmp_path / "out")) == {"L:7", "R:1"}
+
+
+def test_verbose_shows_the_log_of_beam(capsys):
+    for flags, is_shown in ([], False), (["--verbose"], True):
+        assert run.main(["--input=log.csv", "--output=out", "--overwrite", *flags]) == 0
+        assert ("INFO apache_beam" in capsys.readouterr().err) == is_shown
 
 
 def test_as_a_process_it_reads_a_pipe_and_prints_no_noise(tmp_path):

@@ -23,6 +23,7 @@ from kafka.protocol.metadata import CoordinatorType, FindCoordinatorRequest, Met
 from operators.kafka.address import KafkaAddress
 from operators.kafka.client.causes import UNTRUSTED, cause_of, refusal
 from operators.kafka.client.config import read_config
+from operators.stopping import raise_if_stopped
 from schemas.errors import ChromastreamError, InputError
 
 Result = TypeVar("Result")
@@ -226,6 +227,7 @@ class Cluster:
             overdue = time.monotonic() > deadline
             if (overdue and not wait) or UNTRUSTED in cause:
                 raise ChromastreamError(f"cannot reach Kafka at {self.address.brokers}: {cause}")
+            raise_if_stopped(f"Kafka at {self.address.brokers}")
             if overdue:
                 self._say_waiting(cause)
             time.sleep(0.25)
@@ -269,6 +271,7 @@ class Cluster:
         if failing_for > _SETTLING_SECONDS:
             if missing:
                 raise InputError(f"topic {error.args[0]} at {self.address.brokers} has been deleted") from None
+            raise_if_stopped(f"Kafka at {self.address.brokers}")
             self._say_waiting(cause_of(error))
             self._connections.bootstrap_async(CONNECT_SECONDS * 1000)
         time.sleep(min(0.002 + failing_for / 4, 0.25))

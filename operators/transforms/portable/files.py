@@ -22,8 +22,8 @@ from operators.transforms.portable.mailbox import Mailbox
 from operators.transforms.portable.polling import DONE, GATE_PAUSE, Bookmark, Lanes, Poll, Step
 from schemas.batching import BatchSettings, Cursor
 from schemas.errors import InputError
-from schemas.logs import FileDecoder, LogFile, LogSettings, find_files
-from schemas.logs.files import is_remote
+from schemas.logs import FileDecoder, LogFile, LogSettings
+from schemas.logs.files import is_remote, open_prefix
 
 
 class StageFiles(beam.PTransform):
@@ -57,17 +57,20 @@ def path_of(file: LogFile) -> str:
 class _StageFile(Poll):
     def __init__(self, files: Sequence[LogFile], log: LogSettings, size: int, mailbox: Mailbox) -> None:
         super().__init__(mailbox)
-        self._files = [(file.name, path_of(file)) for file in files]
-        self._fingerprints = [file.fingerprint for file in files]
+        self._files = [(file.name, path_of(file), file.start, file.end) for file in files]
+        self._stored = [(file.fingerprint, file.status and file.status.st_size) for file in files]
         self._log = log
         self._size = size
 
     def step(self, lane: int, bookmark: Bookmark) -> Step:
-        files = [LogFile(name, partial(_open, path)) for name, path in self._files]
+        files = [
+            LogFile(name, partial(_open, path, size)).part(start, end)
+            for (name, path, start, end), (_, size) in zip(self._files, self._stored, strict=True)
+        ]
         try:
-            if files[lane].fingerprint != self._fingerprints[lane]:
+            if files[lane].fingerprint != self._stored[lane][0]:
                 raise InputError(
-                    f"{files[lane].name} is still being written, or a worker has another file at that path"
+                    f"{files[lane].name} has just been replaced, or a worker has another file at that path"
                 )
             report = stage_file(FileDecoder(files, lane, self._log), lane, self._size, self.mailbox)
         except InputError as error:  # the command raises that of the first file, whichever worker is the quickest
@@ -76,8 +79,8 @@ class _StageFile(Poll):
         return Step([], DONE)
 
 
-def _open(path: str) -> Any:
-    return BeamFiles().open(path) if is_remote(path) else find_files([path])[0].open()
+def _open(path: str, size: int | None) -> Any:
+    return BeamFiles().open(path) if size is None else open_prefix(path, path, size)
 
 
 class _ReadStaged(Poll):

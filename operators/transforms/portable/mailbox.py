@@ -20,6 +20,7 @@ from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from operators.state.folders import open_folder
+from operators.stopping import StoppedError, stopped_by
 from schemas.command import NOTICES
 from schemas.errors import ChromastreamError, InputError
 from schemas.logs.files import is_remote
@@ -82,9 +83,12 @@ class Mailbox:
             if self.options:
                 FileSystems.set_options(PipelineOptions.from_dictionary(self.options))
             _RELAY.attach(self)
-            threading.Thread(target=self._beat, daemon=True).start()
+            threading.Thread(target=self._beat, args=[_RELAY.stop], daemon=True).start()
         try:
-            yield
+            with stopped_by(_RELAY.stop):
+                yield
+        except StoppedError:
+            raise  # the command knows, and the runner ends the job
         except (ChromastreamError, OSError, MemoryError) as error:
             letter = _as_letter(error)
             with suppress(OSError):
@@ -103,12 +107,14 @@ class Mailbox:
         if _ERROR in names and (letter := self.read(_ERROR)):
             raise _as_error(letter)
 
-    def _beat(self) -> None:
+    def _beat(self, stop: threading.Event) -> None:
         while _RELAY.mailbox == self:
             with suppress(OSError):
                 if not self.has(_OPEN):
                     return
                 self.post(HEARTBEAT, time.time_ns())
+                if self.has(STOP):
+                    stop.set()
             time.sleep(_HEARTBEAT_SECONDS)
 
 
@@ -166,9 +172,10 @@ class _Relay(logging.Handler):
     """Notices also come from threads of the colorer and the Kafka client, so there is one relay for the process."""
 
     mailbox: Mailbox | None = None
+    stop = threading.Event()  # set once that mailbox's command has asked for it
 
     def attach(self, mailbox: Mailbox) -> None:
-        self.mailbox = mailbox
+        self.mailbox, self.stop = mailbox, threading.Event()
         if not NOTICES.handlers:  # or else the workers are threads of the command itself
             NOTICES.addHandler(self)
             NOTICES.setLevel(logging.INFO)

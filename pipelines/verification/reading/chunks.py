@@ -12,13 +12,15 @@ from pipelines.verification.faults import Fault, earliest, first_where
 from pipelines.verification.reading.rows import Rows, integers
 from schemas.batching import SourcedChunk
 from schemas.stored.arrow_files import decode_table
-from schemas.stored.directory import FOLDERS, ChangelogDirectory
+from schemas.stored.directory import FILE_NAME, FOLDERS, ChangelogDirectory
 
 
-def well_formed_chunks(changelog: Changelog, unfinished: bool) -> Iterator[SourcedChunk]:
-    """The batches from 0 on. Those before a Fault come first, since one of them may be wrong in another way."""
-    start = 0
-    for chunk in _every_row(changelog, unfinished) if isinstance(changelog, ChangelogDirectory) else changelog.chunks():
+def well_formed_chunks(changelog: Changelog, start: int, unfinished: bool) -> Iterator[SourcedChunk]:
+    """The batches from `start` on. Those before a Fault come first, since one of them may be wrong in another way."""
+    chunks = (
+        _every_row(changelog, start, unfinished) if isinstance(changelog, ChangelogDirectory) else changelog.chunks()
+    )
+    for chunk in chunks:
         fault = earliest(_faults(chunk, start))
         end = fault.batch if fault else start + chunk.batches.num_rows
         if end > start:
@@ -28,22 +30,26 @@ def well_formed_chunks(changelog: Changelog, unfinished: bool) -> Iterator[Sourc
         start = end
 
 
-def _every_row(directory: ChangelogDirectory, unfinished: bool) -> Iterator[SourcedChunk]:
+def _every_row(directory: ChangelogDirectory, start: int, unfinished: bool) -> Iterator[SourcedChunk]:
     """What `pyarrow.dataset` would find. The directory's reader goes by file names, and would pass over a repeat."""
-    limit = directory.next_batch() if unfinished else None
-    deltas, ranges = (Rows(_tables(directory.path / name), FOLDERS[name]) for name in ("deltas", "ranges"))
-    end = 0
-    for batches in _tables(directory.path / "batches"):
+    written, limit = directory.manifest().batches, directory.next_batch() if unfinished else None
+    deltas, ranges = (Rows(_tables(directory.path / name, start), FOLDERS[name]) for name in ("deltas", "ranges"))
+    end = start
+    for batches in _tables(directory.path / "batches", start):
         batches = batches if limit is None else batches.slice(0, limit - end)
         end += batches.num_rows
         yield SourcedChunk(batches, deltas.take_batches_before(end), ranges.take_batches_before(end))
     if not unfinished and deltas.peek(1).num_rows:
         raise Fault(end, "it is missing from the batches, yet there are deltas of it or of later batches")
+    if end < written:
+        raise Fault(end, f"it is missing, yet the manifest counts {written:,} batches")
 
 
-def _tables(folder: Path) -> Iterator[pa.Table]:
+def _tables(folder: Path, start: int) -> Iterator[pa.Table]:
+    """A crash can leave the files of removed batches behind, until the next snapshot."""
     for path in sorted(folder.glob("[!._]*")):
-        yield decode_table(path.read_bytes(), FOLDERS[folder.name], path)
+        if not FILE_NAME.fullmatch(path.name) or int(path.stem) >= start:
+            yield decode_table(path.read_bytes(), FOLDERS[folder.name], path)
 
 
 def _faults(chunk: SourcedChunk, start: int) -> Iterator[Fault]:

@@ -11,9 +11,12 @@ from schemas.batching import SourcedChunk
 from schemas.command import NOTICES
 from schemas.errors import InputError
 from schemas.events import EVENTS
-from schemas.logs import LogFile, read_log
-from schemas.stored.run_record import InputFiles, Leg
+from schemas.logs import FileDecoder, LogFile, LogSettings, read_log
+from schemas.logs.content import FileContent, part_that_was_read, unpacked_name
+from schemas.stored.run_record import InputFile, InputFiles, Leg
 from schemas.terminal import printable
+
+_EVENTS_AT_ONCE = 1 << 23
 
 
 class FileInput:
@@ -41,6 +44,12 @@ class FileInput:
         self._left -= events.num_rows
         return events, earliest(faults)
 
+    def pass_over(self, count: int) -> Iterator[pa.Table]:
+        """The next events, whose batches have been removed."""
+        while count and (events := self._events.take(min(count, _EVENTS_AT_ONCE))).num_rows:
+            count, self._left = count - events.num_rows, self._left - events.num_rows
+            yield events
+
     def left_over(self) -> str | None:
         return f"the last {self._left:,} events of {self._name}" if self._left else None
 
@@ -59,20 +68,56 @@ class FileInput:
             )
 
 
-def files_of(leg: Leg, given: Sequence[LogFile], only_input: bool) -> list[LogFile]:
-    """Which of the given files the leg read. They are known by their content, so they may have been moved."""
-    read = leg.input.files if isinstance(leg.input, InputFiles) else ()
-    if only_input and given and not read:
-        return list(given)
-    by_content = {file.fingerprint: file for file in given}
-    if only_input and len(given) == len(read) == 1 and read[0].fingerprint not in by_content:
-        # It may be the same log, packed or unpacked since. If it is not, the check will fail.
-        NOTICES.warning("%s", printable(f"{given[0].name} differs from the {read[0].name} that the run read"))
-        return list(given)
-    if missing := [file.name for file in read if file.fingerprint not in by_content]:
-        raise InputError(f"the run read {missing[0]}, and no --input has its content; name every input of the run")
-    if not read:
-        raise InputError(
-            "a pipeline of your own sent this run's events; to check it, name only a log of them as --input"
-        )
-    return [by_content[file.fingerprint] for file in read]
+class GivenFiles:
+    """The files that `verify` was given, matched by their content with what the run read."""
+
+    def __init__(self, files: Sequence[LogFile], legs: Sequence[Leg]) -> None:
+        inputs = {leg.input: leg.log for leg in legs}
+        self._contents = [FileContent(file) for file in files]
+        self._only_input = len(inputs) == 1
+        self._records = [file for read in inputs if isinstance(read, InputFiles) for file in read.files]
+        self._settings = legs[-1].log if legs else LogSettings()
+        self._substituted = False
+
+    def has_all_of(self, read: InputFiles) -> bool:
+        return all(part_that_was_read(file, self._contents, self._records) for file in read.files)
+
+    def read_by(self, leg: Leg) -> list[LogFile]:
+        """The parts of the files that the leg read. They may have been moved, compressed or added to since."""
+        given = [content.file for content in self._contents]
+        if not isinstance(leg.input, InputFiles):
+            if not (self._only_input and given):
+                raise InputError(
+                    "a pipeline of your own sent this run's events; to check it, name only a log of them as --input"
+                )
+            self._substituted = True
+            return given
+        parts = []
+        for read in leg.input.files:
+            if part := part_that_was_read(read, self._contents, self._records):
+                parts.append(part)
+            elif self._only_input and len(given) == len(self._records) == 1:
+                # It may be the same log in another format. If it is not, the check will fail.
+                NOTICES.warning("%s", printable(f"{given[0].name} differs from the {read.name} that the run read"))
+                self._substituted = True
+                return given
+            else:
+                raise InputError(
+                    f"the run read {read.name}, and no --input has its content; name every input of the run"
+                )
+        return parts
+
+    def unread(self) -> str | None:
+        """Names a file with rows that the run has not read. Rows without times count once for each copy."""
+        names: dict[InputFile, set[str]] = {}
+        for content in () if self._substituted else self._contents:
+            file, readings = content.file, [read for read in self._records if content.equals(read)]
+            if not readings:
+                return file.name
+            copies = names.setdefault(readings[0], set())
+            copies.add(unpacked_name(file.name))
+            if len(copies) > len(readings):
+                decoder = FileDecoder([file], 0, self._settings)
+                if decoder.has_rows and not decoder.has_times:
+                    return file.name
+        return None

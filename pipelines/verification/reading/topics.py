@@ -26,7 +26,8 @@ _NO_TIME = np.iinfo(np.int64).min
 class TopicInput:
     """Each partition must be used up in order, from its first event: that shows that none is lost or repeated."""
 
-    def __init__(self, cluster: Cluster, leg: Leg, changelog: Changelog) -> None:
+    def __init__(self, cluster: Cluster, leg: Leg, changelog: Changelog, is_resumed: bool) -> None:
+        """With `is_resumed`, removed batches took the first events, so a partition begins at its first range."""
         assert isinstance(leg.input, InputTopic)
         topic = cluster.find_topic(cluster.address.topic)
         if not topic or str(topic.id) != leg.input.id:
@@ -35,7 +36,8 @@ class TopicInput:
         self._settings = leg.log
         self._cutoffs = _cutoffs(changelog, topic.name)
         self._oldest = cluster.first_offsets(topic.name)
-        self._next = {number: (offset, 0) for number, offset in self._oldest.items()}
+        self._is_resumed = is_resumed
+        self._next = {} if is_resumed else {number: (offset, 0) for number, offset in self._oldest.items()}
         self._partitions: dict[int, Rows] = {}
 
     def take(self, chunk: SourcedChunk, leg: Leg) -> tuple[pa.Table, Fault | None]:
@@ -52,6 +54,9 @@ class TopicInput:
         tables, batches, newest = [EVENTS.empty_table()], [np.empty(0, np.int64)], [np.empty(0, np.int64)]
         for number in np.unique(partition[usable]).tolist():
             own = usable & (partition == number)
+            if self._is_resumed and number not in self._next:
+                first, skip = (int(integers(chunk.ranges, name)[own][0]) for name in ("first_offset", "skip"))
+                self._next[number] = max(first, self._oldest.get(number, 0)), skip
             events = self._rows(number).take(int(count[own].sum()))
             faults += self._misplaced(number, chunk.ranges.filter(own), events)
             tables.append(events.select(EVENTS.names))
@@ -135,7 +140,7 @@ def _cutoffs(changelog: Changelog, topic: str) -> dict[int, tuple[Array, Array]]
     partitions, offsets = integers(table, "partition"), integers(table, "offset")
     refused = {number: np.unique(offsets[partitions == number]) for number in np.unique(partitions).tolist()}
     cutoffs = {number: np.full(len(records), _NO_TIME) for number, records in refused.items()}
-    for chunk in changelog.chunks():
+    for chunk in changelog.chunks(changelog.removed().batches):
         ranges = chunk.ranges.join(chunk.batches.select(["batch_id", "event_time"]), "batch_id").sort_by("batch_id")
         for number, records in refused.items():
             own = ranges.filter(pc.field("partition") == number)

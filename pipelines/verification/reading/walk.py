@@ -13,13 +13,14 @@ from operators.kafka.address import KafkaAddress, is_kafka
 from operators.remote_files import BeamFiles
 from pipelines.verification.faults import Fault, earliest, first_where
 from pipelines.verification.reading.chunks import well_formed_chunks
-from pipelines.verification.reading.files import FileInput, files_of
+from pipelines.verification.reading.files import FileInput, GivenFiles
 from pipelines.verification.reading.rows import integers
 from schemas.batching import SourcedChunk
 from schemas.errors import InputError
 from schemas.logs import LogFile, find_files
 from schemas.stored.directory import rows_between
-from schemas.stored.run_record import InputTopic, Leg
+from schemas.stored.manifest import Removed
+from schemas.stored.run_record import InputFiles, InputTopic, Leg
 
 PIECE_EVENTS = 1 << 20
 
@@ -41,29 +42,47 @@ class Input(Protocol):
 
 
 class Walk:
+    """It begins after the batches that `--retain` has removed. Their inputs need not be given."""
+
     def __init__(
         self,
         changelog: Changelog,
         legs: Sequence[Leg],
+        removed: Removed,
         inputs: Sequence[str],
         kafka_config: str | None,
         closing: contextlib.ExitStack,
     ) -> None:
         self._changelog = changelog
         self._legs = legs
+        self._removed = removed
         self._closing = closing
         self._topics = [KafkaAddress.parse(name, kafka_config) for name in inputs if is_kafka(name)]
-        self._files = find_files([name for name in inputs if not is_kafka(name)], BeamFiles())
-        by_input = {leg.input: leg for leg in legs}
-        # Up front, so that a forgotten input is named before any work is done.
-        self._sources = {read: self._source_of(leg, len(by_input) == 1) for read, leg in by_input.items()}
-        self._leg = -1
+        self._files = GivenFiles(find_files([name for name in inputs if not is_kafka(name)], BeamFiles()), legs)
+        # The inputs that removed batches took events from, each with its last leg before the first batch that is left.
+        self._early = {leg.input: leg for leg in legs if leg.first_batch < removed.batches}
+        # The graph that they left can be worked out from files, but a topic's order was in their ranges.
+        self.has_all_events = all(isinstance(read, InputFiles) and self._files.has_all_of(read) for read in self._early)
+        self._leg = sum(leg.first_batch < removed.batches for leg in legs) - 1
         self._input: Input | None = None
+        # Up front, so that a forgotten input is named before any work is done.
+        is_over = any(leg.first_batch == removed.batches for leg in legs)
+        needed = legs if self.has_all_events else legs[self._leg + is_over :]
+        self._sources = {leg.input: self._source_of(leg) for leg in needed}
+
+    def removed_events(self) -> Iterator[pa.Table]:
+        """The events of the removed batches, as far as their inputs are given. This comes before `pieces`."""
+        left = self._removed.events
+        for read, leg in self._early.items():
+            count = min(left, read.events) if isinstance(read, InputFiles) else left
+            self._input, left = self._open(leg) if read in self._sources else None, left - count
+            if isinstance(self._input, FileInput):
+                yield from self._input.pass_over(count)
 
     def pieces(self, unfinished: bool) -> Iterator[Span]:
         """The batches with their events, a few at a time. The batches before a Fault come before it."""
-        firsts, start = [leg.first_batch for leg in self._legs], 0
-        for chunk in well_formed_chunks(self._changelog, unfinished):
+        firsts, start = [leg.first_batch for leg in self._legs], self._removed.batches
+        for chunk in well_formed_chunks(self._changelog, start, unfinished):
             chunk_start, chunk_end = start, start + chunk.batches.num_rows
             so_far = np.cumsum(integers(chunk.batches, "events").clip(max=2**31))
             while start < chunk_end:
@@ -110,10 +129,8 @@ class Walk:
             raise Fault(end, f"it is missing, yet the run went on to batch {self._legs[-1].first_batch - 1} at least")
         self._go_to_leg(len(self._legs) - 1)
         events = self._input.left_over() if self._input else None
-        sources = self._sources.values()
-        contents = {file.fingerprint for source in sources if isinstance(source, list) for file in source}
-        unread = [str(topic) for topic in self._topics if topic not in sources]
-        unread += [file.name for file in self._files if file.fingerprint not in contents]
+        unread = [str(topic) for topic in self._topics if topic not in self._sources.values()]
+        unread += filter(None, [self._files.unread()])
         if events or unread:
             raise Fault(
                 end,
@@ -121,9 +138,9 @@ class Walk:
                 "If the run was stopped or is still going, check what it has written with --unfinished",
             )
 
-    def _source_of(self, leg: Leg, only_input: bool) -> KafkaAddress | list[LogFile]:
+    def _source_of(self, leg: Leg) -> KafkaAddress | list[LogFile]:
         if not isinstance(leg.input, InputTopic):
-            return files_of(leg, self._files, only_input)
+            return self._files.read_by(leg)
         for address in self._topics:
             if address.topic == leg.input.name:
                 return address
@@ -138,4 +155,6 @@ class Walk:
         from operators.kafka.client.cluster import Cluster
         from pipelines.verification.reading.topics import TopicInput
 
-        return TopicInput(self._closing.enter_context(Cluster(source)), leg, self._changelog)
+        return TopicInput(
+            self._closing.enter_context(Cluster(source)), leg, self._changelog, is_resumed=leg.input in self._early
+        )

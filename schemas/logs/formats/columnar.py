@@ -44,7 +44,7 @@ class ColumnarSource:
                 return as_text(rows.columns[column][:SAMPLE_ROWS], "", {})
         return pa.array([], pa.string())
 
-    def rows(self, columns: Sequence[int], ids: Sequence[int] = ()) -> Iterator[Rows]:
+    def rows(self, columns: Sequence[int], ids: Sequence[int] = (), only_new: bool = False) -> Iterator[Rows]:
         start = size = 0
         with self._unpacked.open(seekable=True) as stream, arrow_errors(f"{self._kind} file"):
             batches = self._parquet_batches if self._kind == "Parquet" else self._arrow_batches

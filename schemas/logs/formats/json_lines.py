@@ -40,8 +40,9 @@ class JsonSource:
             raise UnreadableError("its JSON is spread over many lines; write one event to a line, as `jq -c` does")
         if "nodes" in keys and {"links", "edges"} & set(keys):
             raise UnreadableError("it is a whole graph in JSON; write one edge to a line, as `jq -c '.links[]'` does")
-        if {"src", "op"} <= set(keys) <= {"src", "op", "time"}:  # deletions of vertices need no dst
-            keys.append("dst")
+        for end, other in ("src", "dst"), ("dst", "src"):  # deletions of vertices need only one end
+            if {end, "op"} <= set(keys) <= {end, "op", "time"}:
+                keys.append(other)
         if len(self._sample) == SAMPLE_ROWS:
             keys += self._late_keys(keys)
         # msgspec cannot pick a key that needs escaping.
@@ -54,9 +55,9 @@ class JsonSource:
     def sample(self, column: int) -> pa.Array:
         return pick_fields(self._sample, [self.names[column]], (), {})[0]
 
-    def rows(self, columns: Sequence[int], ids: Sequence[int] = ()) -> Iterator[Rows]:
+    def rows(self, columns: Sequence[int], ids: Sequence[int] = (), only_new: bool = False) -> Iterator[Rows]:
         keys = [self.names[column] for column in columns]
-        for stretch in self._stretches():
+        for stretch in self._stretches(self._text.first_new_line if only_new else 1):
             faults: Faults = {}
             values = pick_fields(stretch[1], keys, [self.names[column] for column in ids], faults)
             yield Rows(dict(zip(columns, values, strict=True)), faults, partial(self._origin, stretch))
@@ -67,13 +68,13 @@ class JsonSource:
     def _origin(self, stretch: Stretch, row: int) -> tuple[str, bytes]:
         return f"{'line' if self._array is None else 'object'} {stretch[0][row]}", stretch[1][row]
 
-    def _stretches(self) -> Iterator[Stretch]:
-        if self._array is not None:
-            for start in range(0, len(self._array), _STRETCH_OBJECTS):
+    def _stretches(self, first_line: int = 1) -> Iterator[Stretch]:
+        if self._array is not None:  # it can have grown only by white space
+            for start in range(0, len(self._array) if first_line == 1 else 0, _STRETCH_OBJECTS):
                 objects = list(map(bytes, self._array[start : start + _STRETCH_OBJECTS]))
                 yield range(start + 1, start + 1 + len(objects)), objects
             return
-        for block in self._text.blocks():
+        for block in self._text.blocks(first_line):
             if block.data.startswith(b"{") and not block.has(r"\n[^{]|\r[^\n{]"):
                 lines = block.data.splitlines()
                 yield range(block.first_line, block.first_line + len(lines)), lines

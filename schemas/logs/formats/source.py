@@ -53,8 +53,8 @@ class Source(Protocol):
     def sample(self, column: int) -> pa.Array:
         """The column's first values, as text."""
 
-    def rows(self, columns: Sequence[int], ids: Sequence[int] = ()) -> Iterator[Rows]:
-        """These columns of all rows, from the start. `ids` are those of them that must hold ids."""
+    def rows(self, columns: Sequence[int], ids: Sequence[int] = (), only_new: bool = False) -> Iterator[Rows]:
+        """These columns of all rows, or of those that no earlier run has read. `ids` must hold ids."""
 
     def remarks(self) -> list[str]:
         """What the user should know, once the rows have been read."""

@@ -2,8 +2,10 @@
 
 import codecs
 import re
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -75,14 +77,34 @@ class Text:
                 break
         return start[:size].removeprefix(codecs.BOM_UTF8)
 
-    def pieces(self) -> Iterator[bytes]:
-        """The file in pieces that may end anywhere."""
+    @cached_property
+    def first_new_line(self) -> int:
+        """The number of the first line that no earlier run has read."""
+        if not (start := self._unpacked.file.start):
+            return 1
+        line, data = 1, b""
+        for data in self._whole_lines(start):
+            line += _line_ends(data)
+        if data.endswith((b"\n", b"\r")):
+            return line
+        # What was read had no line end at its end, which is harmless only if that line has not grown.
+        now = next(self.blocks(line)).data.splitlines()[0]
+        if now != self.as_utf8(data.splitlines()[-1]):
+            raise UnreadableLineError(
+                line, "the line was still being written when an earlier run read it; start afresh with --overwrite"
+            )
+        return line + 1
+
+    def pieces(self, end: int | None = None) -> Iterator[bytes]:
+        """The file, or its first `end` bytes, in pieces that may end anywhere."""
+        left = end or self._unpacked.file.end
+        left = sys.maxsize if left is None else left
         decoder = codecs.getincrementaldecoder(self._stated)() if self._stated not in (None, "utf-8") else None
         with self._unpacked.open() as stream:
             try:
                 size = BLOCK_BYTES // 8  # detection reads the start more than once
-                while piece := stream.read(size):
-                    size = BLOCK_BYTES
+                while piece := stream.read(min(size, left)):
+                    size, left = BLOCK_BYTES, left - len(piece)
                     yield decoder.decode(piece).encode() if decoder else piece
                 if decoder:
                     yield decoder.decode(b"", final=True).encode()
@@ -119,9 +141,9 @@ class Text:
         except UnicodeDecodeError as error:
             raise UnreadableLineError(first_line + _line_ends(data[: error.start]), NOT_UTF8) from error
 
-    def _whole_lines(self) -> Iterator[bytes]:
+    def _whole_lines(self, size: int | None = None) -> Iterator[bytes]:
         rest = b""
-        for piece in self.pieces():
+        for piece in self.pieces(size):
             end = piece.rfind(b"\n") + 1
             end = piece.rfind(b"\r", end, -1) + 1 or end  # a CR at the very end may be half of a CRLF
             if end:

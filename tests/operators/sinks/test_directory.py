@@ -26,6 +26,21 @@ def test_many_commits_make_one_file_of_each_table(tmp_path):
     assert len(files_in(tmp_path / "deltas")) == len(files_in(tmp_path / "batches")) == 1
 
 
+def test_a_small_commit_rewrites_at_most_64_kib(tmp_path, monkeypatch):
+    write, sizes = LocalFolder.write, []
+
+    def counting(folder, name, pieces):
+        sizes.extend([0] * name.endswith(".journal"))
+        if not name.startswith("snapshots/") and folder.path == str(tmp_path) and sizes:
+            sizes[-1] += sum(map(len, pieces))
+        write(folder, name, pieces)
+
+    monkeypatch.setattr(LocalFolder, "write", counting)
+    color_log(tmp_path, random_events(6, 1200, 20), size=1, batches_a_group=1)
+    assert 40 << 10 < max(sizes) <= 64 << 10
+    assert 2 < len(files_in(tmp_path / "batches")) < 8
+
+
 def test_an_empty_log_gives_tables_with_their_columns_and_format(tmp_path):
     assert color_log(tmp_path, []).finished
     for folder, schema in (("deltas", DELTAS), ("batches", BATCHES)):

@@ -95,9 +95,9 @@ def test_nonsense_under_a_right_checksum_is_damage_too(unpublished, spoil):
 def test_a_newer_format_is_refused(unpublished):
     path = entries(unpublished)[-1]
     data = bytearray(path.read_bytes())
-    struct.pack_into("<I", data, 8, 2)
+    struct.pack_into("<I", data, 8, 3)
     path.write_bytes(data)
-    with pytest.raises(InputError, match=r"has format 2.*upgrade"):
+    with pytest.raises(InputError, match=r"has format 3.*upgrade"):
         color_log(unpublished, EVENTS)
 
 
@@ -117,3 +117,10 @@ def test_a_run_on_a_machine_whose_clock_is_behind_still_takes_over(tmp_path, mon
     monkeypatch.setattr(folders.time, "time_ns", lambda: 0)
     color_log(tmp_path, EVENTS)
     check_changelog(tmp_path, BATCHES)
+
+
+def test_only_the_first_entry_holds_the_record_of_the_run(tmp_path):
+    color_log(tmp_path, EVENTS, groups=2)
+    color_log(tmp_path, EVENTS, groups=2)
+    assert [b"fingerprint" in path.read_bytes() for path in entries(tmp_path)] == [True] + [False] * 5
+    assert Journal(str(tmp_path / "state")).peek().run.legs[0].input.files[0].name == "log"

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from schemas.batching import BatchSettings
-from schemas.changelog import BATCHES, COLORING, DELTAS
+from schemas.changelog import BATCHES, COLORING, DELTAS, snapshot_schema
 from schemas.graph import GraphSettings
 from schemas.logs import LogSettings, find_files
 from schemas.stored.run_record import InputFile, InputFiles, Leg, RunRecord
@@ -27,6 +27,7 @@ class ModelRun:
     colorings: list = field(default_factory=list)  # after each batch
     edges: list = field(default_factory=list)  # after each batch
     snapshot: tuple | None = None
+    clique: int | None = None  # how many of the snapshot's first rows are given as one
 
     def __post_init__(self):
         self._model = Model(self.graph.edge_ttl, self.graph.directed)
@@ -50,7 +51,8 @@ class ModelRun:
                 _write(folder / name / f"{start:016}.arrow", pa.Table.from_pylist(part, schema))
         if self.snapshot:
             batch_id, rows = self.snapshot
-            table = pa.table([[row[0] for row in rows], [row[1] for row in rows]], schema=COLORING)
+            schema = COLORING if self.clique is None else snapshot_schema(self.clique)
+            table = pa.table([[row[0] for row in rows], [row[1] for row in rows]], schema=schema)
             _write(folder / "snapshots" / f"{batch_id:016}.arrow", table)
         folder.mkdir(exist_ok=True)
         (folder / "run.json").write_bytes(RunRecord("run", self.graph, tuple(self.legs)).to_json())

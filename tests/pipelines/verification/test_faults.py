@@ -163,3 +163,16 @@ def test_a_wrong_snapshot_is_named(run, check):
     ]:
         run.snapshot = 20, rows
         assert f"batch 20: its snapshot {complaint}" in check(run)
+
+
+def test_the_lower_bound_must_be_the_size_of_a_clique_that_the_snapshot_gives(run, check):
+    colors, edges = run.colorings[-1], run.edges[-1]
+    outsider = next(v for v in colors if v not in edges[0] and tuple(sorted((v, edges[0][0]))) not in edges)
+    run.snapshot = 39, sorted(colors.items(), key=lambda row: (row[0] not in edges[0], row[0] != outsider))
+    assert "not checked: `lower_bound`, beyond" in check(run, status=0)
+    run.clique = 2
+    assert "the graph of the last batch has a clique as large" in check(run, status=0)
+    run.batches[-1]["lower_bound"] = 3
+    assert "batch 39: `lower_bound` is 3, but its snapshot's clique has 2" in check(run)
+    run.clique = 3
+    assert "batch 39: `lower_bound` is 3, but its snapshot's clique lacks the edge" in check(run)

@@ -134,7 +134,7 @@ def test_bad_rows_of_an_arrow_record_leave_the_others():
 
 def test_the_clock_is_the_callers_and_may_differ_by_record():
     record = b'{"src": "a", "dst": "b", "time": 86405}'
-    assert decode([record] * 2, clock=np.array([4, 5]) * SECOND).event_records.tolist() == [1]
+    assert [decode([record], clock=clock * SECOND).events.num_rows for clock in (4, 5)] == [0, 1]
     assert decode([record], clock=None).event_records.tolist() == [0]
 
 

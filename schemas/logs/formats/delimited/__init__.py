@@ -45,9 +45,10 @@ class DelimitedSource:
     def sample(self, column: int) -> pa.Array:
         return self._sample[column]
 
-    def rows(self, columns: Sequence[int], ids: Sequence[int] = ()) -> Iterator[Rows]:
+    def rows(self, columns: Sequence[int], ids: Sequence[int] = (), only_new: bool = False) -> Iterator[Rows]:
         splitter = Splitter(self._dialect, columns)
-        yield from splitter.rows(self._text.blocks(self._dialect.first_line))
+        first_line = max(self._dialect.first_line, self._text.first_new_line if only_new else 1)
+        yield from splitter.rows(self._text.blocks(first_line))
         self._doubtful_comments = splitter.doubtful_comments
 
     def remarks(self) -> list[str]:

@@ -1,0 +1,34 @@
+"""The manifest of a changelog directory. It tells files that were lost from those that were never written."""
+
+import dataclasses
+from dataclasses import dataclass
+
+from schemas.stored import checked_json
+from schemas.stored.errors import reading
+
+
+@dataclass(frozen=True)
+class Removed:
+    """The first batches of a changelog, which `--retain` has removed."""
+
+    batches: int = 0
+    events: int = 0
+    event_time: int | None = None  # of the last of them
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """The counts are lower bounds: they are brought up to date only when a new file begins, and at a snapshot."""
+
+    batches: int = 0
+    dead_letters: int = 0
+    removed: Removed = Removed()
+
+    def to_json(self) -> bytes:
+        return checked_json.encode("manifest", dataclasses.asdict(self))
+
+    @classmethod
+    def from_json(cls, text: bytes, place: object) -> "Manifest":
+        with reading(place, "the manifest of a changelog"):
+            body = checked_json.decode("manifest", text, place)
+            return cls(body["batches"], body["dead_letters"], Removed(**body["removed"]))
