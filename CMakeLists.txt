@@ -10,18 +10,12 @@ find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(Threads REQUIRED)
 find_package(nanobind CONFIG REQUIRED)
 
-# Builds PACKAGE/native/*.cpp into the extension PACKAGE.NAME.
-function(add_extension package name)
-  file(GLOB sources CONFIGURE_DEPENDS "${package}/native/*.cpp")
-  nanobind_add_module(${name} NOMINSIZE NB_SUPPRESS_WARNINGS ${sources})
-  target_compile_options(${name} PRIVATE -Wall -Wextra $<$<BOOL:${CHROMASTREAM_WERROR}>:-Werror>)
-  if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-    # pyarrow's own wheels need these too, so no machine is lost.
-    target_compile_options(${name} PRIVATE -msse4.2 -mpopcnt)
-  endif()
-  target_link_libraries(${name} PRIVATE Threads::Threads)
-  install(TARGETS ${name} LIBRARY DESTINATION ${package})
-endfunction()
-
-add_extension(gpu_worker _native)
-add_extension(operators _ledger)
+file(GLOB sources CONFIGURE_DEPENDS "gpu_worker/native/*.cpp")
+nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS ${sources})
+target_compile_options(_native PRIVATE -Wall -Wextra $<$<BOOL:${CHROMASTREAM_WERROR}>:-Werror>)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  # pyarrow's own wheels need these too, so no machine is lost.
+  target_compile_options(_native PRIVATE -msse4.2 -mpopcnt)
+endif()
+target_link_libraries(_native PRIVATE Threads::Threads)
+install(TARGETS _native LIBRARY DESTINATION gpu_worker)

@@ -2,8 +2,8 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 RUN := $(BIN)/python
-NATIVE := CMakeLists.txt $(shell find gpu_worker/native operators/native -type f)
-CPP := $(shell find benchmarks gpu_worker operators tests -regex '.*\.\(cpp\|hpp\|cu\|cuh\)')
+NATIVE := CMakeLists.txt $(shell find gpu_worker/native -type f)
+CPP := $(shell find benchmarks gpu_worker tests -regex '.*\.\(cpp\|hpp\|cu\|cuh\)')
 BENCHMARKS := quality engine pipeline memory logs recovery kafka partitions algorithms
 
 export PATH := $(abspath $(BIN)):$(PATH)
@@ -40,6 +40,7 @@ lint: install $(VENV)/.dev ## check style and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	@$(BIN)/clang-format --dry-run --Werror $(CPP)
 
 format: $(VENV)/.dev ## format the Python and C++ sources

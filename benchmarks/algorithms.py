@@ -9,11 +9,12 @@ import pyarrow as pa
 
 from benchmarks.streams import REDDIT, datasets, in_batches, read_events, skewed_events
 from gpu_worker.batches import ColoredBatches, EdgeChanges, Worker
+from gpu_worker.commands import exit_status
 from gpu_worker.settings import ColoringSettings
 from gpu_worker.workers import open_worker
-from pipelines.views.trial import Trial
-from schemas.command import exit_status, parse_settings
+from pipelines.compare.trial import Trial
 from schemas.errors import ChromastreamError
+from schemas.flags import parse_settings
 from schemas.settings import setting
 
 # Mean colors and mean recolorings an update, as published.

@@ -8,7 +8,7 @@ import numpy as np
 from gpu_worker import Engine
 from gpu_worker.batches import Ids
 from gpu_worker.engine import Deltas
-from pipelines.workloads import Rmat
+from pipelines.generate.workloads.rmat import Rmat
 
 
 class Churn:

@@ -15,9 +15,10 @@ from benchmarks.churn import Churn
 from benchmarks.grid import Cell, plot
 from benchmarks.kokkos import color_again
 from gpu_worker import Engine
+from gpu_worker.commands import exit_status
 from gpu_worker.cuda.discovery import count_gpus
 from gpu_worker.cuda.errors import CudaUnavailableError
-from schemas.command import exit_status, parse_settings
+from schemas.flags import parse_settings
 from schemas.settings import setting
 
 SMALL, LARGE, HUGE = 100_000, 1_000_000, 10_000_000

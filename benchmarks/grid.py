@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from statistics import geometric_mean
 
-from pipelines.views.style import new_axes, styled
+from pipelines.plot_style import new_axes, styled
 
 
 @dataclass(frozen=True)

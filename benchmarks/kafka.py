@@ -16,16 +16,17 @@ import numpy as np
 import pyarrow as pa
 
 from benchmarks.processes import Cost, chromastream, python
+from gpu_worker.commands import exit_status
 from infra.broker import Broker
 from infra.live import started
 from operators.kafka.address import KafkaAddress
 from operators.kafka.client.cluster import Cluster
-from operators.kafka.publishing import Publisher
+from operators.kafka.event_producer import Publisher
 from pipelines.consumer import ColorView
 from schemas.batching import BatchSettings
-from schemas.command import exit_status, parse_settings
 from schemas.errors import ChromastreamError
 from schemas.events import EVENTS
+from schemas.flags import parse_settings
 from schemas.settings import setting
 
 PARTITIONS = 4

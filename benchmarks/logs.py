@@ -14,8 +14,9 @@ import pyarrow.compute as pc
 from pyarrow import csv, parquet
 from pyarrow import json as arrow_json
 
-from schemas.logs import LogSettings, find_files, read_log
-from schemas.records import decode_records
+from operators.decode.logs import find_files, read_log
+from operators.decode.records import decode_records
+from schemas.log_settings import LogSettings
 
 ROUNDS = 3
 

@@ -14,7 +14,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.processes import Cost, chromastream
-from schemas.command import exit_status, parse_settings
+from gpu_worker.commands import exit_status
+from schemas.flags import parse_settings
 from schemas.settings import setting
 
 _START_MS = 1_767_225_600_000

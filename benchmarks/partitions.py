@@ -23,14 +23,17 @@ from benchmarks.streams import (
     whole_and_expiring,
 )
 from gpu_worker.batches import ColoredBatches
+from gpu_worker.commands import exit_status
 from gpu_worker.devices import open_device
 from gpu_worker.lvcu import LvcuOptions, LvcuWorker
 from gpu_worker.pool import open_pool
 from gpu_worker.pool.protocol import Job
 from gpu_worker.settings import ColoringSettings
 from infra.pool import LocalPool
-from pipelines.workloads import Communities, Rmat, Social
-from schemas.command import exit_status, parse_settings
+from pipelines.generate.workloads.communities import Communities
+from pipelines.generate.workloads.rmat import Rmat
+from pipelines.generate.workloads.social import Social
+from schemas.flags import parse_settings
 from schemas.settings import setting
 
 PARTS = ("colors", "layout", "time")

@@ -13,9 +13,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.processes import Cost, chromastream, python
+from gpu_worker.commands import exit_status
 from pipelines.generate import FileSettings, write_log
-from pipelines.workloads import Rmat
-from schemas.command import exit_status, parse_settings
+from pipelines.generate.workloads.rmat import Rmat
+from schemas.flags import parse_settings
 from schemas.settings import setting
 
 _READ_CSV = """

@@ -25,10 +25,11 @@ from benchmarks.streams import (
     whole_and_expiring,
 )
 from gpu_worker.batches import ColoredBatches, EdgeChanges, Worker
+from gpu_worker.commands import exit_status
 from gpu_worker.settings import ColoringSettings
 from gpu_worker.workers import open_worker
-from pipelines.workloads import Rmat
-from schemas.command import exit_status, parse_settings
+from pipelines.generate.workloads.rmat import Rmat
+from schemas.flags import parse_settings
 from schemas.settings import setting
 
 DIMACS = ("queen8_8.col", "le450_15a.col")

@@ -13,10 +13,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.processes import chromastream
-from operators.state.journal import Journal
+from gpu_worker.commands import exit_status
+from operators.commit.journal import Journal
 from pipelines.generate import FileSettings, write_log
-from pipelines.workloads import Rmat
-from schemas.command import exit_status, parse_settings
+from pipelines.generate.workloads.rmat import Rmat
+from schemas.flags import parse_settings
 from schemas.settings import setting
 
 _KILLED_AT = 0.9  # of the events

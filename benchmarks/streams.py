@@ -9,13 +9,14 @@ import numpy as np
 import pyarrow as pa
 
 from gpu_worker.batches import Counts, EdgeChanges, Ids
-from operators.ledger import Ledger
-from operators.remote_files import BeamFiles
-from pipelines.workloads import Rmat
-from pipelines.workloads.workload import Events
+from gpu_worker.graph_state import Ledger
+from operators.decode.logs import find_files, read_log
+from operators.files.remote_logs import BeamFiles
+from pipelines.generate.workloads.rmat import Rmat
+from pipelines.generate.workloads.workload import Events
 from schemas.events import EVENTS, TIME
 from schemas.graph import GraphSettings
-from schemas.logs import LogSettings, find_files, read_log
+from schemas.log_settings import LogSettings
 
 TIMED_LOGS = (
     "CollegeMsg.txt.gz",

@@ -2,11 +2,11 @@
 
 import sys
 
-from schemas.command import dispatch
+from gpu_worker.commands import dispatch
 
 COMMANDS = {
-    "gpu_worker.serve": "run a worker pool, one MPI rank for each device",
-    "gpu_worker.selftest": "check CUDA against the CPU, and time both",
+    "gpu_worker.commands.serve": "run a worker pool, one MPI rank for each device",
+    "gpu_worker.commands.selftest": "check CUDA against the CPU, and time both",
 }
 
 if __name__ == "__main__":

@@ -1,12 +1,12 @@
 """Chooses where the kernels run."""
 
 import functools
-import logging
 import os
 
 from gpu_worker import _native  # type: ignore[attr-defined]
 from gpu_worker.cuda.errors import CudaUnavailableError, DeviceFullError
 from gpu_worker.cuda.gpu import Gpu
+from schemas.terminal import LOGGER
 
 # About the number of edge changes that take as long as starting a thread and warming its cache.
 _GRAIN = 16384
@@ -32,4 +32,4 @@ def usable_cores() -> int:
 
 @functools.cache
 def _say_once(cause: str) -> None:
-    logging.getLogger("chromastream").info("coloring on the CPU, because %s", cause)
+    LOGGER.info("coloring on the CPU, because %s", cause)

@@ -17,9 +17,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from schemas.command import NOTICES, exit_status, parse_settings
+from gpu_worker.commands import exit_status
 from schemas.errors import ChromastreamError
+from schemas.flags import parse_settings
 from schemas.settings import REQUIRED, setting, whole_number
+from schemas.terminal import LOGGER
 
 POM = Path(__file__).resolve().with_name("broker-pom.xml")
 CACHE = POM.parent.parent / ".cache"
@@ -178,7 +180,7 @@ def _jars() -> Path:
     with POM.open() as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not jars.exists():
-            NOTICES.info("fetching Kafka with Maven, once")
+            LOGGER.info("fetching Kafka with Maven, once")
             partial = jars.with_suffix(".partial")
             _call(["mvn", "-B", "-q", "-f", POM, "dependency:copy-dependencies", f"-DoutputDirectory={partial}"])
             partial.rename(jars)

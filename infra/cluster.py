@@ -13,17 +13,19 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from gpu_worker.commands import exit_status
 from infra.broker import Broker
 from infra.installation import install
 from infra.live import started
 from infra.pool import LocalPool
 from infra.prism import BeamWorkers, JobServer, free_port
+from operators.commit.journal import Journal
 from operators.kafka.address import KafkaAddress
 from operators.kafka.client.cluster import Cluster
-from operators.state.journal import Journal
-from schemas.command import NOTICES, exit_status, parse_settings
 from schemas.errors import ChromastreamError
+from schemas.flags import parse_settings
 from schemas.settings import setting, whole_number
+from schemas.terminal import LOGGER
 
 _RANKS = 2
 _TOPIC_PARTITIONS = 3
@@ -43,17 +45,17 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _try_out(settings: TrialSettings) -> int:
     with tempfile.TemporaryDirectory(prefix="chromastream-") as name, ExitStack() as parts:
         folder, pool_metrics, run_metrics = Path(name), free_port(), free_port()
-        NOTICES.info("starting the cluster; Ctrl-C stops everything")
+        LOGGER.info("starting the cluster; Ctrl-C stops everything")
         python = install(folder / "workers")
         server = parts.enter_context(JobServer(folder))
-        NOTICES.info("  job server    %s (Prism)", server.address)
+        LOGGER.info("  job server    %s (Prism)", server.address)
         workers = parts.enter_context(BeamWorkers(folder, python))
-        NOTICES.info("  Beam workers  %s, with the wheel installed in %s", workers.address, python.parents[1])
+        LOGGER.info("  Beam workers  %s, with the wheel installed in %s", workers.address, python.parents[1])
         pool = parts.enter_context(LocalPool(_RANKS, folder / "pool.log", [f"--metrics-port={pool_metrics}"]))
-        NOTICES.info("  pool          %s, %d ranks; metrics at %s", pool.address, _RANKS, _metrics_url(pool_metrics))
+        LOGGER.info("  pool          %s, %d ranks; metrics at %s", pool.address, _RANKS, _metrics_url(pool_metrics))
         broker = parts.enter_context(Broker(folder / "broker"))
-        NOTICES.info("  broker        %s", broker.servers)
-        NOTICES.info("replaying %s events; metrics at %s", f"{settings.events:,}", _metrics_url(run_metrics))
+        LOGGER.info("  broker        %s", broker.servers)
+        LOGGER.info("replaying %s events; metrics at %s", f"{settings.events:,}", _metrics_url(run_metrics))
         flags = [*server.flags(workers), f"--pool={pool.address}", f"--metrics-port={run_metrics}"]
         return _replay(settings, folder, broker.url("edges"), broker.url("colors"), flags)
 

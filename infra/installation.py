@@ -10,8 +10,8 @@ import venv
 from pathlib import Path
 
 from infra.broker import CACHE
-from schemas.command import NOTICES
 from schemas.errors import ChromastreamError
+from schemas.terminal import LOGGER
 
 CHECKOUT = CACHE.parent
 _NOT_PACKAGED = ("benchmarks", "docs", "infra", "tests")
@@ -28,7 +28,7 @@ def wheel() -> Path:
         fcntl.flock(lock, fcntl.LOCK_EX)
         folder = CACHE / "wheel" / f"{sys.implementation.cache_tag}-{_commit_working_tree(repository)}"
         if not any(folder.glob("*.whl")):
-            NOTICES.info("building the wheel, which takes about a minute")
+            LOGGER.info("building the wheel, which takes about a minute")
             shutil.rmtree(folder.parent, ignore_errors=True)
             _call(*_PIP, "wheel", "--no-deps", "--no-build-isolation", "-w", folder, f"git+{Path(repository).as_uri()}")
         return next(folder.glob("*.whl"))

@@ -12,15 +12,18 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from gpu_worker.commands import exit_status
 from infra.broker import Broker
-from operators.changelogs import Changelog, open_changelog
+from operators.commit.reader import Changelog
+from operators.files.locations import open_changelog
 from operators.kafka.address import KafkaAddress
 from operators.kafka.client.cluster import Cluster
+from pipelines.tail.rows import table_lines
 from schemas.changelog import DELTAS
-from schemas.command import NOTICES, exit_status, parse_settings
 from schemas.errors import ChromastreamError
-from schemas.rows import table_lines
+from schemas.flags import parse_settings
 from schemas.settings import setting, whole_number
+from schemas.terminal import LOGGER
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _live(settings: LiveSettings) -> int:
-    NOTICES.info("starting a Kafka broker; Ctrl-C stops everything")
+    LOGGER.info("starting a Kafka broker; Ctrl-C stops everything")
     with tempfile.TemporaryDirectory(prefix="chromastream-") as folder, Broker(Path(folder, "broker")) as broker:
         return demonstrate(settings, Path(folder), broker.url("edges"), broker.url("colors"))
 
@@ -47,7 +50,7 @@ def demonstrate(settings: LiveSettings, folder: Path, edges: str, colors: str) -
         generate.wait()
     with Cluster(address := KafkaAddress.parse(edges)) as cluster:
         cluster.ensure_topic(address.topic, partitions=1)
-    NOTICES.info("events go to %s, and deltas to %s", edges, colors)
+    LOGGER.info("events go to %s, and deltas to %s", edges, colors)
     with (
         started("run", "--input", edges, "--output", colors, "--state-dir", folder / "state", "--quiet") as run,
         open_changelog(colors, may_be_vacant=True) as changelog,

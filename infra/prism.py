@@ -19,9 +19,10 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
+from gpu_worker.commands import exit_status
 from infra.broker import CACHE
-from schemas.command import NOTICES, exit_status
 from schemas.errors import ChromastreamError
+from schemas.terminal import LOGGER
 
 _MODULE = "github.com/apache/beam/sdks/v2"
 _SERVER_SOURCE = "go/pkg/beam/runners/prism/internal/jobservices/server.go"
@@ -108,7 +109,7 @@ def _prism() -> Path:
     with Path(__file__).open() as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not program.exists():
-            NOTICES.info("building Prism %s with Go, once; it can take five minutes", version)
+            LOGGER.info("building Prism %s with Go, once; it can take five minutes", version)
             with tempfile.TemporaryDirectory(dir=CACHE) as folder:
                 _build(version, Path(folder)).rename(program)
     return program

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 __all__ = ["ColorGraph"]
 
 if TYPE_CHECKING:
-    from operators.transforms.color_graph import ColorGraph
+    from operators.beam.color_graph import ColorGraph
 else:
 
     def __getattr__(name: str) -> Any:
         """Beam is imported only when it is asked for, since consumers use this package too."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from operators.transforms.color_graph import ColorGraph
+        from operators.beam.color_graph import ColorGraph
 
         return ColorGraph

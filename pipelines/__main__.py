@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 
 from gpu_worker.__main__ import COMMANDS as WORKER_COMMANDS
-from schemas.command import dispatch
+from gpu_worker.commands import dispatch
 
 COMMANDS = {
     "pipelines.run": "keep the graph of a log or a topic colored, and write the changelog",

@@ -9,7 +9,7 @@ from typing import Self
 
 import pyarrow as pa
 
-from operators.changelogs import Location, open_changelog, read_chunks
+from operators.files.locations import Location, changelog_chunks, open_changelog
 from schemas.changelog import COLORING, ChangelogChunk
 from schemas.changelog_batch import Batch, BatchesMissingError, split_batches
 from schemas.errors import InputError
@@ -24,7 +24,7 @@ def read_changelog(
 
     A missing batch is an error, never skipped.
     """
-    for chunk in read_chunks(location, kafka_config, start, follow):
+    for chunk in changelog_chunks(location, kafka_config, start, follow):
         yield from split_batches(chunk)
 
 

@@ -7,9 +7,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from schemas.command import NOTICES
 from schemas.errors import InputError
-from schemas.terminal import printable
+from schemas.terminal import LOGGER, printable
 
 
 @contextmanager
@@ -35,4 +34,4 @@ def writing(name: str, what: str) -> Iterator[BinaryIO]:
         file.close()
         if not in_place:
             draft.replace(path)
-    NOTICES.info("Wrote %s to %s", what, printable(name))
+    LOGGER.info("Wrote %s to %s", what, printable(name))

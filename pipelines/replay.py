@@ -8,18 +8,20 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from gpu_worker.commands import exit_status
 from operators.kafka.address import KafkaAddress
 from operators.kafka.settings import ClientSettings
-from schemas.command import NOTICES, exit_status, parse_settings
 from schemas.errors import ChromastreamError, InputError
-from schemas.logs.settings import LogSettings
+from schemas.flags import parse_settings
+from schemas.log_settings import LogSettings
 from schemas.settings import REQUIRED, setting, whole_number
+from schemas.terminal import LOGGER
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
+    from operators.decode.logs import SortedEvents
     from operators.kafka.client.cluster import Cluster
-    from schemas.logs import SortedEvents
 
 _MOST_AT_ONCE = 1 << 16  # events
 _SHORTEST_PAUSE = 0.005  # seconds; what falls due within one is sent together
@@ -61,10 +63,10 @@ def _replay(settings: ReplaySettings) -> None:
 
     from tqdm import tqdm
 
+    from operators.decode.logs import find_files, read_log
+    from operators.files.remote_logs import BeamFiles
     from operators.kafka.client.cluster import Cluster
-    from operators.kafka.publishing import Publisher
-    from operators.remote_files import BeamFiles
-    from schemas.logs import find_files, read_log
+    from operators.kafka.event_producer import Publisher
 
     files = find_files(settings.log, BeamFiles())
     with Cluster(address) as cluster:
@@ -91,7 +93,7 @@ def _partitions_to_use(cluster: "Cluster", log: "SortedEvents", if_missing: int)
         raise InputError(f"{cluster.address} is a run's changelog; --to names the topic that a run reads, its --input")
     partitions = len(cluster.ensure_topic(cluster.address.topic, if_missing).leaders)
     if partitions > 1 and any((chunk.events["op"].to_numpy() == Op.DELETE_VERTEX).any() for chunk in log):
-        NOTICES.warning("using one partition only: the log deletes vertices, which no key can order with their edges")
+        LOGGER.warning("using one partition only: the log deletes vertices, which no key can order with their edges")
         return 1
     return partitions
 

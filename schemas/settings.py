@@ -1,6 +1,7 @@
 """Declares settings: each is one field of a frozen dataclass, which carries its default, its help and its parser."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Callable, Sequence
 from decimal import Decimal
@@ -61,3 +62,22 @@ def format_duration(microseconds: int) -> str:
     """The duration in the largest unit that states it exactly."""
     unit = next(unit for unit, size in _MICROSECONDS.items() if microseconds % size == 0)
     return f"{microseconds // _MICROSECONDS[unit]}{unit}"
+
+
+def share(most: float = 1) -> Callable[[str], float]:
+    """A parser of numbers from 0 to `most`."""
+
+    def parse(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not 0 <= value <= most:
+            raise ValueError(f"expected a number from 0 to {most:g}, got {text!r}")
+        return value
+
+    return parse
+
+
+def is_remote(path: str) -> bool:
+    return re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", path) is not None

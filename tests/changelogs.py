@@ -4,11 +4,11 @@ import random
 
 import pyarrow as pa
 
-from operators.sinks.locations import locate
+from operators.files.locations import locate
 from schemas.batching import RANGES, BatchSettings, SourcedChunk
 from schemas.changelog import BATCH_COUNTS, BATCHES, COLORING, DELTAS
 from schemas.graph import GraphSettings
-from schemas.logs.settings import LogSettings
+from schemas.log_settings import LogSettings
 from schemas.stored.run_record import Leg, RunRecord
 
 

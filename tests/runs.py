@@ -5,15 +5,15 @@ from contextlib import closing
 import pyarrow.dataset
 
 from gpu_worker.settings import ColoringSettings
-from operators.batcher import Batcher
-from operators.colorer import Colorer
-from operators.sinks.locations import locate
-from operators.sources.log import LANES, read_chunks
-from operators.state.launch import Launch
+from operators.batching.batcher import Batcher
+from operators.commit.colorer import Colorer
+from operators.commit.job_spec import Launch
+from operators.files.locations import locate
+from operators.files.log_source import LANES, read_chunks
 from schemas.batching import BatchSettings
 from schemas.events import DEAD_LETTERS, Decoded
 from schemas.graph import GraphSettings
-from schemas.logs import LogSettings
+from schemas.log_settings import LogSettings
 from schemas.stored.run_record import InputFile, InputFiles, Leg
 from tests.model import Model, as_table
 

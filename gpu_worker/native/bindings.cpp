@@ -11,6 +11,7 @@ namespace nb = nanobind;
 using namespace chroma;
 
 void bind_cuda(nb::module_& module);
+void bind_graph_state(nb::module_& module);
 void bind_partitions(nb::module_& module);
 
 namespace {
@@ -54,6 +55,7 @@ NB_MODULE(_native, module) {
   });
   module.def("threads_started", [] { return Threads::threads_started.load(); });
   bind_cuda(module);
+  bind_graph_state(module);
   bind_partitions(module);
 
   nb::class_<Algorithm>(module, "Algorithm")

@@ -6,10 +6,10 @@
 #include <vector>
 
 #include "deltas.hpp"
-#include "rules/clique.hpp"
-#include "rules/placement.hpp"
-#include "rules/rebuild.hpp"
-#include "rules/shrink.hpp"
+#include "heuristics/clique.hpp"
+#include "heuristics/placement.hpp"
+#include "heuristics/rebuild.hpp"
+#include "heuristics/shrink.hpp"
 
 namespace chroma {
 

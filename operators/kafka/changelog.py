@@ -18,7 +18,7 @@ from operators.kafka.client.fetching import (
     last_record,
     read_records,
 )
-from operators.kafka.client.packing import Record
+from operators.kafka.client.record_batches import Record
 from schemas import changelog_records as wire
 from schemas.batching import SourcedChunk
 from schemas.changelog_batch import BatchesMissingError, StartedOverError

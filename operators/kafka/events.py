@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from operators.batching.source import Stretch
+from operators.decode.records import decode_records
 from operators.kafka.client.cluster import Cluster
 from operators.kafka.client.fetching import Fetched, fetch_range
-from operators.kafka.client.packing import MOST_EXPANDED_BYTES, Integers, to_columns
-from operators.sources.protocol import Stretch
+from operators.kafka.client.record_batches import MOST_EXPANDED_BYTES, Integers, to_columns
 from schemas.errors import InputError
 from schemas.events import DEAD_LETTERS, Decoded
 from schemas.limits import size_text
-from schemas.logs.settings import LogSettings
-from schemas.records import decode_records
+from schemas.log_settings import LogSettings
 
 
 def to_stretches(

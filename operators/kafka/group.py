@@ -1,6 +1,5 @@
 """Commits a consumer group's offsets, so that the usual tools show the lag. The run itself never reads them."""
 
-import logging
 import threading
 from collections.abc import Mapping
 from functools import partial
@@ -8,6 +7,7 @@ from functools import partial
 from operators.kafka.address import KafkaAddress
 from operators.kafka.client.cluster import Cluster
 from schemas.errors import ChromastreamError
+from schemas.terminal import LOGGER
 
 _EVERY_SECONDS = 1.0
 _CLOSING_SECONDS = 5.0
@@ -41,4 +41,4 @@ class GroupOffsets:
                         cluster.patiently(partial(cluster.commit_offsets, group, address.topic, wanted))
                         committed = wanted
         except ChromastreamError as error:
-            logging.getLogger("chromastream").warning("lag tools will not show this run's progress: %s", error)
+            LOGGER.warning("lag tools will not show this run's progress: %s", error)

@@ -14,12 +14,12 @@ from typing import NoReturn
 
 import pyarrow as pa
 
+from operators.commit.sink import FencedError, Held
 from operators.kafka.address import KafkaAddress
 from operators.kafka.changelog import ChangelogTopic
 from operators.kafka.client.cluster import Cluster
 from operators.kafka.client.fetching import first_record, last_record, read_records
 from operators.kafka.client.producer import Producer, Target
-from operators.sinks.protocol import FencedError, Held
 from schemas import changelog_records as wire
 from schemas.batching import SourcedChunk
 from schemas.errors import ChromastreamError, InputError

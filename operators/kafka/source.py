@@ -10,16 +10,17 @@ from functools import partial
 import numpy as np
 import pyarrow.compute as pc
 
+from operators.batching.source import SourceChunk, Stretch
+from operators.decode.fields.times import DAY
 from operators.kafka.address import KafkaAddress
 from operators.kafka.client.cluster import Cluster, Topic
 from operators.kafka.client.fetching import Fetched, OffsetGoneError, fetch
 from operators.kafka.events import to_stretches
 from operators.kafka.group import GroupOffsets
-from operators.sources.protocol import Position, SourceChunk, Stretch
+from schemas.batching import Position
 from schemas.errors import InputError
 from schemas.events import DEAD_LETTERS, EVENTS, Decoded
-from schemas.fields.times import DAY
-from schemas.logs.settings import LogSettings
+from schemas.log_settings import LogSettings
 from schemas.stored.run_record import InputTopic
 
 # A broker holds its answer for a tick unless it has this much, so a busy topic comes in few, large pieces.

@@ -6,8 +6,8 @@ The last record batch is empty. Its custom metadata holds the CRC-32C of the who
 import pyarrow as pa
 
 from schemas.changelog import FORMAT, FORMAT_KEY
+from schemas.stored.buffers import Pieces, checksum, in_few_batches
 from schemas.stored.errors import DamagedError, refuse_newer
-from schemas.stored.pieces import Pieces, checksum, in_few_batches
 
 _KEY = b"chromastream.checksum"
 _MARK = b"crc32c="

@@ -6,7 +6,7 @@ from typing import Any
 
 from schemas.batching import BatchSettings
 from schemas.graph import GraphSettings
-from schemas.logs.settings import LogSettings
+from schemas.log_settings import LogSettings
 from schemas.stored import checked_json
 from schemas.stored.errors import reading
 

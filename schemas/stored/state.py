@@ -12,9 +12,9 @@ from schemas.batching import RANGES, Position, SourcedChunk, position_from_json,
 from schemas.changelog import BATCHES, DELTAS
 from schemas.events import DEAD_LETTERS
 from schemas.graph import ARCS, NAMES, TIMED_ARCS, GraphRecord
-from schemas.stored import parcels
+from schemas.stored import envelope
+from schemas.stored.buffers import Pieces
 from schemas.stored.errors import reading
-from schemas.stored.pieces import Pieces
 from schemas.stored.run_record import RunRecord
 
 SUMMED = ("events", "ignored", "late", "inserted", "deleted", "recolored")
@@ -95,13 +95,13 @@ class Entry:
     def encode(self, record_at: Step | None = None) -> Pieces:
         graph, chunk = self.graph, self.chunk
         state = [graph.names, graph.arcs, self.colors, self.clique, self.owners]
-        return parcels.pack(
+        return envelope.pack(
             self.progress.to_header(record_at), [*state, chunk.batches, chunk.deltas, chunk.ranges, self.rejected]
         )
 
     @classmethod
     def decode(cls, data: bytes, place: object, record_at: RecordAt | None = None) -> "Entry":
-        header, tables = parcels.unpack(data, place)
+        header, tables = envelope.unpack(data, place)
         progress = Progress.from_header(header, place, record_at)
         arcs_schema = ARCS if progress.run.graph.edge_ttl is None else TIMED_ARCS
         schemas = [NAMES, arcs_schema, COLORS, CLIQUE, OWNERS, BATCHES, DELTAS, RANGES, DEAD_LETTERS]

@@ -1,6 +1,6 @@
 from gpu_worker.algorithms import ALGORITHMS
 from pipelines import run, verify
-from pipelines.workloads import Bipartite
+from pipelines.generate.workloads.bipartite import Bipartite
 
 
 def test_each_algorithm_resumes_the_run_of_the_one_before(tmp_path):

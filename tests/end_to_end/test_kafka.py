@@ -10,7 +10,7 @@ import time
 import pytest
 
 from infra.live import LiveSettings, demonstrate
-from operators.changelogs import open_changelog
+from operators.files.locations import open_changelog
 from pipelines import replay, run, verify
 from pipelines.consumer import ColorView, read_changelog
 from tests import topics

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from operators.sinks import directory
-from operators.sources import log as log_source
-from operators.state import journal
+from operators.commit import journal
+from operators.files import directory_sink, log_source
 from pipelines import report, run, tail, verify
 from pipelines.consumer import ColorView, read_changelog
 from schemas.errors import InputError
@@ -15,7 +14,7 @@ from schemas.events import Op
 from schemas.stored.directory import ChangelogDirectory
 from tests import topics
 from tests.model import SECOND, batches_of_log, random_events, write_log
-from tests.pipelines.verification.test_topics import as_json
+from tests.pipelines.verify.test_topics import as_json
 from tests.runs import check_changelog, files_in, rows
 
 EVENTS = [(*event[:3], row * SECOND) for row, event in enumerate(random_events(7, 400, 25))]
@@ -24,7 +23,7 @@ EVENTS = [(*event[:3], row * SECOND) for row, event in enumerate(random_events(7
 @pytest.fixture(autouse=True)
 def small_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(directory, "_SEGMENT_BYTES", 0)
+    monkeypatch.setattr(directory_sink, "_SEGMENT_BYTES", 0)
     monkeypatch.setattr(log_source, "MOST_BATCHES", 6)
     monkeypatch.setattr(journal, "_TIDY_FILES", 99)
     write_log(tmp_path / "day1.csv", EVENTS[:300])
@@ -137,7 +136,9 @@ def test_verify_finds_a_clash_among_the_batches_that_are_left(call, inputs, monk
     view = ColorView("out")
     one, other = sorted(view.members(0))[:2]
     write_log(Path("day2.csv"), [*EVENTS[300:-1], (one, other, Op.INSERT, EVENTS[-1][3])])
-    monkeypatch.setattr("schemas.logs.content.FileContent.equals", lambda content, read: content.file.name == read.name)
+    monkeypatch.setattr(
+        "operators.decode.logs.content.FileContent.equals", lambda content, read: content.file.name == read.name
+    )
     assert "batch 39: both ends of the edge" in call(verify, f"--input={inputs}", "--changelog=out", status=1)
 
 

@@ -15,8 +15,8 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from infra.pool import LocalPool
 from infra.prism import BeamWorkers, JobServer, free_port
 from operators import ColorGraph
-from operators.state.journal import Journal
-from operators.transforms.portable import submission
+from operators.beam.portable import submission
+from operators.commit.journal import Journal
 from pipelines import run, verify
 from tests.commands import command_line
 from tests.metrics import exposition, scrape

@@ -11,9 +11,10 @@ from pathlib import Path
 
 from kafka import KafkaAdminClient
 
+from gpu_worker.commands import exit_status
 from infra.broker import Broker
 from infra.pool import LocalPool
-from schemas.command import exit_status, parse_settings
+from schemas.flags import parse_settings
 from schemas.settings import setting, whole_number
 from tests.faults.harness import PoolRank, Round
 from tests.faults.inputs import Log, Topic

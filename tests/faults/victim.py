@@ -13,15 +13,14 @@ import os
 import resource
 import sys
 
-from operators.colorer import Colorer
-from operators.groups import BatchGroup
+from operators.batching.groups import BatchGroup
+from operators.commit import journal
+from operators.commit.colorer import Colorer
+from operators.commit.folders import LocalFolder
+from operators.commit.journal import Journal
+from operators.commit.publisher import Publisher
+from operators.files import directory_sink, log_source
 from operators.kafka.client.producer import Producer
-from operators.sinks import directory
-from operators.sinks.publisher import Publisher
-from operators.sources import log
-from operators.state import journal
-from operators.state.folders import LocalFolder
-from operators.state.journal import Journal
 from pipelines import run
 
 # A step is reached before or after a call. Where there is a fourth item, it is what the file's name must hold.
@@ -86,9 +85,9 @@ def _live(arguments, errors, pipe, goal, quirks):
     with errors.open("w") as file:
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)
-    log.MOST_BATCHES = 2
+    log_source.MOST_BATCHES = 2
     journal._LEAST_SNAPSHOT_WEIGHT = 3 * journal._LEAST_ENTRY_WEIGHT
-    directory._SEGMENT_BYTES = 20_000
+    directory_sink._SEGMENT_BYTES = 20_000
     if "no repeat check" in quirks:
         BatchGroup.beyond = lambda group, position: group
     if "retried bundle" in quirks:
@@ -134,6 +133,6 @@ def _wrap(reach, owner, name, when, part=""):
 
 def _cut_the_first_reading_short():
     """The runner then rolls its state back and runs the bundle again, as it would after a failure."""
-    embedded = importlib.import_module("operators.transforms.embedded")
+    embedded = importlib.import_module("operators.beam.embedded")
     until, limits = embedded._until, iter([6])
     embedded._until = lambda stop, chunks: itertools.islice(until(stop, chunks), next(limits, None))

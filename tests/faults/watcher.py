@@ -4,7 +4,7 @@ import collections
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from operators.changelogs import open_changelog
+from operators.files.locations import open_changelog
 from pipelines.consumer import ColorView
 from schemas.changelog_batch import split_batches
 

@@ -1,7 +1,7 @@
 """`2/` holds a state of format 2, and must never be written again: every later release has to resume from it.
 
-Its run finished app.log and removed old batches with --retain. The log then grew, and a second run died with two batches
-in the journal but not yet published.
+Its run finished app.log and removed old batches with --retain. The log then grew, and a second run died with two
+batches in the journal but not yet published.
 """
 
 import shutil

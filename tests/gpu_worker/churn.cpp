@@ -6,9 +6,9 @@
 #include <string>
 
 #include "gpu_worker/native/cpu/cpu_device.hpp"
+#include "gpu_worker/native/graph_state/graph_state.hpp"
 #include "gpu_worker/native/partitions/coordinator.hpp"
 #include "gpu_worker/native/validate.hpp"
-#include "operators/native/ledger.hpp"
 
 using namespace chroma;
 

@@ -12,7 +12,7 @@ from tests.runs import check_changelog
 PACKAGES = ("gpu_worker", "operators", "pipelines", "schemas")
 
 
-def test_the_wheel_has_every_source_and_both_extensions():
+def test_the_wheel_has_every_source_and_the_extension():
     with zipfile.ZipFile(wheel()) as archive:
         names = set(archive.namelist())
     sources = {
@@ -21,9 +21,9 @@ def test_the_wheel_has_every_source_and_both_extensions():
         for path in (CHECKOUT / package).rglob("*")
         if path.suffix in (".py", ".hpp", ".cu", ".cuh", ".css")
     }
-    assert {"pipelines/views/page.css", "gpu_worker/native/kernels/lvcu.hpp"} <= sources <= names
+    assert {"pipelines/report/page.css", "gpu_worker/native/kernels/lvcu.hpp"} <= sources <= names
     extensions = {name.partition(".")[0] for name in names if name.endswith(".so")}
-    assert extensions == {"gpu_worker/_native", "operators/_ledger"}
+    assert extensions == {"gpu_worker/_native"}
 
 
 def test_installed_outside_the_checkout_it_runs_a_file_job(tmp_path):
@@ -34,7 +34,7 @@ def test_installed_outside_the_checkout_it_runs_a_file_job(tmp_path):
     def call(*command):
         return subprocess.run(command, cwd=tmp_path, env={}, stdout=subprocess.PIPE, text=True, check=True).stdout
 
-    modules = [*PACKAGES, "gpu_worker._native", "operators._ledger", "infra"]
+    modules = [*PACKAGES, "gpu_worker._native", "infra"]
     where = (
         f"from importlib.util import find_spec\nfor name in {modules}: print((spec := find_spec(name)) and spec.origin)"
     )

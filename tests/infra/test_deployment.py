@@ -11,11 +11,11 @@ import pytest
 import yaml
 from apache_beam.options.pipeline_options import FlinkRunnerOptions
 
-from gpu_worker.serve import ServeSettings
-from operators.transforms.portable.reach import Reach
-from pipelines.running.beam_options import beam_options
-from pipelines.running.settings import RunSettings
-from schemas.command import flag_names, parse_known_settings, parse_settings
+from gpu_worker.commands.serve import ServeSettings
+from operators.beam.path_validator import Reach
+from pipelines.run.beam_options import beam_options
+from pipelines.run.settings import RunSettings
+from schemas.flags import flag_names, parse_known_settings, parse_settings
 
 ROOT = Path(__file__).parents[2]
 INFRA = ROOT / "infra"

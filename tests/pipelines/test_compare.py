@@ -9,7 +9,7 @@ import pytest
 
 from pipelines import generate, run
 from pipelines.compare import USEFUL_SET, main
-from pipelines.views.trial import Trial, best_trade_offs, calls_of
+from pipelines.compare.trial import Trial, best_trade_offs, calls_of
 from schemas.batching import BatchSettings
 from schemas.events import DEAD_LETTERS, Decoded
 from tests.model import as_table, batches_of_log, random_events

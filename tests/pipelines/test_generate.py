@@ -7,11 +7,17 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from operators.remote_files import BeamFiles
+from operators.decode.logs import find_files, read_log
+from operators.files.remote_logs import BeamFiles
 from pipelines.generate import main
-from pipelines.workloads import KINDS, Bipartite, Communities, Increasing, Rmat, Social, Stream
+from pipelines.generate.workloads import KINDS, Stream
+from pipelines.generate.workloads.bipartite import Bipartite
+from pipelines.generate.workloads.communities import Communities
+from pipelines.generate.workloads.increasing import Increasing
+from pipelines.generate.workloads.rmat import Rmat
+from pipelines.generate.workloads.social import Social
 from schemas.events import Op
-from schemas.logs import LogSettings, find_files, read_log
+from schemas.log_settings import LogSettings
 from tests.commands import chromastream
 
 

@@ -10,11 +10,11 @@ import matplotlib.image
 import numpy as np
 import pytest
 
-from operators.changelogs import open_changelog
+from operators.files.locations import open_changelog
+from pipelines.plot_style import BLUE, GREEN, ORANGE, PURPLE
 from pipelines.report import main
-from pipelines.views.digest import Digest, read_digest
-from pipelines.views.page import render_page
-from pipelines.views.style import BLUE, GREEN, ORANGE, PURPLE
+from pipelines.report.page import render_page
+from pipelines.report.report_data import Digest, read_digest
 from schemas.changelog import BATCHES
 from schemas.stored.run_record import InputFile, InputFiles
 from tests.changelogs import Writer, run_record

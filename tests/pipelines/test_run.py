@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from operators.sinks.publisher import Publisher
-from operators.sources import log as log_source
+from operators.commit.publisher import Publisher
+from operators.files import log_source
 from pipelines import run
 from pipelines.consumer import ColorView
 from schemas.events import Op
@@ -241,7 +241,7 @@ def test_a_terminal_gets_a_progress_bar():
 
 def test_help_and_the_plain_operators_import_no_beam():
     program = """
-import contextlib, sys, operators.ledger, operators.colorer, operators.kafka.sink, pipelines.run
+import contextlib, sys, gpu_worker.graph_state, operators.commit.colorer, operators.kafka.sink, pipelines.run
 with contextlib.suppress(SystemExit):
     pipelines.run.main(["--help"])
 assert "apache_beam" not in sys.modules
@@ -251,4 +251,4 @@ assert "apache_beam" not in sys.modules
 
 
 def _environment():
-    return os.environ | {"PYTHONPATH": str(Path(run.__file__).parents[1])}
+    return os.environ | {"PYTHONPATH": str(Path(run.__file__).parents[2])}

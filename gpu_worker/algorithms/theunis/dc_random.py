@@ -11,8 +11,7 @@ from typing import Any
 from gpu_worker.algorithms.algorithm import Seeded, lowest_clear_bit
 from gpu_worker.algorithms.theunis.random_warmup import RandomWarmup
 from gpu_worker.algorithms.yuan.dc_star import DcStar
-from schemas.settings import setting
-from schemas.shares import share
+from schemas.settings import setting, share
 
 
 class DcRandom(DcStar, RandomWarmup):

@@ -9,9 +9,9 @@
 #include <stdexcept>
 #include <vector>
 
-#include "crew.hpp"
-#include "directory.hpp"
+#include "global_vertex_table.hpp"
 #include "partitioner.hpp"
+#include "rank_worker.hpp"
 
 namespace chroma {
 

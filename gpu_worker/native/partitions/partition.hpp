@@ -8,7 +8,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "post.hpp"
+#include "exchange.hpp"
 #include "second_layer.hpp"
 #include "subgraph.hpp"
 

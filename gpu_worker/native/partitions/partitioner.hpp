@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "../device.hpp"
-#include "directory.hpp"
+#include "global_vertex_table.hpp"
 #include "messages.hpp"
 
 namespace chroma {

@@ -5,7 +5,7 @@
 
 #include <vector>
 
-#include "post.hpp"
+#include "exchange.hpp"
 #include "subgraph.hpp"
 
 namespace chroma {

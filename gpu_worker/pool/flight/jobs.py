@@ -1,7 +1,6 @@
 """Lets one job at a time use the pool, and checks what it asks before any of it reaches the native code."""
 
 import dataclasses
-import logging
 import os
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,16 +12,15 @@ from gpu_worker.algorithms.algorithm import MisfitError
 from gpu_worker.batches import MOST_ID, ColoredGraph, EdgeChanges, check_ids
 from gpu_worker.pool.flight import messages
 from gpu_worker.pool.flight.messages import Message
-from gpu_worker.pool.flight.tally import Tally
+from gpu_worker.pool.flight.stats import Tally
 from gpu_worker.pool.partitioned import open_crew, open_local_pool
 from gpu_worker.pool.protocol import Job, Pool
 from gpu_worker.pool.ranks import JobOver, Ranks
 from gpu_worker.settings import MOST_PARTITIONS, ColoringSettings
 from gpu_worker.workers import check_settings
 from schemas.errors import ChromastreamError, InputError
-from schemas.terminal import printable
+from schemas.terminal import LOGGER, printable
 
-_NOTICES = logging.getLogger("chromastream")
 _REMEMBERED_JOBS = 1000
 # Rank 0 needs about this much for each id up to the highest, and for each color.
 _BYTES_PER_ID = 64
@@ -65,12 +63,12 @@ class Jobs:
             return self.refusal(ChromastreamError("rank 0 is out of memory"))
         except Exception as error:  # noqa: BLE001
             # Rank 0 fails only between two steps, so the pool can end this job and serve the next.
-            _NOTICES.exception("a request failed")
+            LOGGER.exception("a request failed")
             self.leave(session)
             return self.refusal(ChromastreamError(f"it failed with {type(error).__name__}; its log says more"))
 
     def refusal(self, error: ChromastreamError) -> Message:
-        _NOTICES.warning("refused a request: %s", printable(str(error)))
+        LOGGER.warning("refused a request: %s", printable(str(error)))
         self.tally.refusals += 1
         return Message(messages.Refused(str(error), isinstance(error, InputError)))
 
@@ -80,7 +78,7 @@ class Jobs:
 
     def leave(self, session: Session) -> None:
         if session is self._holder and session.job:
-            _NOTICES.info("job %s has left, after %d batches", printable(session.job.id), session.batches)
+            LOGGER.info("job %s has left, after %d batches", printable(session.job.id), session.batches)
             self._end_job()
 
     def close(self) -> None:
@@ -136,7 +134,7 @@ class Jobs:
         self._attempts[request.job] = request.attempt
         if len(self._attempts) > _REMEMBERED_JOBS:
             del self._attempts[next(iter(self._attempts))]
-        _NOTICES.info("job %s has come, with --partitions %d", printable(request.job), pool.partitions)
+        LOGGER.info("job %s has come, with --partitions %d", printable(request.job), pool.partitions)
         return pool
 
     def _start_job(self, settings: ColoringSettings) -> Pool:

@@ -20,11 +20,12 @@ from kafka.protocol.admin import CreateTopicsRequest, DeleteRecordsRequest
 from kafka.protocol.consumer import IsolationLevel, ListOffsetsRequest, OffsetCommitRequest, OffsetSpec
 from kafka.protocol.metadata import CoordinatorType, FindCoordinatorRequest, MetadataRequest
 
+from operators.commit.stopping import raise_if_stopped
 from operators.kafka.address import KafkaAddress
 from operators.kafka.client.causes import UNTRUSTED, cause_of, refusal
 from operators.kafka.client.config import read_config
-from operators.stopping import raise_if_stopped
 from schemas.errors import ChromastreamError, InputError
+from schemas.terminal import LOGGER
 
 Result = TypeVar("Result")
 
@@ -34,7 +35,6 @@ REQUEST_MS = 30_000
 _SETTLING_SECONDS = 3.0
 _MOST_RESPONSE_BYTES = 256 << 20
 _PASSING = (errors.RetriableError, errors.UnknownBrokerIdError, errors.BrokerNotAvailableError, OSError)
-_NOTICES = logging.getLogger("chromastream")
 # A run has several connections to a cluster. The first to find it away speaks for all.
 _WAITING: "WeakValueDictionary[str, Cluster]" = WeakValueDictionary()
 
@@ -133,7 +133,7 @@ class Cluster:
         except errors.KafkaError as error:
             raise refusal(error, self.address) from None
         if _WAITING.get(self.address.brokers) is self:
-            _NOTICES.info("Kafka at %s is back", self.address.brokers)
+            LOGGER.info("Kafka at %s is back", self.address.brokers)
             del _WAITING[self.address.brokers]
         self._failing_since.clear()
         return result
@@ -279,4 +279,4 @@ class Cluster:
     def _say_waiting(self, cause: str) -> None:
         if self.address.brokers not in _WAITING:
             _WAITING[self.address.brokers] = self
-            _NOTICES.warning("waiting for Kafka at %s: %s", self.address.brokers, cause)
+            LOGGER.warning("waiting for Kafka at %s: %s", self.address.brokers, cause)

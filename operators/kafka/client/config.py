@@ -2,7 +2,6 @@
 
 import difflib
 import json
-import logging
 import re
 import ssl
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from schemas.errors import InputError
+from schemas.terminal import LOGGER
 
 _MOST_BYTES = 1 << 20
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
@@ -146,7 +146,7 @@ def _tls(path: str, values: dict[str, str]) -> ssl.SSLContext:
 
 @cache
 def _say_once(notice: str) -> None:
-    logging.getLogger("chromastream").info(notice)
+    LOGGER.info(notice)
 
 
 def _refuse(path: str, cause: str) -> NoReturn:

@@ -8,7 +8,7 @@ from kafka import errors
 from kafka.protocol.consumer import FetchRequest, IsolationLevel
 
 from operators.kafka.client.cluster import Cluster, Topic, check
-from operators.kafka.client.packing import Packed, Record, split_packed
+from operators.kafka.client.record_batches import Packed, Record, split_packed
 from schemas.errors import InputError
 
 PARTITION_BYTES = 4 << 20

@@ -16,8 +16,8 @@ from kafka.protocol.metadata import CoordinatorType
 from kafka.protocol.producer import AddPartitionsToTxnRequest, EndTxnRequest, InitProducerIdRequest, ProduceRequest
 from kafka.record.default_records import DefaultRecordBatchBuilder
 
+from operators.commit.sink import FencedError
 from operators.kafka.client.cluster import REQUEST_MS, Cluster, Result, check
-from operators.sinks.protocol import FencedError
 from schemas.changelog_records import MOST_RECORD_BYTES, Message
 from schemas.errors import ChromastreamError
 

@@ -4,10 +4,10 @@ from unittest import mock
 
 import pyarrow.compute as pc
 
+from operators.decode.logs.formats.delimited.splitting import Splitter
 from schemas.errors import InputError
-from schemas.logs.formats.delimited.splitting import Splitter
-from tests.schemas.logs.reading import tables
-from tests.schemas.logs.test_kinds import DOUBTS, KINDS
+from tests.operators.decode.logs.reading import tables
+from tests.operators.decode.logs.test_kinds import DOUBTS, KINDS
 
 
 def seeds():

@@ -1,7 +1,7 @@
 """Logs in archives, Parquet and Arrow."""
 
 from tests.fuzz.targets.logs import read
-from tests.schemas.logs.test_unpacking import COLUMNAR, PACKED, tarred
+from tests.operators.decode.logs.test_unpacking import COLUMNAR, PACKED, tarred
 
 
 def seeds():

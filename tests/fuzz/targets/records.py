@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from tests.schemas.records.test_records import BAD, decode, stream
+from tests.operators.decode.records.test_records import BAD, decode, stream
 
 NEIGHBORS = [b'{"src": 1, "dst": "\\u00e9", "time": "5 Mar 2024"}', stream(src=["a"], dst=["b"])]
 

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from gpu_worker import selftest
+from gpu_worker.commands import selftest
 from pipelines import run, verify
 from pipelines.consumer import read_changelog
 from tests.model import random_events, write_log

@@ -9,8 +9,8 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
+from gpu_worker.commands.serve import ServeSettings, listen
 from gpu_worker.pool.flight.jobs import Jobs
-from gpu_worker.serve import ServeSettings, listen
 
 
 @contextmanager

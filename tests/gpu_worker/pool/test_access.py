@@ -5,11 +5,11 @@ from contextlib import closing
 
 import pytest
 
+from gpu_worker.commands.serve import ServeSettings, listen
 from gpu_worker.pool.flight import client
 from gpu_worker.pool.flight.access import Address
 from gpu_worker.pool.flight.jobs import Jobs
 from gpu_worker.pool.protocol import PoolLostError
-from gpu_worker.serve import ServeSettings, listen
 from gpu_worker.settings import TOKEN_VARIABLE
 from schemas.errors import ChromastreamError, InputError
 from tests.gpu_worker.pool.servers import serving, write_certificate

@@ -5,7 +5,8 @@ import pytest
 
 from gpu_worker.devices import open_device
 from gpu_worker.lvcu import LvcuOptions, LvcuWorker
-from pipelines.workloads import Communities, Rmat
+from pipelines.generate.workloads.communities import Communities
+from pipelines.generate.workloads.rmat import Rmat
 from tests.gpu_worker.pool.streams import check_partitions, drawn_changes, follow, graph_of, pool_for
 from tests.gpu_worker.streams import Oracle, changes_of
 

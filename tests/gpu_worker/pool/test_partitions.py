@@ -11,7 +11,7 @@ from gpu_worker.lvcu import LvcuOptions, PaperOptions
 from gpu_worker.pool.partitioned import MOST_CORE_ENDS, PartitionedPool
 from gpu_worker.settings import ColoringSettings
 from gpu_worker.workers import open_worker
-from pipelines.workloads import Rmat
+from pipelines.generate.workloads.rmat import Rmat
 from schemas.errors import InputError
 from tests.gpu_worker.pool.streams import drawn_changes, edges_of, follow, graph_of, net, pool_for
 from tests.gpu_worker.streams import Oracle, assert_same, changes_of, clique_edges, random_stream, using_threads

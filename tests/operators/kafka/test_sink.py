@@ -6,12 +6,12 @@ from dataclasses import replace
 import pyarrow as pa
 import pytest
 
-from operators.changelogs import open_changelog
+from operators.commit.sink import FencedError, Held
+from operators.files.locations import open_changelog
 from operators.kafka.address import KafkaAddress
 from operators.kafka.client.cluster import Cluster
 from operators.kafka.client.producer import Producer
 from operators.kafka.sink import KafkaSink
-from operators.sinks.protocol import FencedError, Held
 from schemas.changelog import BATCHES, DELTAS
 from schemas.errors import ChromastreamError, InputError
 from schemas.events import DEAD_LETTERS

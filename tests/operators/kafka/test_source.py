@@ -11,13 +11,13 @@ from kafka import TopicPartition
 from kafka.errors import KafkaError
 
 from operators.kafka.address import KafkaAddress
-from operators.kafka.client import fetching, packing
+from operators.kafka.client import fetching, record_batches
 from operators.kafka.client.cluster import Cluster
 from operators.kafka.events import read_events
 from operators.kafka.source import KafkaSource
-from operators.sources.protocol import Cursor
+from schemas.batching import Cursor
 from schemas.errors import InputError
-from schemas.logs.settings import LogSettings
+from schemas.log_settings import LogSettings
 from tests import topics
 from tests.topics import event
 
@@ -135,7 +135,7 @@ def test_a_bad_record_is_a_dead_letter_and_its_neighbors_go_on(new_topic):
 
 def test_records_that_expand_past_the_limit_are_a_dead_letter(new_topic, monkeypatch):
     url = new_topic(partitions=1)
-    monkeypatch.setattr(packing, "MOST_EXPANDED_BYTES", 1 << 20)
+    monkeypatch.setattr(record_batches, "MOST_EXPANDED_BYTES", 1 << 20)
     for value in (event("a", "z"), b" " * (8 << 20), event("b", "z")):
         topics.produce(url, [value], compression_type="zstd", max_request_size=16 << 20)
 

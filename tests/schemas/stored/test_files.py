@@ -8,8 +8,8 @@ from schemas.batching import BatchSettings
 from schemas.changelog import COLORING, DELTAS, FORMAT_KEY
 from schemas.errors import InputError
 from schemas.graph import GraphSettings
-from schemas.logs import LogSettings
-from schemas.stored import parcels
+from schemas.log_settings import LogSettings
+from schemas.stored import envelope
 from schemas.stored.arrow_files import decode_table, encode_table
 from schemas.stored.errors import DamagedError
 from schemas.stored.run_record import InputFile, InputFiles, InputTopic, Leg, RunRecord
@@ -36,18 +36,18 @@ def plain_file(table):
 
 def test_a_parcel_comes_back_whole():
     tables = [TABLE, DELTAS.empty_table(), TABLE.slice(1)]
-    assert parcels.unpack(b"".join(parcels.pack({"a": [1]}, tables)), "here") == ({"a": [1]}, tables)
+    assert envelope.unpack(b"".join(envelope.pack({"a": [1]}, tables)), "here") == ({"a": [1]}, tables)
 
 
 def test_no_change_to_a_parcel_goes_unnoticed_or_passes_for_a_torn_end():
-    data = b"".join(parcels.pack({"a": 1}, [TABLE]))
+    data = b"".join(envelope.pack({"a": 1}, [TABLE]))
     for changed in [*with_each_byte_changed(data), data + b"\0"]:
         with pytest.raises(InputError, match=r"^here ") as refusal:
-            parcels.unpack(changed, "here")
-        assert not isinstance(refusal.value, parcels.TornError)
+            envelope.unpack(changed, "here")
+        assert not isinstance(refusal.value, envelope.TornError)
     for size in range(len(data)):
-        with pytest.raises(parcels.TornError):
-            parcels.unpack(data[:size], "here")
+        with pytest.raises(envelope.TornError):
+            envelope.unpack(data[:size], "here")
 
 
 def test_an_arrow_file_opens_with_plain_pyarrow_and_with_ours():

@@ -1,0 +1,142 @@
+"""The colorer's own graph: vertex names, edges and their lifetimes. docs/semantics.md gives the rules.
+
+A new vertex takes the lowest free id, and an id is free from the batch after the one in which its vertex went. So ids
+and changes depend only on the events and their batches: not on how batches are grouped into calls, nor on restarts.
+"""
+
+import threading
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from gpu_worker import _native  # type: ignore[attr-defined]
+from gpu_worker.batches import Counts, EdgeChanges, Ids
+from schemas.events import EVENTS
+from schemas.graph import ARCS, NAMES, TIMED_ARCS, GraphRecord, GraphSettings
+
+_NO_TIME = np.iinfo(np.int64).min
+_MOST_STRING_BYTES = np.iinfo(np.int32).max
+
+
+@dataclass
+class _Past:
+    """The names that went in one call. It points forward only, so it is freed once no caller can ask for it."""
+
+    departures: Any
+    later: "_Past | None" = None
+
+
+@dataclass(frozen=True)
+class AppliedBatches:
+    """What consecutive batches did: their net changes for the pool, their figures, and a record for the journal."""
+
+    changes: EdgeChanges
+    event_time: Counts  # microseconds
+    ignored: Counts
+    late: Counts
+    inserted: Counts
+    deleted: Counts
+    record: GraphRecord
+    past: _Past = field(repr=False)
+
+
+class Ledger:
+    """Turns events on names into changes on dense ids. Any thread may call it, and it releases the GIL."""
+
+    def __init__(self, settings: GraphSettings) -> None:
+        self._timed = settings.edge_ttl is not None
+        kind = _native.TimedLedger if self._timed else _native.Ledger
+        self._native = kind(settings.directed, settings.edge_ttl or 0)
+        self._past = _Past(None)
+        self._lock = threading.Lock()
+
+    def apply(self, events: pa.Table, ends: Counts) -> AppliedBatches:
+        """Apply consecutive batches. Batch i is the rows of `events` from `ends[i - 1]` (or 0) up to `ends[i]`."""
+        if not events.schema.equals(EVENTS):
+            raise TypeError(f"expected the columns of events, got {events.schema}")
+        chunks = [_event_columns(chunk) for chunk in events.to_batches() if chunk.num_rows]
+        with self._lock:
+            changes, figures, record, departures = self._native.apply(chunks, np.ascontiguousarray(ends, np.int64))
+            self._past.later = past = _Past(departures)
+            self._past = past
+        return AppliedBatches(EdgeChanges(**changes), **figures, record=self._record(**record), past=past)
+
+    def names_in(self, applied: AppliedBatches, vertex: Ids, ends: Counts) -> pa.ChunkedArray:
+        """The names that ids had in the batches of `applied`, by which `ends` cuts them. Later calls do no harm."""
+        with self._lock:
+            departures = []
+            past: _Past | None = applied.past
+            while past:
+                departures.append(past.departures)
+                past = past.later
+            return _strings(*self._native.names(_ids(vertex), np.ascontiguousarray(ends, np.int64), departures))
+
+    def names(self, vertex: Ids) -> pa.ChunkedArray:
+        """The names that ids have now."""
+        with self._lock:
+            return _strings(*self._native.names(_ids(vertex), np.array([len(vertex)], np.int64), []))
+
+    def edges(self) -> tuple[Ids, Ids]:
+        """Each edge once, sorted, with the lower id first."""
+        with self._lock:
+            keys = self._native.edges()
+        return (keys >> 32).astype(np.int32), (keys.astype(np.uint32) >> 1).astype(np.int32)
+
+    def snapshot(self) -> GraphRecord:
+        """The whole state. The names are sorted by id; the arcs are in no order."""
+        with self._lock:
+            return self._record(**self._native.snapshot())
+
+    def restore(self, record: GraphRecord) -> None:
+        """Move on by a snapshot, if the ledger is new, or else by the record of the call that came next."""
+        names = record.names.column("name").combine_chunks()
+        src, dst, present = (record.arcs.column(name).to_numpy() for name in ARCS.names)
+        time = record.arcs.column("time").to_numpy().view(np.int64) if self._timed else np.empty(0, np.int64)
+        event_time = _NO_TIME if record.event_time is None else record.event_time
+        with self._lock:
+            self._native.restore(
+                record.names.column("id").to_numpy(), *_text(names, np.int64), src, dst, present, time, event_time
+            )
+
+    def _record(self, *, ids: Ids, names: tuple[Counts, Any], arcs: tuple[Any, ...], event_time: int) -> GraphRecord:
+        offsets, text = names
+        strings = pa.LargeStringArray.from_buffers(len(ids), pa.py_buffer(offsets), pa.py_buffer(text))
+        schema = TIMED_ARCS if self._timed else ARCS
+        return GraphRecord(
+            pa.Table.from_arrays([ids, strings], schema=NAMES),
+            pa.Table.from_arrays(arcs[: len(schema)], schema=schema),
+            None if event_time == _NO_TIME else event_time,
+        )
+
+
+def _ids(vertex: Ids) -> Ids:
+    return np.ascontiguousarray(vertex, np.int32)
+
+
+def _event_columns(chunk: pa.RecordBatch) -> tuple[NDArray[Any], ...]:
+    src, dst, op, time = chunk.columns
+    return *_text(src, np.int32), *_text(dst, np.int32), op.to_numpy(), time.to_numpy().view(np.int64)
+
+
+def _text(strings: pa.Array, offset_type: type) -> tuple[NDArray[Any], NDArray[np.uint8]]:
+    """The offsets and the bytes of a column, not copied."""
+    if not len(strings):
+        return np.zeros(1, offset_type), np.empty(0, np.uint8)
+    _, offsets, text = strings.buffers()
+    every_offset: NDArray[Any] = np.frombuffer(offsets, offset_type, strings.offset + len(strings) + 1)
+    return every_offset[strings.offset :], np.frombuffer(text or b"", np.uint8)
+
+
+def _strings(offsets: Counts, text: NDArray[np.uint8]) -> pa.ChunkedArray:
+    """A column with 32-bit offsets, in as many chunks as that takes."""
+    chunks = []
+    while len(offsets) > 1:
+        count = int(np.searchsorted(offsets, offsets[0] + _MOST_STRING_BYTES, side="right")) - 1
+        own_offsets = (offsets[: count + 1] - offsets[0]).astype(np.int32)
+        own_text = text[offsets[0] : offsets[count]]
+        chunks.append(pa.StringArray.from_buffers(count, pa.py_buffer(own_offsets), pa.py_buffer(own_text)))
+        offsets = offsets[count:]
+    return pa.chunked_array(chunks, pa.string())

@@ -1,0 +1,213 @@
+// The vertex dictionary: names to dense ids and back.
+//
+// A lookup reads a slot and then the vertex, which holds a short name inline and the degree beside it. So two cache
+// misses serve all that an event needs of one end, and the caller can prefetch each.
+#pragma once
+
+#include <cstring>
+#include <string_view>
+#include <vector>
+
+#include "../hash_table.hpp"
+#include "free_ids.hpp"
+
+namespace chroma::ledger {
+
+constexpr size_t kInlineBytes = 24;
+
+// A name as an event spells it, ready for lookup. It does not own its text.
+struct Name {
+  uint64_t words[3];  // the last stretch of up to kInlineBytes, padded with zeros: all of a short name
+  std::string_view text;
+  uint64_t hash;  // the top 32 bits, never all zero
+};
+
+// Whoever holds a Vertex must `discard` it, since it lives in raw pages.
+struct Vertex {
+  union {
+    uint64_t words[3];
+    char* long_name;
+  };
+  uint32_t size;
+  uint32_t degree;  // in arcs
+
+  bool is_long() const { return size > kInlineBytes; }
+  std::string_view name() const { return {is_long() ? long_name : reinterpret_cast<const char*>(words), size}; }
+
+  bool is_called(const Name& other) const {
+    if (is_long()) return name() == other.text;
+    return !((size ^ other.text.size()) | (words[0] ^ other.words[0]) | (words[1] ^ other.words[1]) |
+             (words[2] ^ other.words[2]));
+  }
+
+  void discard() {
+    if (is_long()) delete[] long_name;
+  }
+};
+
+// The vertices that went during one call, in order. Their ids may have other names by the time the pool answers.
+struct Departures {
+  struct Entry {
+    Vertex vertex;
+    Id id;
+    size_t batch;
+  };
+
+  Departures() = default;
+  Departures(Departures&&) = default;
+  ~Departures() {
+    for (Entry& entry : entries) entry.vertex.discard();
+  }
+
+  std::vector<Entry> entries;
+};
+
+// The parts of an Arrow large_string column.
+struct Strings {
+  std::vector<int64_t> offsets{0};
+  std::vector<uint8_t> text;
+};
+
+class Dictionary {
+ public:
+  ~Dictionary() {
+    slots_.for_each([&](Slot slot) { vertices_[slot.id].discard(); });
+  }
+
+  size_t size() const { return slots_.size(); }
+  size_t id_bound() const { return ids_.bound(); }
+  bool has(Id id) const { return ids_.taken(id); }
+  uint32_t& degree(Id id) { return vertices_[id].degree; }
+
+  // `readable` bytes from the start of the text may be read, which lets a short name be loaded without a branch.
+  void spell(Name& name, std::string_view text, size_t readable) const {
+    name.text = text;
+    uint64_t state = text.size();
+    for (; text.size() > kInlineBytes; text.remove_prefix(kInlineBytes), readable -= kInlineBytes) {
+      std::memcpy(name.words, text.data(), kInlineBytes);
+      state = slots_.keyed().absorb(state, name.words);
+    }
+    load_padded(name.words, text, readable);
+    name.hash = (slots_.keyed()(slots_.keyed().absorb(state, name.words)) >> 32 | 1) << 32;
+  }
+
+  void prefetch_slot(const Name& name) const { slots_.prefetch(name.hash); }
+  void prefetch_vertex(Id id) const { prefetch_line(&vertices_[id]); }
+  void prefetch_long_name(Id id) const { prefetch_line(vertices_[id].name().data()); }
+
+  // The id that the name most likely has, going by its hash alone.
+  Id guess(const Name& name) const {
+    const Slot& slot = slots_.probe(name.hash, [&](Slot slot) { return slot.tag == name.hash >> 32; });
+    return slot.empty() ? kNoId : slot.id;
+  }
+
+  bool is_called(Id id, const Name& name) const { return vertices_[id].is_called(name); }
+
+  Id find(const Name& name) const {
+    const Slot& slot = probe(name);
+    return slot.empty() ? kNoId : slot.id;
+  }
+
+  Id add(const Name& name) {
+    Id id = ids_.lowest();
+    cover(id);
+    assign(id, name);
+    return id;
+  }
+
+  // Makes room for the id, whose degree may then be counted before it has a name.
+  void cover(Id id) {
+    ids_.cover(id);
+    vertices_.grow(ids_.bound());
+  }
+
+  // Neither the id nor the name may be in use.
+  void assign(Id id, const Name& name) {
+    Slot& place = probe(name);
+    Vertex& vertex = vertices_[id];
+    if (name.text.size() > kInlineBytes) {
+      vertex.long_name = new char[name.text.size()];
+      name.text.copy(vertex.long_name, name.text.size());
+    } else {
+      std::memcpy(vertex.words, name.words, kInlineBytes);
+    }
+    vertex.size = static_cast<uint32_t>(name.text.size());
+    ids_.take(id);
+    slots_.fill(place, {static_cast<uint32_t>(name.hash >> 32), id});
+  }
+
+  // Frees the ids, which may repeat, and hands their names on to `departures`.
+  void release(const std::vector<Id>& ids, size_t batch, Departures& departures) {
+    auto hash_of = [&](Id id) {
+      Name name;
+      spell(name, vertices_[id].name(), std::max<size_t>(vertices_[id].size, kInlineBytes));
+      return name.hash;
+    };
+    for_each_prefetched(
+        ids.size(), [&](size_t i) { prefetch_vertex(ids[i]); }, [&](size_t i) { slots_.prefetch(hash_of(ids[i])); },
+        [&](size_t i) {
+          Id id = ids[i];
+          if (!has(id)) return;
+          slots_.erase(slots_.probe(hash_of(id), [&](Slot slot) { return slot.id == id; }));
+          departures.entries.push_back({vertices_[id], id, batch});
+          vertices_[id].size = 0;
+          ids_.give_back(id);
+        });
+  }
+
+  // Undoes a departure for `append_names`, or does it again.
+  void exchange(Departures::Entry& entry) { std::swap(vertices_[entry.id], entry.vertex); }
+
+  void append_names(const Id* ids, size_t count, Strings& names) const {
+    size_t end = names.text.size();
+    for_each_prefetched(
+        count, [&](size_t i) { prefetch_vertex(ids[i]); },
+        [&](size_t i) {
+          const Vertex& vertex = vertices_[ids[i]];
+          size_t room = end + vertex.size + kInlineBytes;
+          if (room > names.text.size()) names.text.resize(room + std::min<size_t>(count - i, 4096) * 8);
+          if (vertex.is_long()) {
+            std::memcpy(&names.text[end], vertex.long_name, vertex.size);
+          } else {
+            std::memcpy(&names.text[end], vertex.words, kInlineBytes);  // a fixed size needs no call
+          }
+          names.offsets.push_back(end += vertex.size);
+        });
+    names.text.resize(end);
+  }
+
+ private:
+  struct Slot {
+    uint32_t tag;
+    Id id;
+
+    bool empty() const { return !tag; }
+    uint64_t hash(const KeyedHash&) const { return uint64_t{tag} << 32; }
+  };
+
+  static void load_padded(uint64_t (&words)[3], std::string_view text, size_t readable) {
+    static constexpr uint64_t kOnesThenZeros[6] = {~uint64_t{0}, ~uint64_t{0}, ~uint64_t{0}, 0, 0, 0};
+    if (readable < kInlineBytes) {
+      std::memset(words, 0, kInlineBytes);
+      text.copy(reinterpret_cast<char*>(words), text.size());
+      return;
+    }
+    const char* masks = reinterpret_cast<const char*>(kOnesThenZeros) + kInlineBytes - text.size();
+    for (size_t i = 0; i < 3; ++i) {
+      uint64_t word, mask;
+      std::memcpy(&word, text.data() + 8 * i, 8);
+      std::memcpy(&mask, masks + 8 * i, 8);
+      words[i] = word & mask;
+    }
+  }
+
+  Slot& probe(const Name& name) const {
+    return slots_.probe(name.hash, [&](Slot slot) { return slot.tag == name.hash >> 32 && is_called(slot.id, name); });
+  }
+
+  Table<Slot> slots_;
+  Pages<Vertex> vertices_;
+  FreeIds ids_;
+};
+
+}  // namespace chroma::ledger

@@ -1,0 +1,144 @@
+// The hash table behind names and arcs: linear probing with no tombstones, sized to what it holds now.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <random>
+
+#include "pages.hpp"
+
+namespace chroma::ledger {
+
+// Fetches into the second-level cache, which keeps twice as many misses in flight as the first. GCC takes a function
+// that only prefetches for one without effect and drops its calls, so the empty asm gives it one.
+inline void prefetch_line(const void* address) {
+  __builtin_prefetch(address, 0, 2);
+  asm volatile("");
+}
+
+// A hash keyed by a secret, so that no choice of ids can make probes collide. No result depends on the secret.
+class KeyedHash {
+ public:
+  KeyedHash() {
+    std::random_device entropy;
+    for (uint64_t& word : secret_) word = uint64_t{entropy()} << 32 | entropy() | 1;
+  }
+
+  uint64_t operator()(uint64_t word) const { return fold(fold(word ^ secret_[0], secret_[1]), secret_[2]); }
+
+  uint64_t absorb(uint64_t state, const uint64_t (&words)[3]) const {
+    return fold(words[0] ^ secret_[0], words[1] ^ secret_[1]) + fold(words[2] ^ secret_[2], state ^ secret_[3]);
+  }
+
+ private:
+  static uint64_t fold(uint64_t a, uint64_t b) {
+    __uint128_t product = static_cast<__uint128_t>(a) * b;
+    return static_cast<uint64_t>(product) ^ static_cast<uint64_t>(product >> 64);
+  }
+
+  uint64_t secret_[4];
+};
+
+// A Slot is all zeros when it is `empty()`, and knows its `hash(keyed)`. A slot's home is the top bits of that, so a
+// resize reads and writes in order.
+template <class Slot>
+class Table {
+ public:
+  size_t size() const { return size_; }
+  const KeyedHash& keyed() const { return keyed_; }
+
+  // A probe often runs into the next cache line, and waiting for that would cost as much as forty prefetches.
+  void prefetch(uint64_t hash) const {
+    prefetch_line(&slots_[home(hash)]);
+    prefetch_line(&slots_[(home(hash) + 64 / sizeof(Slot)) & mask()]);
+  }
+
+  // The slot that matches, or else the empty one where it belongs.
+  template <class Matches>
+  Slot& probe(uint64_t hash, Matches matches) const {
+    size_t at = home(hash);
+    while (!slots_[at].empty() && !matches(slots_[at])) at = (at + 1) & mask();
+    return slots_[at];
+  }
+
+  // Fills the empty slot that `probe` gave. Like `erase`, this may move every slot.
+  void fill(Slot& place, const Slot& slot) {
+    place = slot;
+    if (++size_ > mask() / 8 * kMostEighthsFull) resize(bits_ + 1);
+  }
+
+  void erase(Slot& slot) {
+    size_t hole = &slot - slots_.data();
+    for (size_t at = (hole + 1) & mask(); !slots_[at].empty(); at = (at + 1) & mask()) {
+      if (((at - home(slots_[at].hash(keyed_))) & mask()) < ((at - hole) & mask())) continue;
+      slots_[hole] = slots_[at];
+      hole = at;
+    }
+    slots_[hole] = Slot{};
+    if (--size_ < mask() / 8 && bits_ > kFewestBits) resize(bits_ - 1);
+  }
+
+  // Gathers a stretch at a time, because a branch on each slot would be mispredicted half the time.
+  template <class Visit>
+  void for_each(Visit visit) const {
+    for (size_t start = 0; start <= mask(); start += kStretch) {
+      Slot filled[kStretch];
+      size_t count = 0;
+      for (size_t at = start; at < start + kStretch; ++at) {
+        filled[count] = slots_[at];
+        count += !slots_[at].empty();
+      }
+      for (size_t i = 0; i < count; ++i) visit(filled[i]);
+    }
+  }
+
+ private:
+  static constexpr size_t kMostEighthsFull = sizeof(Slot) > 8 ? 4 : 5;  // so that two cache lines hold most probes
+  static constexpr int kFewestBits = 8;
+  static constexpr size_t kStretch = size_t{1} << kFewestBits;
+
+  size_t mask() const { return (size_t{1} << bits_) - 1; }
+  size_t home(uint64_t hash) const { return hash >> (64 - bits_); }
+
+  void resize(int bits) {
+    size_t count = size_t{1} << bits;
+    Pages<Slot> slots(count);
+    for_each([&](const Slot& slot) {
+      size_t at = slot.hash(keyed_) >> (64 - bits);
+      while (!slots[at].empty()) at = (at + 1) & (count - 1);
+      slots[at] = slot;
+    });
+    slots_.swap(slots);
+    bits_ = bits;
+  }
+
+  KeyedHash keyed_;
+  int bits_ = kFewestBits;
+  Pages<Slot> slots_{size_t{1} << kFewestBits};
+  size_t size_ = 0;
+};
+
+// Calls `visit(i)` for each i below `count`, and `prefetch(i)` well before it.
+template <class Prefetch, class Visit>
+void for_each_prefetched(size_t count, Prefetch prefetch, Visit visit) {
+  constexpr size_t kAhead = 32;
+  for (size_t i = 0; i < std::min(count, kAhead); ++i) prefetch(i);
+  for (size_t i = 0; i < count; ++i) {
+    if (i + kAhead < count) prefetch(i + kAhead);
+    visit(i);
+  }
+}
+
+// The same, where the address for `second` is in the line that `first` fetches.
+template <class First, class Second, class Visit>
+void for_each_prefetched(size_t count, First first, Second second, Visit visit) {
+  constexpr size_t kTile = 256;
+  for (size_t start = 0; start < count; start += kTile) {
+    size_t end = std::min(count, start + kTile);
+    for (size_t i = start; i < end; ++i) first(i);
+    for (size_t i = start; i < end; ++i) second(i);
+    for (size_t i = start; i < end; ++i) visit(i);
+  }
+}
+
+}  // namespace chroma::ledger

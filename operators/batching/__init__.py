@@ -1,0 +1,1 @@
+"""Puts a source's events in order, drops repeats, and cuts batches."""

@@ -1,0 +1,136 @@
+"""Cuts a source's events into batches: by size, by event-time window and, for a live source, by waiting time."""
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from operators.batching.groups import BatchGroup
+from operators.batching.source import SourceChunk
+from operators.batching.splits import NO_EVENTS, Int64s, Lane, joined, merged, times_of
+from schemas.batching import BatchSettings, Cursor, Position
+
+TICKS_A_WAIT = 5  # a live source tells the time this often in each `max_wait`
+_BACKLOG_GROUP = 1 << 17  # events worth gathering before a commit, while a live source has more
+_MOST_HELD = 1 << 21  # events that may wait for a lane that lags in event time
+PATIENCE = 5_000_000  # microseconds for which a silent lane is waited for
+_HEARTBEAT = 10_000_000  # microseconds after which an idle batcher sends an empty group, for the colorer's chores
+_NEVER = np.iinfo(np.int64).min
+
+
+def batch_ends(times: Int64s, settings: BatchSettings, *, flush: bool = True, newest: int = _NEVER) -> Int64s:
+    """Where batches end among events with these times. Without `flush`, the last batch is left out while it has room.
+
+    A window ends when the greatest time so far, `newest` included, leaves it: a late event ends none.
+    """
+    size, window = settings.batch_size, settings.batch_window
+    cuts = np.empty(0, np.int64)
+    if window:
+        cuts = np.flatnonzero(np.diff(np.maximum(np.maximum.accumulate(times), newest) // window)) + 1
+    starts, stops = np.append(0, cuts), np.append(cuts, len(times))
+    counts = -((starts - stops) // size)
+    if not flush:
+        counts[-1] = (stops[-1] - starts[-1]) // size
+    numbers = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts) + 1
+    return np.minimum(np.repeat(starts, counts) + numbers * size, np.repeat(stops, counts))
+
+
+@dataclass
+class Batcher:
+    """Its fields are all of its state. For a source that is not live, the batches depend only on the events."""
+
+    settings: BatchSettings
+    live: bool
+    sent: Position  # where the last group ended
+    lanes: dict[int, Lane]
+    clock: int
+    last_sent: int | None = None  # the clock at the last group
+    newest: int = _NEVER  # the greatest event time in a batch so far
+    patience: int = PATIENCE
+
+    @classmethod
+    def starting(
+        cls,
+        settings: BatchSettings,
+        live: bool,
+        position: Position,
+        lanes: Iterable[int],
+        clock: int,
+        patience: int = PATIENCE,
+    ) -> "Batcher":
+        batcher = cls(settings, live, position, {}, clock, patience=patience)
+        for number in lanes:
+            batcher._lane(number)
+        return batcher
+
+    def add(self, chunk: SourceChunk) -> BatchGroup | None:
+        """The batches that the chunk closes. The first chunk always gives a group, so that the colorer opens early."""
+        before, self.clock = min(self.clock, chunk.clock), max(self.clock, chunk.clock)
+        for stretch in chunk.stretches:
+            # Live events may have been waiting ever since the read before, all through a slow commit.
+            self._lane(stretch.lane).add(stretch, chunk.clock, before if stretch.caught_up else chunk.clock)
+        complete = all(lane.ended for lane in self.lanes.values())
+        last = complete or chunk.stopping
+        # A log that is stopped keeps its open batch, so that it is cut as if it had never been.
+        flush = complete or (self.live and chunk.stopping)
+        lagging = [number for number, lane in self.lanes.items() if self._is_waited_for(lane)]
+
+        group = self._cut(lagging, flush) or BatchGroup(self.sent, self.sent)
+        silent = self.last_sent is None or (self.live and self.clock - self.last_sent >= _HEARTBEAT)
+        if group.after == self.sent and not last and not silent:
+            return None
+        self.sent, self.last_sent = group.after, self.clock
+        return dataclasses.replace(group, backlog=bool(lagging) and not last, last=last, complete=complete)
+
+    def _lane(self, number: int) -> Lane:
+        cursor = self.sent.get(number, Cursor(0))
+        return self.lanes.setdefault(number, Lane(cursor, cursor.offset, self.clock))
+
+    def _is_waited_for(self, lane: Lane) -> bool:
+        return not (lane.ended or lane.caught_up or (self.live and self.clock - lane.heard > self.patience))
+
+    def _is_overdue(self) -> bool:
+        """Whether something would have waited too long by the next tick."""
+        arrivals = [lane.arrivals[0][1] for lane in self.lanes.values() if lane.arrivals]
+        longest = self.settings.max_wait - self.settings.max_wait // TICKS_A_WAIT
+        return self.live and bool(arrivals) and self.clock - min(arrivals) >= longest
+
+    def _cut(self, lagging: list[int], flush: bool) -> BatchGroup | None:
+        pending = sum(lane.events.num_rows for lane in self.lanes.values())
+        overdue = self._is_overdue()
+        if not flush and not overdue:
+            too_few = pending < self.settings.batch_size and not (pending and self.settings.batch_window)
+            if self.live and (too_few or (lagging and pending < _BACKLOG_GROUP)):
+                return None
+            if too_few:  # but a log's dead letters must not pile up
+                return self._take(NO_EVENTS, np.empty(0, np.int64))
+        events = merged([lane.events for _, lane in sorted(self.lanes.items())])
+        if lagging and not (self.live and pending > _MOST_HELD):
+            events = events.slice(0, self._settled(events, lagging))
+        times = times_of(events)
+        ends = batch_ends(times, self.settings, flush=flush or (overdue and not lagging), newest=self.newest)
+        if overdue and not ends.size:
+            ends = batch_ends(times, self.settings, newest=self.newest)
+        count = int(ends[-1]) if ends.size else 0
+        self.newest = int(times[:count].max(initial=self.newest))
+        return self._take(events.slice(0, count), ends)
+
+    def _settled(self, events: pa.Table, lagging: list[int]) -> int:
+        """How many of the merged events come before anything that a lagging lane may yet bring."""
+        if not all(self.lanes[number].events.num_rows for number in lagging):
+            return 0
+        if all(self.lanes[number].events.num_rows == events.num_rows for number in lagging):
+            return events.num_rows
+        backwards = events["lane"].to_numpy()[::-1]
+        return events.num_rows - max(int(np.argmax(backwards == number)) for number in lagging)
+
+    def _take(self, events: pa.Table, ends: Int64s) -> BatchGroup:
+        counts = {row["values"]: row["counts"] for row in events["lane"].value_counts().to_pylist()}
+        rejected = [lane.take(counts.get(number, 0)) for number, lane in sorted(self.lanes.items())]
+        # A lane that has not been heard of is left out: it has no place yet that its records could be missing from.
+        heard = {
+            number: lane.cursor for number, lane in self.lanes.items() if lane.expected or lane.caught_up or lane.ended
+        }
+        return BatchGroup(self.sent, {**self.sent, **heard}, events, ends, joined(rejected))

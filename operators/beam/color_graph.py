@@ -1,0 +1,131 @@
+"""`ColorGraph`, for users' own pipelines."""
+
+import atexit
+import dataclasses
+import datetime
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.transforms.userstate import ReadModifyWriteStateSpec
+
+from gpu_worker.settings import ColoringSettings
+from gpu_worker.workers import check_settings
+from operators.beam.path_validator import Reach
+from operators.beam.settings import ClusterSettings
+from operators.beam.stateful import ColorBatches, CutBatches, with_one_key
+from operators.beam.user_events import NumberEvents
+from operators.commit import resume
+from operators.commit.job_spec import Launch
+from operators.commit.reader import Changelog
+from operators.files.locations import absolute, locate, open_changelog
+from operators.files.log_source import LANES
+from operators.kafka.settings import ClientSettings, ClockSettings
+from schemas.batching import BatchSettings
+from schemas.changelog_batch import Batch, split_batches
+from schemas.flags import parse_settings
+from schemas.graph import GraphSettings
+from schemas.log_settings import LogSettings
+from schemas.stored.run_record import Leg
+from schemas.stored.state import Progress
+
+
+@dataclass(frozen=True)
+class _Settings:
+    batching: BatchSettings
+    graph: GraphSettings
+    coloring: ColoringSettings
+    log: LogSettings
+    kafka: ClientSettings
+    clock: ClockSettings
+    cluster: ClusterSettings
+
+
+class ColorGraph(beam.PTransform):
+    """Edge events in; out come the changelog's batches, each with `id`, `deltas` and `stats`.
+
+    An event is a dict, a tuple or a named tuple of `src`, `dst` and optionally `op` and `time`, or that as JSON, or
+    an Arrow table of many. `options` are the flags of `run`, as in `ColorGraph(batch_size=500, edge_ttl="30d")`.
+
+    The changelog is also written to `output`, exactly once, and a later job on the same output goes on from its
+    graph. Without one it goes to a temporary directory, which only a runner on this machine can reach. A PCollection
+    has no order, so give the events times where it matters, and order the batches by `id`.
+    """
+
+    def __init__(
+        self,
+        output: str | os.PathLike[str] | None = None,
+        *,
+        state_dir: str | os.PathLike[str] | None = None,
+        overwrite: bool = False,
+        **options: Any,
+    ) -> None:
+        super().__init__()
+        flags = [_as_flag(name, value) for name, value in options.items() if value is not None and value is not False]
+        self._settings = parse_settings(_Settings, flags, "run", None)
+        check_settings(self._settings.coloring)
+        self._output = None if output is None else os.fspath(output)
+        self._state_dir = None if state_dir is None else os.fspath(state_dir)
+        self._overwrite = overwrite
+
+    def expand(self, events: beam.PCollection) -> beam.PCollection:
+        settings, live = self._settings, not events.is_bounded
+        config = settings.kafka.kafka_config and absolute(settings.kafka.kafka_config)
+        output = _temporary_directory() if self._output is None else self._output
+        sink, state_dir = locate(output, self._state_dir, config)
+        launch = Launch.on(state_dir, sink, settings.graph, settings.coloring, self._overwrite)
+        pipeline = events.pipeline
+        Reach.of(pipeline.options, type(pipeline.runner).__name__, settings.cluster).check_launch(launch, config)
+        resume.refuse_other_meaning(launch.start, settings.graph, settings.log)
+        log = dataclasses.replace(settings.log, on_error=settings.log.on_error or ("skip" if live else "fail"))
+        launch = launch.with_leg(Leg(0, None, log, settings.batching, settings.coloring.algorithm))
+        progress = (
+            events
+            | NumberEvents(launch.leg, launch.start.position, settings.clock.max_skew(settings.graph.edge_ttl))
+            | CutBatches(settings.batching, live, launch.start.position, LANES)
+            | ColorBatches(launch)
+        )
+        return with_one_key(progress, Progress) | beam.ParDo(_ReadBack(sink.name, config, launch.start.batches))
+
+
+class _ReadBack(beam.DoFn):
+    """Batches are handed on from the changelog, so a retried bundle hands on the same ones again."""
+
+    NEXT = beam.DoFn.StateParam(ReadModifyWriteStateSpec("next", beam.coders.VarIntCoder()))
+
+    def __init__(self, output: str, kafka_config: str | None, first: int) -> None:
+        self._location = output, kafka_config
+        self._first = first
+
+    def setup(self) -> None:
+        self._resources = ExitStack()
+        self._changelog: Changelog | None = None
+
+    def process(self, element: tuple[int, Progress], state: Any = NEXT) -> Iterator[Batch]:
+        start = state.read() or self._first
+        if start < element[1].batches:
+            self._changelog = self._changelog or self._resources.enter_context(open_changelog(*self._location))
+            for chunk in self._changelog.chunks(start):
+                yield from split_batches(chunk)
+                start += chunk.batches.num_rows
+            state.write(start)
+
+    def teardown(self) -> None:
+        self._resources.close()
+
+
+def _as_flag(name: str, value: Any) -> str:
+    if isinstance(value, datetime.timedelta):
+        value = f"{value // datetime.timedelta(microseconds=1)}us"
+    return f"--{name}" if value is True else f"--{name}={value}"
+
+
+def _temporary_directory() -> str:
+    path = tempfile.mkdtemp(prefix="chromastream-")
+    atexit.register(shutil.rmtree, path, ignore_errors=True)
+    return path

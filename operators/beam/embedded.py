@@ -1,0 +1,79 @@
+"""The embedded runner: Beam's FnApiRunner in this process, fed by a generator, which it streams at flat memory."""
+
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.runners.portability.fn_api_runner import FnApiRunner
+
+from operators.batching.source import LiveSource, SourceChunk
+from operators.beam.stateful import ColorBatches, CutBatches
+from operators.commit.job_spec import Launch
+from operators.decode.logs import LogFile, SortedEvents, read_log
+from operators.files import log_source
+from schemas.batching import BatchSettings
+from schemas.log_settings import LogSettings
+
+Read = Callable[[], Iterator[SourceChunk]]
+
+# Beam copies a DoFn even within one process, and an open log or a signal's flag cannot be copied.
+_FEEDS: dict[str, Read] = {}
+
+
+class EmbeddedRunner:
+    """It runs until the source ends, or `stop` is set. An error is raised as the operator raised it."""
+
+    def __init__(self, options: PipelineOptions, stop: threading.Event) -> None:
+        self._options = options
+        self._stop = stop
+
+    def read_log(
+        self, files: Sequence[LogFile], log: LogSettings, _batching: BatchSettings, first_row: int
+    ) -> SortedEvents:
+        return read_log(files, log, first_row)
+
+    def color_log(self, launch: Launch, log: SortedEvents) -> None:
+        size = log_source.chunk_size(launch.leg.batching.batch_size)
+        self._color(launch, partial(log_source.read_chunks, log, launch.start.position, size), log_source.LANES)
+
+    def color_topic(self, launch: Launch, source: LiveSource, lanes: Sequence[int], tick: float, _follow: bool) -> None:
+        self._color(launch, partial(source.read, launch.start.position, tick), lanes)
+
+    def _color(self, launch: Launch, read: Read, lanes: Sequence[int]) -> None:
+        name = uuid.uuid4().hex
+        _FEEDS[name] = lambda: _until(self._stop, read())
+        pipeline, color = beam.Pipeline(FnApiRunner(), self._options), ColorBatches(launch)
+        pipeline | beam.Impulse() | "Read" >> beam.ParDo(_Feed(name)) | CutBatches.of(launch, lanes) | color
+        try:
+            pipeline.run().wait_until_finish()
+        except Exception as error:
+            # Beam raises a copy with the step's name added, or a RuntimeError where it cannot make one.
+            if error.__context__ and "[while running " in str(error.args):
+                raise error.__context__ from None
+            raise
+        finally:
+            del _FEEDS[name]
+            color.close()
+
+
+def _until(stop: threading.Event, chunks: Any) -> Iterator[SourceChunk]:
+    with closing(chunks):
+        for chunk in chunks:
+            yield chunk
+            if stop.is_set():
+                yield SourceChunk((), time.time_ns() // 1000, stopping=True)
+                return
+
+
+class _Feed(beam.DoFn):
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def process(self, _impulse: bytes) -> Iterator[SourceChunk]:
+        yield from _FEEDS[self._name]()

@@ -1,0 +1,120 @@
+"""Submits a job and sees it to its end, so that it stops and fails as it would on the embedded runner."""
+
+import copy
+import re
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from typing import Any
+
+import apache_beam as beam
+import grpc
+from apache_beam.options.pipeline_options import PipelineOptions, PortableOptions, StandardOptions
+
+from operators.beam.control_directory import HEARTBEAT, STOP, Mailbox, error_in
+from schemas.errors import ChromastreamError, InputError
+
+_POLL_SECONDS = 0.25
+_CONNECT_SECONDS = 15
+_STOP_SECONDS = 60  # for the batch to be finished
+_SILENCE_SECONDS = 120  # longer than a network file system caches a file
+_END_SECONDS = 10  # for a job to end once its work is done; on Flink with checkpoints, it never does
+# Beam also puts this limit on the stream that tells of the job's end, and a live job has none.
+_NO_TIMEOUT = 10 * 365 * 86_400
+_PREAMBLE = re.compile(r"^Pipeline \S+ failed in state FAILED: ")
+
+
+def new_pipeline(options: PipelineOptions) -> beam.Pipeline:
+    """Always a streaming one, since sources wait for the journal, and so for the stages after them."""
+    options = copy.deepcopy(options)
+    options.view_as(StandardOptions).streaming = True
+    options.view_as(PortableOptions).job_server_timeout = _NO_TIMEOUT
+    try:
+        return beam.Pipeline(options=options)
+    except (ValueError, ImportError) as error:
+        raise InputError(f"Beam refuses its options: {error}") from error
+
+
+def run_to_end(pipeline: beam.Pipeline, mailbox: Mailbox, is_done: Callable[[], bool], stop: threading.Event) -> None:
+    """Returns once the work is done, or has stopped because `stop` was set."""
+    pulse = _Pulse(mailbox)
+    result = _submit(pipeline)
+    ended: Future[str] = Future()
+    threading.Thread(target=_await, args=(result, ended), daemon=True).start()
+    deadline, stopping, done = float("inf"), False, False
+    try:
+        while not wait([ended], _POLL_SECONDS).done and time.monotonic() < deadline:
+            mailbox.deliver()
+            pulse.check()
+            if stop.is_set() and not stopping:
+                mailbox.post(STOP)
+                deadline, stopping = min(deadline, time.monotonic() + _STOP_SECONDS), True
+            if not done and (done := is_done()):
+                deadline = time.monotonic() + _END_SECONDS
+        mailbox.deliver()
+        if not stop.is_set() and not is_done():
+            raise _failure(ended.result())
+    finally:
+        if not ended.done():
+            canceller = threading.Thread(target=_cancel, args=(result,), daemon=True)
+            canceller.start()
+            canceller.join(_END_SECONDS)
+
+
+class _Pulse:
+    """Prism waits for good if its worker dies between two bundles. Workers may take any time to start, though."""
+
+    def __init__(self, mailbox: Mailbox) -> None:
+        self._mailbox = mailbox
+        self._beat = mailbox.read(HEARTBEAT)
+        self._deadline = float("inf")
+
+    def check(self) -> None:
+        if (beat := self._mailbox.read(HEARTBEAT)) not in (None, self._beat):
+            self._beat, self._deadline = beat, time.monotonic() + _SILENCE_SECONDS
+        elif time.monotonic() > self._deadline:
+            raise _failure(f"its workers have been silent for {_SILENCE_SECONDS} seconds")
+
+
+def _submit(pipeline: beam.Pipeline) -> Any:
+    endpoint = pipeline.options.view_as(PortableOptions).job_endpoint
+    if endpoint and endpoint != "embed":
+        with grpc.insecure_channel(endpoint) as channel:
+            try:
+                grpc.channel_ready_future(channel).result(_CONNECT_SECONDS)
+            except grpc.FutureTimeoutError:
+                raise ChromastreamError(f"cannot reach the job server at {endpoint}; is it running?") from None
+    try:
+        return pipeline.run()
+    except Exception as error:  # each runner raises its own
+        raise error_in(str(error)) or ChromastreamError(f"cannot submit the job: {_gist(error)}") from error
+
+
+def _await(result: Any, ended: Future[str]) -> None:
+    """Gives the runner's last word."""
+    try:
+        ended.set_result(f"it ended as {result.wait_until_finish()}")
+    except grpc.RpcError as error:
+        ended.set_result(f"lost the job server ({_gist(error)})")
+    except Exception as error:  # noqa: BLE001 - each runner raises its own
+        ended.set_result(str(error))
+
+
+def _cancel(result: Any) -> None:
+    with suppress(grpc.RpcError):
+        result.cancel()
+
+
+def _failure(message: str) -> ChromastreamError:
+    return error_in(message) or ChromastreamError(
+        f"the job has failed: {_gist(message)}. Nothing is lost: the same command goes on from here"
+    )
+
+
+def _gist(cause: Exception | str) -> str:
+    """A runner's message is a stack of tracebacks, which ends in the first cause."""
+    text = cause.details() if isinstance(cause, grpc.RpcError) else str(cause)
+    lines = [line for line in _PREAMBLE.sub("", text).splitlines() if line.strip() and not line[0].isspace()]
+    return lines[-1].rstrip(".") if lines else type(cause).__name__

@@ -1,0 +1,1 @@
+"""Colors batches and commits them exactly once: the journal, resuming and publishing."""

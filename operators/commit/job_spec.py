@@ -1,0 +1,77 @@
+"""One start of a pipeline on a state directory: all that the colorer needs to open it, wherever it runs."""
+
+import dataclasses
+import uuid
+from dataclasses import dataclass
+
+from gpu_worker.settings import ColoringSettings
+from operators.batching.source import LiveSource
+from operators.commit import resume
+from operators.commit.folders import new_launch
+from operators.commit.journal import Journal
+from operators.commit.sink import Sink
+from schemas.errors import InputError
+from schemas.graph import GraphSettings
+from schemas.stored.errors import DamagedError
+from schemas.stored.run_record import Leg, RunRecord
+from schemas.stored.state import Progress
+
+
+@dataclass(frozen=True)
+class Launch:
+    number: int  # it fences the launches before it
+    state_dir: str
+    sink: Sink
+    coloring: ColoringSettings
+    overwrite: bool
+    start: Progress  # as the state was found, or that of a new run
+    source: LiveSource | None = None  # told of each commit
+
+    @classmethod
+    def on(
+        cls, state_dir: str, sink: Sink, graph: GraphSettings, coloring: ColoringSettings, overwrite: bool
+    ) -> "Launch":
+        """Writes nothing: even `overwrite` waits until the input has proved readable."""
+        journal = Journal(state_dir)
+        try:
+            published = sink.record()
+        except DamagedError:
+            if not overwrite:
+                raise
+            published = None
+        number = new_launch(journal.newest_attempt())
+        stored = None if overwrite else journal.peek()
+        if not overwrite:
+            refuse_other_changelog(published, stored, sink.name, state_dir)
+        start = stored or Progress(RunRecord(uuid.uuid4().hex, graph, ()))
+        return cls(number, state_dir, sink, coloring, overwrite, start)
+
+    def with_leg(self, leg: Leg, source: LiveSource | None = None) -> "Launch":
+        return dataclasses.replace(self, start=resume.begin(self.start, leg), source=source)
+
+    @property
+    def leg(self) -> Leg:
+        return self.start.run.legs[-1]
+
+
+def refuse_other_changelog(published: RunRecord | None, stored: Progress | None, sink: str, state_dir: str) -> None:
+    if published and not stored:
+        raise InputError(
+            f"{sink} already holds a changelog, but its state is not in {state_dir}. Name the --state-dir that goes "
+            "with it, or discard it with --overwrite"
+        )
+    if stored and (published.id != stored.run.id if published else stored.batches or stored.dead_letters):
+        raise InputError(
+            f"the state in {state_dir} belongs to a changelog that is not in {sink}. Name the --output that goes with "
+            "it, or discard both with --overwrite"
+        )
+
+
+def committed(launch: Launch) -> Progress:
+    """Until the launch has written its first entry, the journal's head may be of another run, or another input."""
+    head, start = Journal(launch.state_dir).peek(), launch.start
+    return head if head and head.run.id == start.run.id and _inputs(head) == _inputs(start) else start
+
+
+def _inputs(progress: Progress) -> list[object]:
+    return [leg.input for leg in progress.run.legs[-1:]]

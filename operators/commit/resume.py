@@ -1,0 +1,83 @@
+"""Decides how a command goes on from a stored state, or why it cannot."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from schemas.batching import Cursor
+from schemas.errors import InputError
+from schemas.graph import GraphSettings
+from schemas.log_settings import LogSettings
+from schemas.settings import format_duration
+from schemas.stored.run_record import InputFiles, InputTopic, Leg
+from schemas.stored.state import Progress
+
+AFRESH = "start afresh with --overwrite or another output and state directory"
+
+
+def refuse_other_meaning(progress: Progress, graph: GraphSettings, log: LogSettings) -> None:
+    """These options decide what the stored graph is, so they hold for as long as it does."""
+    _refuse_changes(progress.run.graph, graph, ("edge_ttl", "directed"))
+    if progress.run.legs:
+        _refuse_changes(progress.run.legs[-1].log, log, ("bipartite",))
+
+
+def refuse_other_reading(stored: LogSettings, given: LogSettings) -> None:
+    """A file that has been read must go on meaning the same."""
+    _refuse_changes(stored, given, ("columns", "time_unit", "time_format", "charset"))
+
+
+def begin(progress: Progress, leg: Leg) -> Progress:
+    """The progress with `leg` as its last, from the next batch on. Doing it twice changes nothing."""
+    legs = progress.run.legs
+    position = progress.position
+    if legs and legs[-1].input != leg.input:
+        _refuse_other_input(progress, leg)
+        position = {}
+        while not progress.finished and legs and legs[-1].input == progress.run.legs[-1].input:
+            legs = legs[:-1]  # nothing was taken from it
+    if not legs or dataclasses.replace(leg, first_batch=legs[-1].first_batch) != legs[-1]:
+        legs = (*legs, dataclasses.replace(leg, first_batch=progress.batches))
+    run = dataclasses.replace(progress.run, legs=legs)
+    return dataclasses.replace(progress, run=run, position=position, finished=False)
+
+
+def _refuse_other_input(progress: Progress, leg: Leg) -> None:
+    old, new = progress.run.legs[-1].input, leg.input
+    if isinstance(old, InputTopic) and isinstance(new, InputTopic) and old.name == new.name:
+        raise InputError(
+            f"the topic {old.name} has been deleted and created again since this state read it, so the stored offsets "
+            f"mean nothing in it. To color the new topic, {AFRESH}"
+        )
+    if isinstance(old, InputTopic):
+        raise InputError(f"this state follows the topic {old.name}. Name that as --input, or {AFRESH}")
+    if not progress.finished and has_begun(progress):
+        name = old.files[0].name if old else "the events of its pipeline"
+        if old and isinstance(new, InputFiles) and old.files == new.files:
+            raise InputError(
+                f"{name} now reads as {new.events:,} events, but as {old.events:,} when this state began it. Finish it "
+                f"with the release that began it, or {AFRESH}"
+            )
+        raise InputError(f"the last run has not finished {name}. Run it again first, or {AFRESH}")
+    if any(earlier.input == new for earlier in progress.run.legs):
+        raise InputError("another run has just read this input into the state; run the command again")
+
+
+def has_begun(progress: Progress) -> bool:
+    return any(cursor > Cursor(0) for cursor in progress.position.values())
+
+
+def _refuse_changes(stored: Any, given: Any, names: Sequence[str]) -> None:
+    for name in names:
+        old, new = _as_flag(name, getattr(stored, name)), _as_flag(name, getattr(given, name))
+        if old != new:
+            raise InputError(
+                f"this state was made {old}, and would mean something else {new}. Run {old} again, or {AFRESH}"
+            )
+
+
+def _as_flag(name: str, value: Any) -> str:
+    flag = "--" + name.replace("_", "-")
+    if not value:
+        return f"without {flag}"
+    return f"with {flag}" if value is True else f"with {flag} {format_duration(value) if name == 'edge_ttl' else value}"

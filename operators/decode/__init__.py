@@ -1,0 +1,1 @@
+"""Turns logs and Kafka records into events and dead letters."""

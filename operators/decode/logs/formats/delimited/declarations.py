@@ -1,0 +1,72 @@
+"""Files that say what they are: KONECT, update sequences, Matrix Market and DIMACS."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from operators.decode.fields.columns import UnreadableError
+from operators.decode.logs.formats.delimited.dialect import MARKED, Detected, Dialect
+from operators.decode.logs.formats.delimited.lines import Line, Numbered, split_lines, usual_width
+from operators.decode.logs.formats.delimited.quoting import SPACES
+from operators.decode.logs.table import Declared, UnreadableLineError
+
+
+def with_declarations(detected: Detected, comments: Sequence[str], rows: Sequence[Line]) -> Detected:
+    dialect, first = detected.dialect, comments[0] if comments else ""
+    if dialect.header or dialect.width < 2:
+        return detected
+    if konect := re.fullmatch(r"%+\s*(sym|asym|bip)(?:artite)?(?:\s+([\w-]+).*)?\s*", first.lower()):
+        dynamic = konect[2] == "dynamic"
+        roles = ("src", "dst", "op" if dynamic else "_", "time")[: dialect.width]
+        if dialect.width == 3 and not dynamic and all(re.fullmatch(r"\d{9,13}\.?\d*", r.fields[-1]) for r in rows):
+            roles = ("src", "dst", "time")
+        elif dialect.width < 4 and not dynamic:  # the weight is optional on each line
+            dialect = replace(dialect, spare=dialect.width - 2)
+        return Detected(dialect, f"KONECT ({first.strip('% ')[:40]})", declared=Declared(roles, konect[1] == "bip"))
+    # DynGraphLab's update sequences open with their numbers of vertices and updates.
+    starts_with_ops = rows[0].fields[0] == "1" and {row.fields[0] for row in rows} <= {"0", "1"}
+    if dialect.width == 3 and starts_with_ops and not detected.names and re.fullmatch(r"#\s*\d+\s+\d+\s*", first):
+        return Detected(dialect, "an update sequence", declared=Declared(("op", "src", "dst")))
+    return detected
+
+
+def matrix_market(lines: Sequence[Numbered]) -> Detected | None:
+    if not lines or not re.match(r"(?i)\s*%+\s*MatrixMarket", lines[0][1]):
+        return None
+    if "coordinate" not in lines[0][1].lower():
+        raise UnreadableError("it is a dense Matrix Market array; only the coordinate form lists edges")
+    rows = split_lines([line for line in lines if not line[1].lstrip().startswith("%")], SPACES)
+    if not rows:
+        raise UnreadableError("the Matrix Market file ends before its size line")
+    declared = Declared(("src", "dst"))
+    if len(rows[0].fields) == 3:  # or else the size line is missing, as in some of Network Repository's files
+        if not all(map(_is_count, rows[0].fields)):
+            raise UnreadableLineError(rows[0].number, "expected the numbers of rows, columns and entries")
+        height, breadth, entries = map(int, rows[0].fields)
+        highest = max((int(field) for row in rows[1:] for field in row.fields[:2] if _is_count(field)), default=0)
+        if highest > max(height, breadth) and usual_width(rows[1:]) == 3:
+            raise UnreadableLineError(
+                rows[0].number, f"expected a size line, but an entry below has the index {highest}"
+            )
+        declared = Declared(("src", "dst"), bipartite=height != breadth, rows=entries, exact_rows=True)
+    body = rows[declared.exact_rows :]
+    width = max(2, usual_width(body)) if body else 2
+    dialect = Dialect(SPACES, width, first_line=rows[0].number + declared.exact_rows, comment=MARKED)
+    return Detected(dialect, "Matrix Market", declared=declared)
+
+
+def _is_count(field: str) -> bool:
+    return re.fullmatch("[0-9]{1,18}", field) is not None
+
+
+def dimacs(lines: Sequence[Numbered]) -> Detected | None:
+    content = [line for line in lines if not re.match(r"\s*(?:c|#|%)", line[1])]
+    problem = content and re.fullmatch(r"\s*p\s+(?:edges?|col|sp|max|min|asn)\s+\d+\s+(\d{1,18})\s*", content[0][1])
+    if not problem:
+        return None
+    rows = split_lines([line for line in content if re.match(r"\s*[ea]\s", line[1])], SPACES)
+    width = max(3, usual_width(rows)) if rows else 3
+    dialect = Dialect(
+        SPACES, width, first_line=content[0][0] + 1, comment=r"^\s*(?:[c#%]|[nvxd]\s)", comment_starts=b"c#%nvxd"
+    )
+    return Detected(dialect, "DIMACS", declared=Declared(("tag", "src", "dst"), rows=int(problem[1])))

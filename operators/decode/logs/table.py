@@ -1,0 +1,60 @@
+"""What every format of log looks like to the rest of the reader: a table, read in stretches."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import pyarrow as pa
+
+from operators.decode.fields.columns import Faults, UnreadableError
+
+SAMPLE_ROWS = 2000
+
+
+class UnreadableLineError(UnreadableError):
+    def __init__(self, line: int, reason: str) -> None:
+        super().__init__(reason)
+        self.line = line
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A stretch of rows, without the blank lines and comments between them."""
+
+    columns: dict[int, pa.Array]
+    faults: Faults
+    origin: Callable[[int], tuple[str, bytes]]  # a row's place in the file, and the row as it was written
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+
+@dataclass(frozen=True)
+class Declared:
+    """What a file says about itself."""
+
+    roles: tuple[str, ...] = ()  # of its first columns
+    bipartite: bool = False
+    rows: int | None = None
+    exact_rows: bool = False  # fewer rows mean that the file was cut
+
+
+class Source(Protocol):
+    width: int
+    declared: Declared
+
+    @property
+    def names(self) -> Sequence[str] | None:
+        """The header, if there is one."""
+
+    def describe(self) -> str:
+        """The format, for the user."""
+
+    def sample(self, column: int) -> pa.Array:
+        """The column's first values, as text."""
+
+    def rows(self, columns: Sequence[int], ids: Sequence[int] = (), only_new: bool = False) -> Iterator[Rows]:
+        """These columns of all rows, or of those that no earlier run has read. `ids` must hold ids."""
+
+    def remarks(self) -> list[str]:
+        """What the user should know, once the rows have been read."""

@@ -1,0 +1,175 @@
+"""Decodes Kafka records: JSON objects and Arrow IPC streams, in any mix, in bulk and in order."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from operators.decode.fields import to_events, well_formed
+from operators.decode.fields.columns import Faults, UnreadableError, blame, lengths, mask
+from operators.decode.fields.times import DAY, NO_TIME, TimeReader
+from operators.decode.records.arrow_streams import STREAM_MAGIC, arrow_errors, plain_column, too_large, unpacked_sizes
+from operators.decode.records.json_objects import pick_fields
+from schemas import limits
+from schemas.errors import InputError
+from schemas.events import DEAD_LETTERS, EVENTS
+from schemas.log_settings import LogSettings
+from schemas.settings import format_duration
+
+__all__ = ["DecodedRecords", "decode_records"]
+
+_NAMED_ROWS = 10  # bad rows of an Arrow record that its dead letter gives the reason for
+
+
+@dataclass(frozen=True)
+class DecodedRecords:
+    """Events and dead letters in the order of their records, each with its record's index."""
+
+    events: pa.Table
+    rejected: pa.Table
+    event_records: np.ndarray
+    rejected_records: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """The still unchecked events of several records."""
+
+    columns: dict[str, pa.Array]
+    records: np.ndarray
+    from_arrow: bool
+    faults: Faults = field(default_factory=dict)
+
+
+def decode_records(
+    values: Sequence[bytes | None] | pa.BinaryArray,
+    timestamps: Sequence[int] | np.ndarray,
+    settings: LogSettings,
+    *,
+    clock: int | None,
+    max_skew: int = DAY,
+    place: Callable[[int], str],
+) -> DecodedRecords:
+    """Decodes record values, given the records' timestamps in milliseconds (negative: none).
+
+    An event more than `max_skew` ahead of `clock`, both in microseconds, is a dead letter: it would expire the edges
+    that are timed rightly. A record decodes the same whichever others come with it. `place` names one by its index.
+    """
+    packed = values if isinstance(values, pa.Array) else pa.array(values, pa.large_binary())
+    raws = packed.to_numpy(zero_copy_only=False)
+    stamps = np.asarray(timestamps, np.int64)
+    stamps = np.where(stamps < 0, NO_TIME, np.minimum(stamps, 2**52) * 1000)
+    refused: Faults = {}
+    tables, origins = [EVENTS.empty_table()], [np.empty(0, np.int64)]
+    letters: list[tuple[int, str, bytes | None]] = []
+    for rows in _rows_of(packed, raws, refused):
+        try:
+            events = _events(rows, stamps[rows.records], settings, clock, max_skew)
+        except UnreadableError as error:
+            refused |= dict.fromkeys(np.unique(rows.records).tolist(), str(error))
+            continue
+        tables.append(events)
+        origins.append(rows.records[well_formed(len(rows.records), rows.faults)])
+        letters += _letters(rows, raws)
+    letters += [(record, reason, raws[record]) for record, reason in refused.items()]
+    letters.sort(key=lambda letter: letter[0])
+    if letters and settings.on_error == "fail":
+        raise InputError(f"{place(letters[0][0])}: {letters[0][1]}")
+
+    events, records = pa.concat_tables(tables[1:] or tables), np.concatenate(origins)
+    if len(tables) > 2:
+        order = np.argsort(records, kind="stable")
+        events, records = events.take(order), records[order]
+    indexes, reasons, originals = zip(*letters, strict=True) if letters else ((), (), ())
+    rejected = pa.table([list(map(place, indexes)), list(reasons), list(originals)], schema=DEAD_LETTERS)
+    return DecodedRecords(events, rejected, records, np.array(indexes, np.int64))
+
+
+def _rows_of(packed: pa.Array, values: np.ndarray, refused: Faults) -> Iterator[_Rows]:
+    sizes, first_bytes = lengths(packed), pc.binary_slice(packed, 0, len(STREAM_MAGIC))
+    too_long = f"the record is larger than the limit of {limits.size_text(limits.RECORD_BYTES)}"
+    blame(
+        refused, sizes == 0, lambda record: "the record " + ("has no value" if values[record] is None else "is empty")
+    )
+    blame(refused, sizes > limits.RECORD_BYTES, too_long)
+    sound, is_stream = well_formed(len(values), refused), mask(pc.equal(first_bytes, STREAM_MAGIC))
+    if (is_object := sound & ~is_stream).any():
+        faults: Faults = {}
+        columns = pick_fields(values[is_object].tolist(), EVENTS.names, ("src", "dst"), faults)
+        yield _Rows(dict(zip(EVENTS.names, columns, strict=True)), np.flatnonzero(is_object), False, faults)
+    streams: dict[pa.Schema, list[tuple[int, pa.Table]]] = {}
+    for record in np.flatnonzero(sound & is_stream).tolist():
+        try:
+            table = _read_stream(values[record])
+        except UnreadableError as error:
+            refused[record] = str(error)
+        else:
+            if table.num_rows:
+                streams.setdefault(table.schema, []).append((record, table))
+    for alike in streams.values():
+        records, tables = zip(*alike, strict=True)
+        for table, indexes in _in_parts(tables, records):
+            yield _Rows({name: table[name].combine_chunks() for name in table.column_names}, indexes, True)
+
+
+def _in_parts(tables: Sequence[pa.Table], records: Sequence[int]) -> Iterator[tuple[pa.Table, np.ndarray]]:
+    """Small records are checked together, and large ones apart, since a column of strings ends at 2 GiB."""
+    part = np.cumsum([table.get_total_buffer_size() for table in tables]) // limits.UNPACKED_RECORD_BYTES
+    for members in np.split(np.arange(len(tables)), np.flatnonzero(np.diff(part)) + 1):
+        chosen = [tables[member] for member in members]
+        yield pa.concat_tables(chosen), np.repeat(np.take(records, members), [len(table) for table in chosen])
+
+
+def _read_stream(value: bytes) -> pa.Table:
+    limit = min(max(limits.UNPACK_RATIO * len(value), limits.HARMLESS_RECORD_BYTES), limits.UNPACKED_RECORD_BYTES)
+    with arrow_errors("Arrow stream"):
+        source = pa.BufferReader(value)
+        if sum(unpacked_sizes(source)) > limit:
+            raise too_large(limit)
+        if source.tell() < len(value):
+            raise UnreadableError("more bytes follow the end of the Arrow stream")
+        table = pa.ipc.open_stream(value, options=pa.ipc.IpcReadOptions(use_threads=False)).read_all()
+        columns = {}
+        for name in EVENTS.names:
+            found = table.schema.get_all_field_indices(name)
+            if len(found) > 1 or (not found and name in ("src", "dst")):
+                raise UnreadableError(f"the Arrow stream has {len(found) or 'no'} columns named {name}")
+            if found and table.num_rows:
+                chunks = [chunk for chunk in table.column(found[0]).chunks if len(chunk)]
+                # Each batch may grow by its share of the limit.
+                columns[name] = pa.chunked_array([plain_column(c, limit * len(c) // len(table)) for c in chunks])
+        return pa.table(columns)
+
+
+def _events(rows: _Rows, stamps: np.ndarray, settings: LogSettings, clock: int | None, max_skew: int) -> pa.Table:
+    with arrow_errors("Arrow stream"):
+        times = stamps
+        if "time" in rows.columns:
+            times = TimeReader(settings.time_unit, settings.time_format).read(rows.columns["time"], rows.faults)
+            times = np.where(times == NO_TIME, stamps, times)
+
+        def ahead(row: int) -> str:
+            limit = "a day" if max_skew == DAY else format_duration(max_skew)
+            time = np.datetime64(int(times[row]), "us")
+            return f"the time {time}Z is more than {limit} ahead of the clock (see --max-clock-skew)"
+
+        if clock is not None:
+            blame(rows.faults, times > clock + max_skew, ahead)
+        src, dst, op = rows.columns["src"], rows.columns["dst"], rows.columns.get("op")
+        return to_events(src, dst, op, times, settings.bipartite, rows.faults)
+
+
+def _letters(rows: _Rows, values: np.ndarray) -> Iterator[tuple[int, str, bytes | None]]:
+    """One dead letter for each record with a fault. An Arrow record's names its bad rows; the others were taken."""
+    by_record: dict[int, list[int]] = {}
+    for row in sorted(rows.faults):
+        by_record.setdefault(int(rows.records[row]), []).append(row)
+    for record, bad in by_record.items():
+        reason = rows.faults[bad[0]]
+        if rows.from_arrow:
+            start, end = np.searchsorted(rows.records, [record, record + 1])
+            named = "; ".join(f"row {row - start + 1}: {rows.faults[row]}" for row in bad[:_NAMED_ROWS])
+            reason = f"{len(bad):,} of {end - start:,} rows left out: {named}"
+        yield record, reason, values[record]

@@ -1,0 +1,1 @@
+"""Logs as a source, and a directory as the changelog."""

@@ -1,1 +1,0 @@
-"""What survives a crash: the journal, its snapshots, and the fence between attempts. See docs/recovery.md."""

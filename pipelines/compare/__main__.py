@@ -1,0 +1,5 @@
+"""`python -m pipelines.compare`."""
+
+from pipelines.compare import main
+
+raise SystemExit(main())

@@ -1,0 +1,150 @@
+"""Runs one algorithm over a log, in the batches that `run` would cut, and keeps only its figures."""
+
+import signal
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from gpu_worker.algorithms.algorithm import MisfitError
+from gpu_worker.batches import NO_COLOR, ColoredBatches, Counts, Worker
+from gpu_worker.graph_state import Ledger
+from operators.batching.batcher import batch_ends
+from schemas.batching import BatchSettings
+from schemas.events import EVENTS, Decoded
+from schemas.graph import GraphSettings
+
+_EVENTS_A_CALL = 4096
+
+Calls = Iterable[tuple[pa.Table, Counts]]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Sums over the batches so far. `status` ends as "done", "over budget" or "does not fit"."""
+
+    algorithm: str
+    status: str = "done"
+    note: str = ""
+    events: int = 0
+    batches: int = 0
+    seconds: float = 0
+    recolorings: int = 0
+    palette_sum: int = 0
+    colors_sum: int = 0
+    lower_bound_sum: int = 0
+    final_palette: int = 0
+    final_lower_bound: int = 0
+
+    @property
+    def mean_palette(self) -> float:
+        return self.palette_sum / self.batches
+
+    @property
+    def mean_colors(self) -> float:
+        return self.colors_sum / self.batches
+
+    @property
+    def mean_lower_bound(self) -> float:
+        return self.lower_bound_sum / self.batches
+
+    @property
+    def recolorings_per_event(self) -> float:
+        return self.recolorings / self.events
+
+    @property
+    def events_per_second(self) -> float | None:
+        return self.events / self.seconds if self.seconds else None
+
+    def after(self, events: int, colored: ColoredBatches, seconds: float) -> "Trial":
+        recolored = (colored.old_color != NO_COLOR) & (colored.new_color != NO_COLOR)
+        return replace(
+            self,
+            events=self.events + events,
+            batches=self.batches + len(colored.ends),
+            seconds=self.seconds + seconds,
+            recolorings=self.recolorings + int(recolored.sum()),
+            palette_sum=self.palette_sum + int(colored.palette.sum()),
+            colors_sum=self.colors_sum + int(colored.colors.sum()),
+            lower_bound_sum=self.lower_bound_sum + int(colored.lower_bound.sum()),
+            final_palette=int(colored.palette[-1]),
+            final_lower_bound=int(colored.lower_bound[-1]),
+        )
+
+
+def calls_of(log: Iterable[Decoded], settings: BatchSettings) -> Calls:
+    """The log's whole batches, a few at a time, as events and the ends of the batches among them."""
+    pending = EVENTS.empty_table()
+    for chunk in log:
+        pending = pa.concat_tables([pending, chunk.events])
+        ends = batch_ends(_times(pending), settings, flush=False)
+        start = 0
+        for group in np.split(ends, np.flatnonzero(np.diff(ends // _EVENTS_A_CALL)) + 1) if len(ends) else ():
+            yield pending.slice(start, group[-1] - start), group - start
+            start = group[-1]
+        pending = pending.slice(start)
+    if pending.num_rows:
+        yield pending, batch_ends(_times(pending), settings)
+
+
+def run_trial(
+    algorithm: str, worker: Worker, calls: Calls, graph: GraphSettings, budget: float, advance: Callable[[int], object]
+) -> Trial:
+    """Only the worker's own time counts, also against the budget. `advance` is told of each call's events."""
+    trial, ledger = Trial(algorithm), Ledger(graph)
+    try:
+        for events, ends in calls:
+            applied = ledger.apply(events, ends)
+            with _interrupted_after(budget - trial.seconds):
+                began = time.perf_counter()
+                colored = worker.color(applied.changes)
+                seconds = time.perf_counter() - began
+            trial = trial.after(events.num_rows, colored, seconds)
+            advance(events.num_rows)
+    except _OverBudget:
+        return replace(trial, status="over budget", note=f"stopped after {budget:g} s and {trial.events:,} events")
+    except MisfitError as misfit:
+        batch = misfit.batch or 0
+        u, v = ledger.names_in(applied, np.array(misfit.edge), 2 * (np.arange(len(ends)) >= batch)).to_pylist()
+        note = f"batch {trial.batches + batch}, edge {u!r} - {v!r}: {misfit.reason}"
+        return replace(trial, status="does not fit", note=note)
+    return trial
+
+
+def best_trade_offs(trials: Iterable[Trial]) -> list[Trial]:
+    """The finished trials that no other beats in mean palette or recolorings without losing in the other."""
+    points = {trial: (trial.mean_palette, trial.recolorings) for trial in trials if trial.status == "done"}
+    return [
+        trial
+        for trial, own in points.items()
+        if not any(other != own and other[0] <= own[0] and other[1] <= own[1] for other in points.values())
+    ]
+
+
+def _times(events: pa.Table) -> Counts:
+    return events["time"].cast(pa.int64()).to_numpy()
+
+
+class _OverBudget(BaseException):
+    """Like KeyboardInterrupt, it can come from any line, so no `except Exception` may take it."""
+
+
+@contextmanager
+def _interrupted_after(seconds: float) -> Iterator[None]:
+    """A signal, because one batch can outlast any budget. It repeats, because a finalizer may swallow it."""
+
+    def interrupt(*_: object) -> None:
+        raise _OverBudget
+
+    handler, timer = signal.getsignal(signal.SIGALRM), signal.getitimer(signal.ITIMER_REAL)
+    try:
+        signal.signal(signal.SIGALRM, interrupt)
+        signal.setitimer(signal.ITIMER_REAL, max(seconds, 1e-6), 1)
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, handler)
+        signal.setitimer(signal.ITIMER_REAL, *timer)

@@ -1,0 +1,5 @@
+"""`python -m pipelines.generate`."""
+
+from pipelines.generate import main
+
+raise SystemExit(main())

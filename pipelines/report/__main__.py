@@ -1,0 +1,5 @@
+"""`python -m pipelines.report`."""
+
+from pipelines.report import main
+
+raise SystemExit(main())

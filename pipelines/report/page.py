@@ -1,0 +1,118 @@
+"""The report as one HTML page, with no script and nothing to fetch."""
+
+import html
+from collections.abc import Iterable, Iterator, Sequence
+from importlib.resources import files
+from itertools import groupby
+from pathlib import PurePath
+
+from pipelines.report import charts
+from pipelines.report.report_data import Digest
+from schemas.settings import format_duration
+from schemas.stored.run_record import InputFiles, InputTopic, RunRecord
+from schemas.terminal import printable
+
+_LONGEST_TEXT = 300
+
+
+def render_page(digest: Digest, by_batch: bool) -> str:
+    title = _text(_source(digest.record))
+    has_batches = len(digest.batches["batch_id"]) > 0
+    body = "\n".join(_run(digest, by_batch) if has_batches else ['<p class="wide">There are no batches to show.</p>'])
+    return f"""<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>{title} · Chromastream report</title>
+<style>{files("pipelines.report").joinpath("page.css").read_text()}</style>
+</head>
+<body><main>
+<header><h1>{title}</h1><p>{" · ".join(map(_text, _options(digest.record)))}</p></header>
+{body}
+{"".join(_coloring(digest))}
+</main></body>
+</html>
+"""
+
+
+def _source(record: RunRecord) -> str:
+    names: dict[str, None] = {}
+    for leg in record.legs:
+        if isinstance(leg.input, InputFiles):
+            names |= dict.fromkeys(PurePath(file.name).name for file in leg.input.files)
+        elif isinstance(leg.input, InputTopic):
+            names[leg.input.name] = None
+    return next(iter(names), "A run") + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")
+
+
+def _options(record: RunRecord) -> Iterator[str]:
+    yield "Chromastream report"
+    if record.legs:
+        yield ", then ".join(algorithm for algorithm, _ in groupby(leg.algorithm for leg in record.legs))
+        batching = record.legs[-1].batching
+        window = f" and {format_duration(batching.batch_window)}" if batching.batch_window else ""
+        yield f"batches of up to {batching.batch_size:,} events{window}"
+    if record.graph.edge_ttl:
+        yield f"edges live for {format_duration(record.graph.edge_ttl)}"
+    if record.graph.directed:
+        yield "directed"
+
+
+def _run(digest: Digest, by_batch: bool) -> Iterator[str]:
+    batches = digest.batches
+    last = {name: int(column[-1]) for name, column in batches.items()}
+    events, recolored = int(batches["events"].sum()), int(batches["recolored"].sum())
+    gap = last["palette"] - last["lower_bound"]
+    tiles = [
+        ("Final palette", last["palette"], f"mean {batches['palette'].mean():,.2f}"),
+        ("Lower bound", last["lower_bound"], f"a gap of {gap:,}" if gap else "met: optimal"),
+        ("Recolorings", recolored, f"{recolored / max(events, 1):,.4f} per event"),
+        ("Events", events, f"{batches['ignored'].sum():,} ignored"),
+        ("Batches", len(batches["batch_id"]), f"ids {batches['batch_id'][0]:,} to {last['batch_id']:,}"),
+        ("Edges", last["edges"], f"on {last['vertices']:,} vertices"),
+    ]
+    yield "<dl>"
+    yield from (f"<div><dt>{name}</dt><dd>{count:,}</dd><dd>{detail}</dd></div>" for name, count, detail in tiles)
+    yield "</dl>"
+    timeline = charts.Timeline(batches, by_batch)
+    gathered = " Each point is the highest of its span." if len(batches["batch_id"]) > charts.MOST_POINTS else ""
+    note = f"No coloring can go below the bound, so where the lines meet, the palette is optimal.{gathered}"
+    yield _section("Palette and lower bound", note, timeline.palette(), wide=True)
+    yield _section("Recolorings", "Vertices that had to change their color.", timeline.recolorings())
+    yield _section("Graph size", "After deletions and expiry.", timeline.graph_size())
+
+
+def _coloring(digest: Digest) -> Iterator[str]:
+    sizes = charts.class_sizes(digest.class_sizes) if digest.class_sizes else "<p>The graph is empty.</p>"
+    yield _section("Class sizes", "The vertices of each color after the last batch.", sizes)
+    recolored = _table(["vertex", "recolorings"], digest.most_recolored) if digest.most_recolored else "<p>None.</p>"
+    yield _section("Most recolored vertices", "Over all the batches shown.", recolored)
+    partitions = digest.record.partitions
+    if not partitions:
+        yield _section("Partitions", "The graph is in one partition, so every vertex is interior (R1).", "", wide=True)
+        return
+    keys = list(dict.fromkeys(key for figures in partitions for key in figures))
+    table = _table(
+        ["partition", *(key.upper() if key in charts.REGIONS else key.replace("_", " ") for key in keys)],
+        ([number, *(figures.get(key, 0) for key in keys)] for number, figures in enumerate(partitions)),
+    )
+    yield _section("Partitions", "Their regions at the newest snapshot.", charts.regions(partitions) + table, wide=True)
+
+
+def _section(heading: str, note: str, content: str, wide: bool = False) -> str:
+    content = content.replace("<svg", f'<svg role="img" aria-label="{heading}"', 1)
+    return f'<section class="{"wide" if wide else "half"}"><h2>{heading}</h2><p>{note}</p>{content}</section>\n'
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str | int]]) -> str:
+    head = "".join(f"<th>{_text(heading)}</th>" for heading in headings)
+    cells = ([f"{cell:,}" if isinstance(cell, int) else _text(cell) for cell in row] for row in rows)
+    body = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in cells)
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def _text(text: str) -> str:
+    """Every string that comes from the user passes through here."""
+    return html.escape(printable(text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "…"))

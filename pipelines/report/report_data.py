@@ -1,0 +1,77 @@
+"""All that a report shows of a run, gathered in one pass over its changelog."""
+
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpu_worker.batches import Counts
+from operators.commit.reader import Changelog
+from schemas.changelog import BATCHES
+from schemas.stored.directory import rows_between
+from schemas.stored.run_record import RunRecord
+
+_MOST_RECOLORED = 12
+
+
+@dataclass(frozen=True)
+class Digest:
+    record: RunRecord
+    batches: dict[str, Counts]  # by column; times are microseconds
+    class_sizes: dict[int, int]  # by color, after the last batch
+    most_recolored: list[tuple[str, int]]
+
+
+def read_digest(changelog: Changelog, first: int = 0) -> Digest:
+    """Of the batches from `first` on. The earlier ones may have expired, so a snapshot stands in for their colors."""
+    record = changelog.record()
+    assert record
+    classes, recolored = _Tally(), _Tally()
+    batches, uncounted = [BATCHES.empty_table()], 0
+    if first and (snapshot := changelog.snapshot()):
+        uncounted = snapshot[0] + 1
+        classes.add(snapshot[1]["color"], 1)
+    for chunk in changelog.chunks(min(first, uncounted)):
+        batches.append(rows_between(chunk.batches, first, sys.maxsize))
+        counted, shown = (rows_between(chunk.deltas, start, sys.maxsize) for start in (uncounted, first))
+        classes.add(counted["new_color"], 1)
+        classes.add(counted["old_color"], -1)
+        recolored.add(shown["vertex"].filter(pc.and_(shown["old_color"].is_valid(), shown["new_color"].is_valid())), 1)
+    table = pa.concat_tables(batches)
+    return Digest(
+        record,
+        {name: table[name].cast(pa.int64()).to_numpy() for name in BATCHES.names},
+        dict(sorted(classes.highest())),
+        recolored.highest(_MOST_RECOLORED),
+    )
+
+
+class _Tally:
+    """Sums by key, in memory that follows the number of keys."""
+
+    def __init__(self) -> None:
+        self._parts: list[pa.Table] = []
+        self._unmerged = 0
+
+    def add(self, keys: pa.ChunkedArray, weight: int) -> None:
+        distinct, counts = keys.drop_null().value_counts().flatten()
+        self._parts.append(pa.table({"key": distinct, "count": pc.multiply(counts, weight)}))
+        self._unmerged += len(distinct) + 1
+        if self._unmerged > max(self._parts[0].num_rows, 10_000):
+            self._merge()
+
+    def highest(self, most: int | None = None) -> list[tuple[Any, int]]:
+        """Keys with their sums, the highest first. Sums of 0 are left out."""
+        if not self._parts:
+            return []
+        sums = self._merge()
+        order = [("count", "descending"), ("key", "ascending")]
+        rows = sums.take(pc.select_k_unstable(sums, most or sums.num_rows, order)) if sums.num_rows else sums
+        return [(row["key"], row["count"]) for row in rows.to_pylist() if row["count"]]
+
+    def _merge(self) -> pa.Table:
+        sums = pa.concat_tables(self._parts).group_by("key").aggregate([("count", "sum")])
+        self._parts, self._unmerged = [pa.table({"key": sums["key"], "count": sums["count_sum"]})], 0
+        return self._parts[0]

@@ -1,0 +1,5 @@
+"""`python -m pipelines.run`."""
+
+from pipelines.run import main
+
+raise SystemExit(main())

@@ -1,0 +1,127 @@
+"""Finds what is left to read. Nothing is written until an input has proved readable and fits the state."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from functools import partial
+
+from operators.batching.batcher import TICKS_A_WAIT
+from operators.batching.groups import BatchGroup
+from operators.commit import resume
+from operators.commit.colorer import Colorer
+from operators.commit.job_spec import Launch
+from operators.decode.logs import find_files
+from operators.decode.logs.content import FileContent
+from operators.files.locations import absolute, locate
+from operators.files.new_rows import new_rows
+from operators.files.remote_logs import BeamFiles
+from operators.files.stray_times import LATEST_EVENTS, warn_of_stray_times
+from operators.kafka.address import KafkaAddress, is_kafka
+from pipelines.run.runners import Runner
+from pipelines.run.settings import RunSettings
+from schemas.errors import InputError
+from schemas.settings import is_remote
+from schemas.stored.run_record import InputFiles, InputTopic, Leg
+from schemas.terminal import LOGGER
+
+_TICKS = (0.002, 0.25)  # seconds: the shortest, and the longest, which is also how soon Ctrl-C is seen
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One pipeline to run."""
+
+    launch: Launch
+    run: Callable[[], None]
+
+
+def first_launch(settings: RunSettings) -> Launch:
+    return _launch(settings, settings.overwrite)
+
+
+def plans(settings: RunSettings, launch: Launch, runner: Runner) -> Iterator[Plan]:
+    """Each is made once the one before it has run: an unfinished log comes before the new ones."""
+    if is_kafka(settings.input[0]):
+        yield _topic_plan(settings, launch, runner)
+        return
+    files = [FileContent(file) for file in find_files(settings.input, BeamFiles())]
+    plan = _files_plan(settings, launch, runner, files) or _upkeep_plan(settings, launch)
+    while plan:
+        yield plan
+        plan = _files_plan(settings, _launch(settings, overwrite=False), runner, files)
+
+
+def _launch(settings: RunSettings, overwrite: bool) -> Launch:
+    sink, state_dir = locate(settings.output, settings.state_dir, settings.kafka.kafka_config, settings.retain)
+    launch = Launch.on(state_dir, sink, settings.graph, settings.coloring, overwrite)
+    resume.refuse_other_meaning(launch.start, settings.graph, settings.log)
+    return launch
+
+
+def _leg(settings: RunSettings, read: InputFiles | InputTopic) -> Leg:
+    return Leg(0, read, settings.log, settings.batching, settings.coloring.algorithm)
+
+
+def _files_plan(settings: RunSettings, launch: Launch, runner: Runner, given: Sequence[FileContent]) -> Plan | None:
+    new = new_rows(launch.start, given, settings.log, settings.on_repeat)
+    if not new.files:
+        return None
+    contents = {content.file.name: content for content in given}
+    hashing = threading.Thread(target=_hash, args=[[contents[file.name] for file in new.files]], daemon=True)
+    hashing.start()  # a bad row must not wait for it
+    log = runner.read_log(new.files, settings.log, settings.batching, new.first_row)
+    hashing.join()
+    if new.unfinished:
+        files = new.unfinished.files
+    else:
+        files = tuple(contents[file.name].record(file.start) for file in new.files)
+        warn_of_stray_times(log.latest(LATEST_EVENTS), launch.start)
+    launch = launch.with_leg(_leg(settings, InputFiles(files, new.first_row, log.events, log.rejected)))
+    _tell_of_resuming(launch)
+    return Plan(launch, partial(runner.color_log, launch, log))
+
+
+def _upkeep_plan(settings: RunSettings, launch: Launch) -> Plan | None:
+    """With nothing new to read, the changelog may still have to be refilled, or have old batches removed."""
+    with closing(launch.sink) as sink:
+        if not settings.retain and sink.holds(launch.start.batches, launch.start.dead_letters):
+            return None
+
+    def open_and_finish() -> None:
+        with closing(Colorer(launch)) as colorer:
+            colorer.take(BatchGroup(colorer.position, colorer.position, last=True, complete=launch.start.finished))
+
+    return Plan(launch, open_and_finish)
+
+
+def _hash(contents: Sequence[FileContent]) -> None:
+    """Gets ahead with what is asked for later, when any error comes again. Remote clients may not be thread safe."""
+    with suppress(InputError, OSError):
+        for content in contents:
+            if not is_remote(content.file.name):
+                content.record(0)
+
+
+def _topic_plan(settings: RunSettings, launch: Launch, runner: Runner) -> Plan:
+    from operators.kafka.source import KafkaSource
+
+    config = settings.kafka.kafka_config
+    address = KafkaAddress.parse(settings.input[0], config and absolute(config))
+    if launch.sink.name == str(address):
+        raise InputError("--input and --output are the same topic")
+    max_skew = settings.kafka.max_skew(settings.graph.edge_ttl)
+    source = KafkaSource(address, settings.log, settings.kafka.stop_at_end, launch.sink.name, max_skew)
+    try:
+        launch = launch.with_leg(_leg(settings, source.identify()), source)
+        lanes = source.lanes(launch.start.position)
+    finally:
+        source.close()
+    _tell_of_resuming(launch)
+    tick = min(max(settings.batching.max_wait / TICKS_A_WAIT / 1e6, _TICKS[0]), _TICKS[1])
+    return Plan(launch, partial(runner.color_topic, launch, source, lanes, tick, not settings.kafka.stop_at_end))
+
+
+def _tell_of_resuming(launch: Launch) -> None:
+    if launch.start.batches:
+        LOGGER.info("Going on from batch %s of the state in %s", f"{launch.start.batches:,}", launch.state_dir)

@@ -1,0 +1,41 @@
+"""Runs the pipelines that a command asks for, and reports on them."""
+
+import json
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+from gpu_worker.workers import check_settings
+from operators.commit.journal import Journal
+from operators.commit.stopping import StoppedError, stopped_by
+from operators.kafka.address import is_kafka
+from pipelines.run.beam_options import beam_options
+from pipelines.run.inputs import first_launch, plans
+from pipelines.run.metrics import serving_metrics
+from pipelines.run.progress import progress_bar
+from pipelines.run.runners import open_runner
+from pipelines.run.settings import RunSettings
+from pipelines.run.stopping import Stop
+from pipelines.run.summary import as_text, summarize
+from schemas.flags import flag_names
+
+
+def run_job(settings: RunSettings, beam_arguments: Sequence[str], began: float) -> int:
+    options = beam_options(beam_arguments, flag_names(RunSettings))
+    check_settings(settings.coloring)
+
+    launch = first_launch(settings)
+    stop = Stop()
+    with serving_metrics(settings, launch) as follow, open_runner(settings, options, launch, stop) as runner:
+        for plan in plans(settings, launch, runner):
+            follow(plan.launch)
+            with stop.on_signals(), stopped_by(stop), suppress(StoppedError), progress_bar(plan.launch, settings.quiet):
+                plan.run()
+            if stop.is_set():
+                break
+
+    end = Journal(launch.state_dir).peek() or launch.start
+    summary = summarize(launch.start, end, time.perf_counter() - began, settings.output)
+    print(json.dumps(summary, indent=2) if settings.json else as_text(summary))
+    # Stopping is how a live run ends, but a log that is stopped has not been done.
+    return 0 if end.finished or is_kafka(settings.input[0]) else stop.exit_status

@@ -1,0 +1,5 @@
+"""`python -m pipelines.tail`."""
+
+from pipelines.tail import main
+
+raise SystemExit(main())

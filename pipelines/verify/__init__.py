@@ -1,0 +1,93 @@
+"""Check every batch of a changelog against the run's events, and name the first that is wrong.
+
+The run's options are read from the changelog. No code is shared with the pipeline's graph or coloring.
+"""
+
+import contextlib
+import logging
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gpu_worker.commands import exit_status
+from operators.kafka.settings import ClientSettings
+from schemas.flags import parse_settings
+from schemas.settings import REQUIRED, setting
+from schemas.terminal import LOGGER
+
+if TYPE_CHECKING:
+    from pipelines.verify.spans import Totals
+
+_FINAL_FIGURES = ("vertices", "edges", "colors", "palette", "lower_bound")
+
+
+@dataclass(frozen=True)
+class VerifySettings:
+    client: ClientSettings
+    input: tuple[str, ...] = setting(
+        REQUIRED, "all that the run read: files or globs, -, or kafka://HOST:PORT/TOPIC", metavar="SOURCE", many=True
+    )
+    changelog: str = setting(REQUIRED, "the run's output: a directory, or kafka://HOST:PORT/TOPIC", metavar="CHANGELOG")
+    unfinished: bool = setting(False, "accept a changelog that ends before its input does, as a live run's will")
+
+
+def _avoid_slow_sort() -> None:
+    """On AMD's Zen 4, NumPy's AVX-512 sort takes five times as long as its AVX2 one. It chooses when it is imported."""
+    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as processors:
+        if "numpy" not in sys.modules and re.search(r"AuthenticAMD\s+cpu family\s+: 25\b", processors.read(200)):
+            os.environ.setdefault("NPY_DISABLE_CPU_FEATURES", "X86_V4 AVX512_ICL AVX512_SPR")
+
+
+def _verify(settings: VerifySettings) -> None:
+    _avoid_slow_sort()
+    from tqdm import tqdm
+
+    from operators.files.locations import open_changelog
+    from pipelines.verify.spans import verify
+
+    LOGGER.setLevel(logging.WARNING)  # the log reader would offer flags that only `run` has
+    config = settings.client.kafka_config
+    with (
+        open_changelog(settings.changelog, config) as changelog,
+        tqdm(unit=" events", unit_scale=True, leave=False, disable=None, delay=1) as progress,
+    ):
+        totals = verify(changelog, settings.input, config, settings.unfinished, progress.update)
+    print("\n".join(_verdict(totals)))
+
+
+def _verdict(totals: "Totals") -> Iterator[str]:
+    """Says what holds, and just as plainly what could not be checked."""
+    if not totals.has_whole_graph:
+        yield "OK, in part: the batches that are left are consistent, and proper on the edges that their events show."
+    else:
+        batches = "every batch that is left" if totals.removed else "every batch"
+        yield f"OK: {batches} is a proper coloring of its graph, and its counts are right."
+    yield f"checked  batches {totals.batches:,}, events {totals.events:,}, deltas {totals.deltas:,}"
+    if not (last := totals.last):
+        return
+    yield "final    " + ", ".join(f"{name.replace('_', ' ')} {last[name]:,}" for name in _FINAL_FIGURES)
+    if totals.clique_batch is None:
+        why = "no snapshot gives its clique" if totals.has_whole_graph else "its clique may have older edges"
+        yield f"not checked: `lower_bound`, beyond being at most `colors`, as {why}"
+    else:
+        is_final = totals.clique_batch == last["batch_id"]
+        optimal = ", so the palette is optimal" if is_final and last["lower_bound"] == last["palette"] else ""
+        batch = "the last batch" if is_final else f"batch {totals.clique_batch:,}"
+        yield f"clique   the graph of {batch} has a clique as large as its lower bound{optimal}"
+        if totals.batches > 1:
+            yield "not checked: `lower_bound` of the other batches, beyond being at most `colors`"
+    if totals.removed:
+        yield f"not checked: batches 0 to {totals.removed - 1:,}, which --retain has removed"
+    if not totals.has_whole_graph:
+        yield (
+            "not checked: the edges that those batches inserted, and so `ignored`, `inserted`, `deleted` and `edges`; "
+            "that takes a run on files, and all of them as --input"
+        )
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return exit_status(lambda: _verify(parse_settings(VerifySettings, argv, "verify", __doc__)))

@@ -1,0 +1,5 @@
+"""`python -m pipelines.verify`."""
+
+from pipelines.verify import main
+
+raise SystemExit(main())

@@ -1,0 +1,123 @@
+"""Finds the events of each batch in the files that the run read."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from operators.decode.logs import FileDecoder, LogFile, read_log
+from operators.decode.logs.content import FileContent, part_that_was_read, unpacked_name
+from pipelines.verify.faults import Fault, earliest, first_where
+from pipelines.verify.reading.rows import Rows, integers
+from schemas.batching import SourcedChunk
+from schemas.errors import InputError
+from schemas.events import EVENTS
+from schemas.log_settings import LogSettings
+from schemas.stored.run_record import InputFile, InputFiles, Leg
+from schemas.terminal import LOGGER, printable
+
+_EVENTS_AT_ONCE = 1 << 23
+
+
+class FileInput:
+    """Files that were sorted together."""
+
+    def __init__(self, files: Sequence[LogFile], leg: Leg) -> None:
+        self._name = files[0].name + (f" (with {len(files) - 1:,} more)" if len(files) > 1 else "")
+        log = read_log(files, leg.log, leg.input.first_row if isinstance(leg.input, InputFiles) else 0)
+        self._events = Rows((chunk.events for chunk in log), EVENTS)
+        self._left = log.events
+
+    def take(self, chunk: SourcedChunk, leg: Leg) -> tuple[pa.Table, Fault | None]:
+        ids, sizes = integers(chunk.batches, "batch_id"), integers(chunk.batches, "events")
+        ends = np.cumsum(sizes)
+        faults = [
+            Fault(
+                ids[row],
+                f"`events` is {sizes[row]:,}, but {self._name} has only {self._left - ends[row] + sizes[row]:,} left",
+            )
+            for row in first_where(ends > self._left)
+        ]
+        if leg.input:  # or else a user's own pipeline sent the events, and may have paused anywhere
+            faults += self._wrong_cuts(ids, ends[ends <= self._left], leg)
+        events = self._events.take(int(ends[-1]))
+        self._left -= events.num_rows
+        return events, earliest(faults)
+
+    def pass_over(self, count: int) -> Iterator[pa.Table]:
+        """The next events, whose batches have been removed."""
+        while count and (events := self._events.take(min(count, _EVENTS_AT_ONCE))).num_rows:
+            count, self._left = count - events.num_rows, self._left - events.num_rows
+            yield events
+
+    def left_over(self) -> str | None:
+        return f"the last {self._left:,} events of {self._name}" if self._left else None
+
+    def _wrong_cuts(self, ids: np.ndarray, ends: np.ndarray, leg: Leg) -> Iterator[Fault]:
+        """A batch takes all that its window has left, up to the batch size."""
+        if not len(ends):
+            return
+        starts = np.append(0, ends[:-1])
+        right = np.minimum(starts + leg.batching.batch_size, self._left)
+        if window := leg.batching.batch_window:
+            times = integers(self._events.peek(int(right.max())), "time")
+            right = np.minimum(right, np.searchsorted(times, (times[starts] // window + 1) * window))
+        for row in first_where(ends != right):
+            yield Fault(
+                ids[row], f"`events` is {ends[row] - starts[row]:,}, but should be {right[row] - starts[row]:,}"
+            )
+
+
+class GivenFiles:
+    """The files that `verify` was given, matched by their content with what the run read."""
+
+    def __init__(self, files: Sequence[LogFile], legs: Sequence[Leg]) -> None:
+        inputs = {leg.input: leg.log for leg in legs}
+        self._contents = [FileContent(file) for file in files]
+        self._only_input = len(inputs) == 1
+        self._records = [file for read in inputs if isinstance(read, InputFiles) for file in read.files]
+        self._settings = legs[-1].log if legs else LogSettings()
+        self._substituted = False
+
+    def has_all_of(self, read: InputFiles) -> bool:
+        return all(part_that_was_read(file, self._contents, self._records) for file in read.files)
+
+    def read_by(self, leg: Leg) -> list[LogFile]:
+        """The parts of the files that the leg read. They may have been moved, compressed or added to since."""
+        given = [content.file for content in self._contents]
+        if not isinstance(leg.input, InputFiles):
+            if not (self._only_input and given):
+                raise InputError(
+                    "a pipeline of your own sent this run's events; to check it, name only a log of them as --input"
+                )
+            self._substituted = True
+            return given
+        parts = []
+        for read in leg.input.files:
+            if part := part_that_was_read(read, self._contents, self._records):
+                parts.append(part)
+            elif self._only_input and len(given) == len(self._records) == 1:
+                # It may be the same log in another format. If it is not, the check will fail.
+                LOGGER.warning("%s", printable(f"{given[0].name} differs from the {read.name} that the run read"))
+                self._substituted = True
+                return given
+            else:
+                raise InputError(
+                    f"the run read {read.name}, and no --input has its content; name every input of the run"
+                )
+        return parts
+
+    def unread(self) -> str | None:
+        """Names a file with rows that the run has not read. Rows without times count once for each copy."""
+        names: dict[InputFile, set[str]] = {}
+        for content in () if self._substituted else self._contents:
+            file, readings = content.file, [read for read in self._records if content.equals(read)]
+            if not readings:
+                return file.name
+            copies = names.setdefault(readings[0], set())
+            copies.add(unpacked_name(file.name))
+            if len(copies) > len(readings):
+                decoder = FileDecoder([file], 0, self._settings)
+                if decoder.has_rows and not decoder.has_times:
+                    return file.name
+        return None

@@ -1,1 +1,0 @@
-"""What `compare` and `report` measure and draw."""

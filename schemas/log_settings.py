@@ -1,0 +1,66 @@
+"""How a log is read, where detection is not enough."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from schemas.settings import setting
+from schemas.time_formats import checked_time_format
+
+Given = Sequence[tuple[str, str | None]]  # each role in --columns, with its column's name unless it goes by position
+
+ROLES = ("src", "dst", "op", "time")
+
+
+def parse_columns(text: str) -> Given:
+    parts = [part.partition("=") for part in text.split(",")]
+    entries = [(role.strip().lower(), name.strip() if equals else None) for role, equals, name in parts]
+    roles, by_name = [role for role, _ in entries], {name is not None for _, name in entries}
+    if unknown := [role for role in roles if role not in (ROLES if by_name == {True} else (*ROLES, "_"))]:
+        raise ValueError(f"unknown role {unknown[0]!r}; the roles are src, dst, op, time, and _ for none")
+    if len(by_name) > 1:
+        raise ValueError("give the roles either all by position, as src,dst,_,time, or all by name, as src=a,dst=b")
+    if roles.count("src") != 1 or roles.count("dst") != 1 or roles.count("op") > 1:
+        raise ValueError(f"expected src and dst once each, and op at most once, got {text!r}")
+    return entries
+
+
+def _checked_columns(text: str) -> str:
+    parse_columns(text)
+    return text
+
+
+def _checked_charset(name: str) -> str:
+    try:
+        "".encode(name)
+    except LookupError as error:
+        raise ValueError(f"expected an encoding such as utf-8, cp1252 or shift_jis, got {name!r}") from error
+    return name
+
+
+@dataclass(frozen=True)
+class LogSettings:
+    columns: str | None = setting(
+        None,
+        "each column's role by position, as src,dst,_,time, or by header, as src=NAME,dst=NAME,op=NAME,time=NAME "
+        "(default: detected)",
+        parse=_checked_columns,
+        metavar="ROLES",
+    )
+    time_unit: str | None = setting(
+        None, "the unit of numeric times (default: by their size)", choices=("s", "ms", "us", "ns")
+    )
+    time_format: str | None = setting(
+        None,
+        "how dates are written, such as %d/%m/%Y, or excel for a spreadsheet's day numbers (default: detected)",
+        parse=checked_time_format,
+        metavar="F",
+    )
+    bipartite: bool = setting(False, "keep the two id columns apart, as L:7 and R:7")
+    on_error: str | None = setting(
+        None,
+        "skip keeps each bad row or record as a dead letter (default: fail for files, skip for Kafka)",
+        choices=("fail", "skip"),
+    )
+    charset: str | None = setting(
+        None, "the encoding of a text log, such as cp1251 (default: detected)", parse=_checked_charset, metavar="NAME"
+    )

@@ -1,0 +1,59 @@
+"""The ways in which a job can fail to end, which Prism does not show on demand."""
+
+import threading
+
+import pytest
+from apache_beam.options.pipeline_options import PipelineOptions
+
+from operators.beam.control_directory import HEARTBEAT, STOP, open_mailbox
+from operators.beam.portable import submission
+from schemas.errors import ChromastreamError, InputError
+
+
+class EndlessJob:
+    """A pipeline and its result in one. It runs `work`, and then goes on until it is cancelled."""
+
+    options = PipelineOptions([])
+
+    def __init__(self, work):
+        self.cancelled = threading.Event()
+        self.cancel, self.wait_until_finish = self.cancelled.set, self.cancelled.wait
+        self._work = work
+
+    def run(self):
+        self._work()
+        return self
+
+
+@pytest.fixture
+def mailbox(tmp_path, monkeypatch):
+    for name in ("_POLL_SECONDS", "_SILENCE_SECONDS", "_STOP_SECONDS", "_END_SECONDS"):
+        monkeypatch.setattr(submission, name, 0.01)
+    with open_mailbox(str(tmp_path), 1, EndlessJob.options) as opened:
+        yield opened
+
+
+def test_a_job_whose_workers_have_fallen_silent_is_given_up(mailbox):
+    job = EndlessJob(lambda: mailbox.post(HEARTBEAT, 1))
+    with pytest.raises(ChromastreamError, match="workers have been silent"):
+        submission.run_to_end(job, mailbox, lambda: False, threading.Event())
+    assert job.cancelled.wait(60)
+
+
+def test_an_error_ends_a_job_that_its_runner_would_retry_for_good(mailbox):
+    def fail():
+        with pytest.raises(RuntimeError), mailbox.relaying():
+            raise InputError("a bad record")
+
+    with pytest.raises(InputError, match=r"^a bad record$"):
+        submission.run_to_end(job := EndlessJob(fail), mailbox, lambda: False, threading.Event())
+    assert job.cancelled.wait(60)
+
+
+@pytest.mark.parametrize("done", [True, False])
+def test_a_job_that_outlives_its_work_or_a_stop_is_cancelled(mailbox, done):
+    job, stop = EndlessJob(lambda: None), threading.Event()
+    if not done:
+        stop.set()
+    submission.run_to_end(job, mailbox, lambda: done, stop)
+    assert job.cancelled.wait(60) and mailbox.has(STOP) != done

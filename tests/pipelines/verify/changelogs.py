@@ -1,0 +1,87 @@
+"""Changelogs written by the plain model and a greedy coloring, with no help from the pipeline."""
+
+import itertools
+import random
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from operators.decode.logs import find_files
+from schemas.batching import BatchSettings
+from schemas.changelog import BATCHES, COLORING, DELTAS, snapshot_schema
+from schemas.graph import GraphSettings
+from schemas.log_settings import LogSettings
+from schemas.stored.run_record import InputFile, InputFiles, Leg, RunRecord
+from tests.model import Model, batches_of_log, random_events, write_log
+
+EVENTS = random_events(7, 400, 30, disorder=5)
+
+
+@dataclass
+class ModelRun:
+    """Its rows are lists of dicts, for tests to tamper with before they are written."""
+
+    graph: GraphSettings = field(default_factory=GraphSettings)
+    batches: list = field(default_factory=list)
+    deltas: list = field(default_factory=list)
+    legs: list = field(default_factory=list)
+    colorings: list = field(default_factory=list)  # after each batch
+    edges: list = field(default_factory=list)  # after each batch
+    snapshot: tuple | None = None
+    clique: int | None = None  # how many of the snapshot's first rows are given as one
+
+    def __post_init__(self):
+        self._model = Model(self.graph.edge_ttl, self.graph.directed)
+        self._draw = random.Random(0)
+
+    def read(self, path, events, size, window=None):
+        (file,) = find_files([str(write_log(path, events))])
+        source = InputFiles((InputFile(file.name, file.fingerprint),), 0, len(events), 0)
+        self.legs.append(Leg(len(self.batches), source, LogSettings(), BatchSettings(size, window), "greedy"))
+        for batch in batches_of_log(events, size, window):
+            self._add(self._model.apply(batch))
+        return self
+
+    def write(self, folder):
+        for name, schema, rows, rows_a_file in (
+            ("batches", BATCHES, self.batches, 7),
+            ("deltas", DELTAS, self.deltas, 70),
+        ):
+            for start in range(0, len(rows), rows_a_file):
+                part = rows[start : start + rows_a_file]
+                _write(folder / name / f"{start:016}.arrow", pa.Table.from_pylist(part, schema))
+        if self.snapshot:
+            batch_id, rows = self.snapshot
+            schema = COLORING if self.clique is None else snapshot_schema(self.clique)
+            table = pa.table([[row[0] for row in rows], [row[1] for row in rows]], schema=schema)
+            _write(folder / "snapshots" / f"{batch_id:016}.arrow", table)
+        folder.mkdir(exist_ok=True)
+        (folder / "run.json").write_bytes(RunRecord("run", self.graph, tuple(self.legs)).to_json())
+        return folder
+
+    def _add(self, row):
+        old, edges = self.colorings[-1] if self.colorings else {}, sorted(self._model.edges)
+        new = {vertex: old.get(vertex, 0) for vertex in sorted(self._model.vertices)}
+        for pair in edges:
+            if new[pair[0]] == new[pair[1]] or self._draw.random() < 0.01:
+                mover = self._draw.choice(pair)
+                taken = {new[vertex] for other in edges if mover in other for vertex in other}
+                new[mover] = next(color for color in itertools.count() if color not in taken)
+        place = {"batch_id": len(self.batches), "event_time": row["event_time"]}
+        changed = [vertex for vertex in sorted({*old, *new}) if old.get(vertex) != new.get(vertex)]
+        self.deltas += [place | {"vertex": v, "old_color": old.get(v), "new_color": new.get(v)} for v in changed]
+        figures = {
+            "colors": len(set(new.values())),
+            "palette": max(new.values(), default=-1) + 1,
+            "lower_bound": 2 if edges else 0,
+            "recolored": sum(vertex in old and vertex in new for vertex in changed),
+        }
+        self.batches.append(place | row | figures)
+        self.colorings.append(new)
+        self.edges.append(edges)
+
+
+def _write(path, table):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with pa.ipc.new_file(path, table.schema) as writer:
+        writer.write_table(table)
