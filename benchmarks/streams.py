@@ -9,9 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from gpu_worker.batches import Counts, EdgeChanges, Ids
-from gpu_worker.graph_state import Ledger
+from gpu_worker.graph_state import GraphState
 from operators.decode.logs import find_files, read_log
-from operators.files.remote_logs import BeamFiles
 from pipelines.generate.workloads.rmat import Rmat
 from pipelines.generate.workloads.workload import Events
 from schemas.events import EVENTS, TIME
@@ -53,7 +52,7 @@ def datasets() -> Path | None:
 
 
 def read_events(path: Path) -> pa.Table:
-    return pa.concat_tables(chunk.events for chunk in read_log(find_files([str(path)], BeamFiles()), LogSettings()))
+    return pa.concat_tables(chunk.events for chunk in read_log(find_files([str(path)]), LogSettings()))
 
 
 def skewed_events() -> pa.Table:
@@ -78,7 +77,7 @@ def drawn_in_batches(name: str, drawn: Events, batch_size: int) -> Stream:
 
 def in_batches(name: str, events: pa.Table, batch_size: int, edge_ttl: int | None = None) -> Stream:
     ends = _ends(len(events), batch_size)
-    return Stream(name, len(events), Ledger(GraphSettings(edge_ttl=edge_ttl)).apply(events, ends).changes)
+    return Stream(name, len(events), GraphState(GraphSettings(edge_ttl=edge_ttl)).apply(events, ends).changes)
 
 
 def whole_and_expiring(name: str, events: pa.Table) -> Iterator[Stream]:

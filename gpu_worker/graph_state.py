@@ -14,19 +14,18 @@ from numpy.typing import NDArray
 
 from gpu_worker import _native  # type: ignore[attr-defined]
 from gpu_worker.batches import Counts, EdgeChanges, Ids
-from schemas.events import EVENTS
+from schemas.events import EVENTS, NO_TIME
 from schemas.graph import ARCS, NAMES, TIMED_ARCS, GraphRecord, GraphSettings
 
-_NO_TIME = np.iinfo(np.int64).min
 _MOST_STRING_BYTES = np.iinfo(np.int32).max
 
 
 @dataclass
-class _Past:
+class _RemovedNames:
     """The names that went in one call. It points forward only, so it is freed once no caller can ask for it."""
 
-    departures: Any
-    later: "_Past | None" = None
+    removed_vertices: Any
+    later: "_RemovedNames | None" = None
 
 
 @dataclass(frozen=True)
@@ -40,17 +39,17 @@ class AppliedBatches:
     inserted: Counts
     deleted: Counts
     record: GraphRecord
-    past: _Past = field(repr=False)
+    removed: _RemovedNames = field(repr=False)
 
 
-class Ledger:
+class GraphState:
     """Turns events on names into changes on dense ids. Any thread may call it, and it releases the GIL."""
 
     def __init__(self, settings: GraphSettings) -> None:
         self._timed = settings.edge_ttl is not None
-        kind = _native.TimedLedger if self._timed else _native.Ledger
+        kind = _native.TimedGraphState if self._timed else _native.GraphState
         self._native = kind(settings.directed, settings.edge_ttl or 0)
-        self._past = _Past(None)
+        self._removed = _RemovedNames(None)
         self._lock = threading.Lock()
 
     def apply(self, events: pa.Table, ends: Counts) -> AppliedBatches:
@@ -59,20 +58,22 @@ class Ledger:
             raise TypeError(f"expected the columns of events, got {events.schema}")
         chunks = [_event_columns(chunk) for chunk in events.to_batches() if chunk.num_rows]
         with self._lock:
-            changes, figures, record, departures = self._native.apply(chunks, np.ascontiguousarray(ends, np.int64))
-            self._past.later = past = _Past(departures)
-            self._past = past
-        return AppliedBatches(EdgeChanges(**changes), **figures, record=self._record(**record), past=past)
+            changes, figures, record, removed_vertices = self._native.apply(
+                chunks, np.ascontiguousarray(ends, np.int64)
+            )
+            self._removed.later = removed = _RemovedNames(removed_vertices)
+            self._removed = removed
+        return AppliedBatches(EdgeChanges(**changes), **figures, record=self._record(**record), removed=removed)
 
     def names_in(self, applied: AppliedBatches, vertex: Ids, ends: Counts) -> pa.ChunkedArray:
         """The names that ids had in the batches of `applied`, by which `ends` cuts them. Later calls do no harm."""
         with self._lock:
-            departures = []
-            past: _Past | None = applied.past
-            while past:
-                departures.append(past.departures)
-                past = past.later
-            return _strings(*self._native.names(_ids(vertex), np.ascontiguousarray(ends, np.int64), departures))
+            removed_vertices = []
+            removed: _RemovedNames | None = applied.removed
+            while removed:
+                removed_vertices.append(removed.removed_vertices)
+                removed = removed.later
+            return _strings(*self._native.names(_ids(vertex), np.ascontiguousarray(ends, np.int64), removed_vertices))
 
     def names(self, vertex: Ids) -> pa.ChunkedArray:
         """The names that ids have now."""
@@ -95,7 +96,7 @@ class Ledger:
         names = record.names.column("name").combine_chunks()
         src, dst, present = (record.arcs.column(name).to_numpy() for name in ARCS.names)
         time = record.arcs.column("time").to_numpy().view(np.int64) if self._timed else np.empty(0, np.int64)
-        event_time = _NO_TIME if record.event_time is None else record.event_time
+        event_time = NO_TIME if record.event_time is None else record.event_time
         with self._lock:
             self._native.restore(
                 record.names.column("id").to_numpy(), *_text(names, np.int64), src, dst, present, time, event_time
@@ -108,7 +109,7 @@ class Ledger:
         return GraphRecord(
             pa.Table.from_arrays([ids, strings], schema=NAMES),
             pa.Table.from_arrays(arcs[: len(schema)], schema=schema),
-            None if event_time == _NO_TIME else event_time,
+            None if event_time == NO_TIME else event_time,
         )
 
 

@@ -64,11 +64,10 @@ def _replay(settings: ReplaySettings) -> None:
     from tqdm import tqdm
 
     from operators.decode.logs import find_files, read_log
-    from operators.files.remote_logs import BeamFiles
     from operators.kafka.client.cluster import Cluster
     from operators.kafka.event_producer import Publisher
 
-    files = find_files(settings.log, BeamFiles())
+    files = find_files(settings.log)
     with Cluster(address) as cluster:
         log = read_log(files, settings.reading)
         publisher = Publisher(cluster, _partitions_to_use(cluster, log, settings.partitions), settings.encoding)

@@ -31,14 +31,6 @@ class Cursor(NamedTuple):
 Position = Mapping[int, Cursor]  # by lane; a lane that is not named is at Cursor(0)
 
 
-def position_to_json(position: Position) -> list[list[int]]:
-    return [[lane, *cursor] for lane, cursor in position.items()]
-
-
-def position_from_json(rows: list[list[int]]) -> Position:
-    return {lane: Cursor(offset, skip) for lane, offset, skip in rows}
-
-
 # A row for each batch and each partition that gave it events. Of the well-formed events in the records `first_offset`
 # to `last_offset`, the batch leaves out the first `skip` and takes the next `events`: a record can span batches.
 # The batch's order is a stable sort of its ranges, lowest partition first, by the greatest time so far in each range.

@@ -21,19 +21,9 @@ DELTAS = pa.schema(
     metadata=_METADATA,
 )
 
-BATCH_COUNTS = (
-    "events",
-    "ignored",
-    "late",
-    "inserted",
-    "deleted",
-    "vertices",
-    "edges",
-    "colors",
-    "palette",
-    "lower_bound",
-    "recolored",
-)
+SUMMED = ("events", "ignored", "late", "inserted", "deleted", "recolored")  # counts of what a batch did
+LATEST = ("vertices", "edges", "colors", "palette", "lower_bound")  # counts of the graph after it
+BATCH_COUNTS = ("events", "ignored", "late", "inserted", "deleted", *LATEST, "recolored")
 BATCHES = pa.schema(
     [("batch_id", pa.int64()), ("event_time", TIME), *((name, pa.int64()) for name in BATCH_COUNTS)],
     metadata=_METADATA,

@@ -3,7 +3,11 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
+
+Int64s = NDArray[np.int64]
 
 
 class Op(IntEnum):
@@ -13,6 +17,7 @@ class Op(IntEnum):
 
 
 TIME = pa.timestamp("us", tz="UTC")
+NO_TIME = np.iinfo(np.int64).min
 
 # No column has nulls. Ids are never empty, except `dst` in a DELETE_VERTEX event, where it means nothing.
 EVENTS = pa.schema([("src", pa.string()), ("dst", pa.string()), ("op", pa.int8()), ("time", TIME)])
@@ -30,3 +35,11 @@ class Decoded:
 
     events: pa.Table
     rejected: pa.Table
+
+
+NOTHING_DECODED = Decoded(EVENTS.empty_table(), DEAD_LETTERS.empty_table())
+
+
+def times_of(table: pa.Table, column: str = "time") -> Int64s:
+    """A column of times, as microseconds."""
+    return table[column].to_numpy().view(np.int64)

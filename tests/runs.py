@@ -18,10 +18,12 @@ from schemas.stored.run_record import InputFile, InputFiles, Leg
 from tests.model import Model, as_table
 
 
-def launch_on(output, *, size=10, window=None, ttl=None, directed=False, state_dir=None, overwrite=False, **coloring):
+def launch_on(
+    output, *, size=10, window=None, ttl=None, directed=False, state_dir=None, overwrite=False, s3=None, **coloring
+):
     sink, state_dir = locate(str(output), state_dir and str(state_dir), None)
     settings = ColoringSettings(**{"device": "cpu", "threads": 1, **coloring})
-    launch = Launch.on(state_dir, sink, GraphSettings(ttl, directed), settings, overwrite)
+    launch = Launch.on(state_dir, sink, GraphSettings(ttl, directed), settings, overwrite, s3 or {})
     read = InputFiles((InputFile("log", "0"),), 0, 0, 0)
     return launch.with_leg(Leg(0, read, LogSettings(), BatchSettings(size, window), settings.algorithm))
 

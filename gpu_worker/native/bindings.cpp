@@ -25,9 +25,9 @@ nb::tuple color(Engine& engine, Column<int32_t> src, Column<int32_t> dst, Column
       engine.apply({src.data() + start, dst.data() + start, inserts + start, ends(batch) - start}, out);
     }
   }
-  auto give = [](auto& column) { return to_numpy(std::move(column)); };
-  return nb::make_tuple(give(out.vertex), give(out.old_color), give(out.new_color), give(out.ends), give(out.vertices),
-                        give(out.edges), give(out.colors), give(out.palette), give(out.lower_bound));
+  return nb::make_tuple(to_numpy(out.vertex), to_numpy(out.old_color), to_numpy(out.new_color), to_numpy(out.ends),
+                        to_numpy(out.vertices), to_numpy(out.edges), to_numpy(out.colors), to_numpy(out.palette),
+                        to_numpy(out.lower_bound));
 }
 
 void restore(Engine& engine, Column<int32_t> src, Column<int32_t> dst, Column<int32_t> colors, Column<int32_t> clique) {
@@ -39,7 +39,7 @@ void restore(Engine& engine, Column<int32_t> src, Column<int32_t> dst, Column<in
 auto colors(Engine& engine) {
   std::vector<int32_t> colors(engine.coloring().vertex_count());
   for (size_t vertex = 0; vertex < colors.size(); ++vertex) colors[vertex] = engine.coloring()[vertex].color();
-  return to_numpy(std::move(colors));
+  return to_numpy(colors);
 }
 
 }  // namespace
@@ -67,7 +67,11 @@ NB_MODULE(_native, module) {
       .def("color", color)
       .def("restore", restore)
       .def("colors", colors)
-      .def("clique", [](Engine& engine) { return to_numpy(engine.clique()); })
+      .def("clique",
+           [](Engine& engine) {
+             std::vector<int32_t> members = engine.clique();
+             return to_numpy(members);
+           })
       .def("validate", validate)
       .def_prop_ro("graph_bytes", [](Engine& engine) { return engine.device().bytes(); })
       .def_prop_ro("counted_work", &Engine::counted_work)

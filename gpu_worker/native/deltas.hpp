@@ -14,8 +14,8 @@ struct ColoredBatches {
   std::vector<int64_t> ends, vertices, edges, colors, palette, lower_bound;
 
   // One row for each vertex whose color differs between the trail's start and its end, sorted by vertex.
-  void append_deltas(std::vector<Delta>& trail, size_t vertex_count) {
-    radix_sort(trail, vertex_count - 1, [](const Delta& delta) { return delta.vertex; });
+  void append_deltas(std::vector<Delta>& trail) {
+    radix_sort(trail, [](const Delta& delta) { return delta.vertex; });
     size_t rows = vertex.size();
     resize(rows + trail.size());
     for (size_t first = 0, last = 0; first < trail.size(); first = ++last) {

@@ -41,7 +41,7 @@ class Engine {
     // 4. Fewer colors.
     if (!algorithm_.paper) save_colors(changes.size, deletes, edges, first_load);
 
-    out.append_deltas(coloring_.finish(), vertex_count_);
+    out.append_deltas(coloring_.finish());
     out.vertices.push_back(coloring_.colored_vertices());
     out.edges.push_back(edges);
     out.colors.push_back(coloring_.colors_in_use());

@@ -1,4 +1,4 @@
-// The hash table behind names and arcs: linear probing with no tombstones, sized to what it holds now.
+// The host's hash table: linear probing with no tombstones, sized to what it holds now.
 #pragma once
 
 #include <cstddef>
@@ -6,15 +6,9 @@
 #include <random>
 
 #include "pages.hpp"
+#include "prefetch.hpp"
 
-namespace chroma::ledger {
-
-// Fetches into the second-level cache, which keeps twice as many misses in flight as the first. GCC takes a function
-// that only prefetches for one without effect and drops its calls, so the empty asm gives it one.
-inline void prefetch_line(const void* address) {
-  __builtin_prefetch(address, 0, 2);
-  asm volatile("");
-}
+namespace chroma {
 
 // A hash keyed by a secret, so that no choice of ids can make probes collide. No result depends on the secret.
 class KeyedHash {
@@ -42,15 +36,24 @@ class KeyedHash {
 // A Slot is all zeros when it is `empty()`, and knows its `hash(keyed)`. A slot's home is the top bits of that, so a
 // resize reads and writes in order.
 template <class Slot>
-class Table {
+class HashTable {
  public:
   size_t size() const { return size_; }
+  size_t bytes() const { return sizeof(Slot) << bits_; }
   const KeyedHash& keyed() const { return keyed_; }
+
+  // Empties the table, and sizes it for `count` slots.
+  void reset(size_t count) {
+    for (size_ = 0, bits_ = kFewestBits; count > max_size();) ++bits_;
+    if (slots_.size() > 16 * mask() + (1 << 16)) slots_ = {};
+    slots_.grow(mask() + 1);
+    std::fill_n(slots_.data(), mask() + 1, Slot{});
+  }
 
   // A probe often runs into the next cache line, and waiting for that would cost as much as forty prefetches.
   void prefetch(uint64_t hash) const {
-    prefetch_line(&slots_[home(hash)]);
-    prefetch_line(&slots_[(home(hash) + 64 / sizeof(Slot)) & mask()]);
+    chroma::prefetch(&slots_[home(hash)]);
+    chroma::prefetch(&slots_[(home(hash) + 64 / sizeof(Slot)) & mask()]);
   }
 
   // The slot that matches, or else the empty one where it belongs.
@@ -64,7 +67,7 @@ class Table {
   // Fills the empty slot that `probe` gave. Like `erase`, this may move every slot.
   void fill(Slot& place, const Slot& slot) {
     place = slot;
-    if (++size_ > mask() / 8 * kMostEighthsFull) resize(bits_ + 1);
+    if (++size_ > max_size()) resize(bits_ + 1);
   }
 
   void erase(Slot& slot) {
@@ -98,6 +101,7 @@ class Table {
   static constexpr size_t kStretch = size_t{1} << kFewestBits;
 
   size_t mask() const { return (size_t{1} << bits_) - 1; }
+  size_t max_size() const { return mask() / 8 * kMostEighthsFull; }
   size_t home(uint64_t hash) const { return hash >> (64 - bits_); }
 
   void resize(int bits) {
@@ -118,27 +122,4 @@ class Table {
   size_t size_ = 0;
 };
 
-// Calls `visit(i)` for each i below `count`, and `prefetch(i)` well before it.
-template <class Prefetch, class Visit>
-void for_each_prefetched(size_t count, Prefetch prefetch, Visit visit) {
-  constexpr size_t kAhead = 32;
-  for (size_t i = 0; i < std::min(count, kAhead); ++i) prefetch(i);
-  for (size_t i = 0; i < count; ++i) {
-    if (i + kAhead < count) prefetch(i + kAhead);
-    visit(i);
-  }
-}
-
-// The same, where the address for `second` is in the line that `first` fetches.
-template <class First, class Second, class Visit>
-void for_each_prefetched(size_t count, First first, Second second, Visit visit) {
-  constexpr size_t kTile = 256;
-  for (size_t start = 0; start < count; start += kTile) {
-    size_t end = std::min(count, start + kTile);
-    for (size_t i = start; i < end; ++i) first(i);
-    for (size_t i = start; i < end; ++i) second(i);
-    for (size_t i = start; i < end; ++i) visit(i);
-  }
-}
-
-}  // namespace chroma::ledger
+}  // namespace chroma

@@ -43,7 +43,7 @@ auto owners(Engine& engine) {
   for (uint8_t owner : coordinator_of(engine).partitioner().owners()) {
     owners.push_back(owner == Partitioner::kNobody ? -1 : owner);
   }
-  return to_numpy(std::move(owners));
+  return to_numpy(owners);
 }
 
 void assign_owners(Engine& engine, Column<int32_t> owners) {
@@ -94,7 +94,7 @@ nb::tuple contents(Crew& crew, size_t index) {
   graph.store().read_rows(held, [&](int32_t vertex, const Block& row) {
     row.for_each([&](int32_t neighbor) { edges.insert(edges.end(), {graph[vertex].id, graph[neighbor].id}); });
   });
-  return nb::make_tuple(to_numpy(std::move(vertices)), to_numpy(std::move(edges)));
+  return nb::make_tuple(to_numpy(vertices), to_numpy(edges));
 }
 
 }  // namespace

@@ -1,6 +1,7 @@
-// Asks the CPU for parts of the graph ahead of their use.
+// Prefetching: asks the CPU for memory ahead of its use.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 
 #include "kernels/store.hpp"
@@ -25,6 +26,29 @@ CHROMA_INLINE void prefetch_block(const Block& block) {
 template <class Address>
 CHROMA_INLINE void warm(size_t count, Address&& address) {
   for (size_t at = 0; at < count; ++at) prefetch(address(at));
+}
+
+// Calls `visit(i)` for each i below `count`, and `ahead(i)` well before it.
+template <class Ahead, class Visit>
+void for_each_prefetched(size_t count, Ahead ahead, Visit visit) {
+  constexpr size_t kAhead = 32;
+  for (size_t i = 0; i < std::min(count, kAhead); ++i) ahead(i);
+  for (size_t i = 0; i < count; ++i) {
+    if (i + kAhead < count) ahead(i + kAhead);
+    visit(i);
+  }
+}
+
+// The same, where the address for `second` is in the line that `first` fetches.
+template <class First, class Second, class Visit>
+void for_each_prefetched(size_t count, First first, Second second, Visit visit) {
+  constexpr size_t kTile = 256;
+  for (size_t start = 0; start < count; start += kTile) {
+    size_t end = std::min(count, start + kTile);
+    for (size_t i = start; i < end; ++i) first(i);
+    for (size_t i = start; i < end; ++i) second(i);
+    for (size_t i = start; i < end; ++i) visit(i);
+  }
 }
 
 // All that scanning vertex(0) to vertex(count - 1) will read, but for the neighbors of hubs, which a scan meets densely

@@ -9,18 +9,18 @@ import pyarrow as pa
 
 from operators.batching.groups import BatchGroup
 from operators.batching.source import SourceChunk
-from operators.batching.splits import NO_EVENTS, Int64s, Lane, joined, merged, times_of
+from operators.batching.splits import NO_EVENTS, Lane, joined, merged
 from schemas.batching import BatchSettings, Cursor, Position
+from schemas.events import NO_TIME, Int64s, times_of
 
 TICKS_A_WAIT = 5  # a live source tells the time this often in each `max_wait`
 _BACKLOG_GROUP = 1 << 17  # events worth gathering before a commit, while a live source has more
 _MOST_HELD = 1 << 21  # events that may wait for a lane that lags in event time
 PATIENCE = 5_000_000  # microseconds for which a silent lane is waited for
 _HEARTBEAT = 10_000_000  # microseconds after which an idle batcher sends an empty group, for the colorer's chores
-_NEVER = np.iinfo(np.int64).min
 
 
-def batch_ends(times: Int64s, settings: BatchSettings, *, flush: bool = True, newest: int = _NEVER) -> Int64s:
+def batch_ends(times: Int64s, settings: BatchSettings, *, flush: bool = True, newest: int = NO_TIME) -> Int64s:
     """Where batches end among events with these times. Without `flush`, the last batch is left out while it has room.
 
     A window ends when the greatest time so far, `newest` included, leaves it: a late event ends none.
@@ -47,7 +47,7 @@ class Batcher:
     lanes: dict[int, Lane]
     clock: int
     last_sent: int | None = None  # the clock at the last group
-    newest: int = _NEVER  # the greatest event time in a batch so far
+    newest: int = NO_TIME  # the greatest event time in a batch so far
     patience: int = PATIENCE
 
     @classmethod

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from operators.batching.splits import NO_EVENTS, NO_LETTERS, Int64s, is_behind, joined, merged
+from operators.batching.splits import NO_EVENTS, NO_LETTERS, is_behind, joined, merged
 from schemas.batching import RANGES, Cursor, Position
+from schemas.events import Int64s
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,7 @@ from numpy.typing import NDArray
 
 from operators.batching.source import Stretch
 from schemas.batching import Cursor
-from schemas.events import DEAD_LETTERS, EVENTS
-
-Int64s = NDArray[np.int64]
+from schemas.events import DEAD_LETTERS, EVENTS, Int64s, times_of
 
 # A row's place in its source: the lane, the record's offset, and the number of rows that the record has before it.
 _PLACE = [pa.field("lane", pa.int32()), pa.field("offset", pa.int64()), pa.field("index", pa.int32())]
@@ -19,10 +17,6 @@ PLACED_EVENTS = pa.schema([*EVENTS, *_PLACE])
 PLACED_LETTERS = pa.schema([*DEAD_LETTERS, *_PLACE])
 NO_EVENTS = PLACED_EVENTS.empty_table()
 NO_LETTERS = PLACED_LETTERS.empty_table()
-
-
-def times_of(events: pa.Table) -> Int64s:
-    return events["time"].to_numpy().view(np.int64)
 
 
 def joined(tables: Sequence[pa.Table]) -> pa.Table:

@@ -1,54 +1,51 @@
-"""How elements and state cross between Beam's workers: as parcels of JSON and Arrow, never as pickles."""
+"""The coders for elements and state that cross between Beam's workers: JSON and Arrow, never pickles."""
 
-import dataclasses
-import json
 from typing import Any
 
 import apache_beam as beam
+import msgspec
 import numpy as np
 import pyarrow as pa
 
-from operators.batching.batcher import Batcher
 from operators.batching.groups import BatchGroup
-from operators.batching.source import SourceChunk, Stretch
-from operators.batching.splits import Lane
-from schemas.batching import BatchSettings, Cursor
+from operators.batching.source import SourceChunk
 from schemas.changelog import BATCHES
 from schemas.changelog_batch import Batch
-from schemas.events import Decoded
 from schemas.stored import envelope
 from schemas.stored.state import Progress
 
 _PLACE = "an element in Beam"
-_CLASSES = {kind.__name__: kind for kind in (SourceChunk, Stretch, Decoded, BatchGroup, Batcher, Lane, BatchSettings)}
 
 
-class ParcelCoder(beam.coders.Coder):
-    """For the classes above, and the tables, arrays and plain values in them."""
+class EnvelopeCoder(beam.coders.Coder):
+    """A coder for one dataclass. Its tables and arrays go as Arrow streams, and the rest as the envelope's header."""
+
+    def __init__(self, kind: type) -> None:
+        self._kind = kind
+
+    @classmethod
+    def from_type_hint(cls, kind: type, _registry: Any) -> "EnvelopeCoder":
+        return cls(kind)
 
     def encode(self, value: Any) -> bytes:
-        tables: list[pa.Table] = []
-        return b"".join(envelope.pack(_flattened(value, tables), tables))
+        return b"".join(envelope.pack(*_header_and_tables(value)))
 
     def decode(self, encoded: bytes) -> Any:
-        return _rebuilt(*envelope.unpack(encoded, _PLACE))
+        header, tables = envelope.unpack(encoded, _PLACE)
+
+        def look_up(kind: type, index: int) -> Any:
+            return tables[index] if kind is pa.Table else tables[index]["values"].to_numpy()
+
+        return msgspec.convert(header, self._kind, dec_hook=look_up, str_keys=True)
 
     def estimate_size(self, value: Any) -> int:
-        """Beam samples the sizes of elements, and would encode them for it."""
-        tables: list[pa.Table] = []
-        _flattened(value, tables)
-        return sum(table.nbytes for table in tables)
-
-
-class ProgressCoder(beam.coders.Coder):
-    def encode(self, progress: Progress) -> bytes:
-        return json.dumps(progress.to_header()).encode()
-
-    def decode(self, encoded: bytes) -> Progress:
-        return Progress.from_header(json.loads(encoded), _PLACE)
+        """Beam samples the sizes of elements, and would otherwise encode them for it."""
+        return sum(table.nbytes for table in _header_and_tables(value)[1])
 
 
 class BatchCoder(beam.coders.Coder):
+    """A coder for the batches that ColorGraph hands on. Their stats hold a time, so they go as a table too."""
+
     def encode(self, batch: Batch) -> bytes:
         return b"".join(envelope.pack(batch.id, [batch.deltas, pa.Table.from_pylist([batch.stats], BATCHES)]))
 
@@ -58,32 +55,15 @@ class BatchCoder(beam.coders.Coder):
 
 
 beam.coders.registry.register_coder(Batch, BatchCoder)
-beam.coders.registry.register_coder(SourceChunk, ParcelCoder)
-beam.coders.registry.register_coder(BatchGroup, ParcelCoder)
-beam.coders.registry.register_coder(Progress, ProgressCoder)
+for _kind in SourceChunk, BatchGroup, Progress:
+    beam.coders.registry.register_coder(_kind, EnvelopeCoder)
 
 
-def _flattened(value: Any, tables: list[pa.Table]) -> Any:
-    """A plain value as it is, and anything else as its kind and its parts. Columns go to `tables`."""
-    if isinstance(value, pa.Table | np.ndarray):
-        tables.append(value if isinstance(value, pa.Table) else pa.table({"values": value}))
-        return ["Table" if isinstance(value, pa.Table) else "array", len(tables) - 1]
-    if dataclasses.is_dataclass(value):
-        parts = [getattr(value, field.name) for field in dataclasses.fields(value)]
-    elif isinstance(value, dict | list | tuple):
-        parts = list(value.items() if isinstance(value, dict) else value)
-    else:
-        return value
-    return [type(value).__name__, [_flattened(part, tables) for part in parts]]
+def _header_and_tables(value: Any) -> tuple[Any, list[pa.Table]]:
+    tables: list[pa.Table] = []
 
+    def put_aside(columns: pa.Table | np.ndarray) -> int:
+        tables.append(columns if isinstance(columns, pa.Table) else pa.table({"values": columns}))
+        return len(tables) - 1
 
-def _rebuilt(value: Any, tables: list[pa.Table]) -> Any:
-    if not isinstance(value, list):
-        return value
-    kind, parts = value
-    if kind in ("Table", "array"):
-        return tables[parts] if kind == "Table" else tables[parts]["values"].to_numpy()
-    parts = [_rebuilt(part, tables) for part in parts]
-    if kind in ("dict", "list", "tuple"):
-        return {"dict": dict, "list": list, "tuple": tuple}[kind](parts)
-    return Cursor(*parts) if kind == "Cursor" else _CLASSES[kind](*parts)
+    return msgspec.to_builtins(value, enc_hook=put_aside, str_keys=True), tables

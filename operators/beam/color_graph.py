@@ -21,6 +21,7 @@ from operators.beam.settings import ClusterSettings
 from operators.beam.stateful import ColorBatches, CutBatches, with_one_key
 from operators.beam.user_events import NumberEvents
 from operators.commit import resume
+from operators.commit.file_store import s3_options_in
 from operators.commit.job_spec import Launch
 from operators.commit.reader import Changelog
 from operators.files.locations import absolute, locate, open_changelog
@@ -78,8 +79,9 @@ class ColorGraph(beam.PTransform):
         config = settings.kafka.kafka_config and absolute(settings.kafka.kafka_config)
         output = _temporary_directory() if self._output is None else self._output
         sink, state_dir = locate(output, self._state_dir, config)
-        launch = Launch.on(state_dir, sink, settings.graph, settings.coloring, self._overwrite)
         pipeline = events.pipeline
+        s3_options = s3_options_in(pipeline.options.get_all_options())
+        launch = Launch.on(state_dir, sink, settings.graph, settings.coloring, self._overwrite, s3_options)
         Reach.of(pipeline.options, type(pipeline.runner).__name__, settings.cluster).check_launch(launch, config)
         resume.refuse_other_meaning(launch.start, settings.graph, settings.log)
         log = dataclasses.replace(settings.log, on_error=settings.log.on_error or ("skip" if live else "fail"))

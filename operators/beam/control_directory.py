@@ -7,19 +7,18 @@ to itself, and can cancel a job but not let it finish its batch.
 import json
 import logging
 import re
-import shutil
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from operators.commit.folders import open_folder
+from operators.commit.file_store import FileStore, s3_options_in
 from operators.commit.stopping import StoppedError, stopped_by
 from schemas.errors import ChromastreamError, InputError
 from schemas.settings import is_remote
@@ -37,38 +36,11 @@ _SEALED_ERROR = re.compile(r"\[chromastream:([0-9a-f]+)\]")
 
 
 @dataclass(frozen=True)
-class Mailbox:
-    path: str
-    # Beam's options, such as the address of an object store. Not every way to start a worker hands them on.
+class Mailbox(FileStore):
+    """The directory of one job: stop requests, heartbeats, log messages, errors, and the staged files of a log."""
+
+    # Beam's options, for its own file systems. Not every way to start a worker hands them on.
     options: Mapping[str, Any] = field(default_factory=dict, repr=False)
-
-    def create(self, name: str) -> BinaryIO:
-        """Beam would make a local folder again once it has been removed."""
-        return FileSystems.create(f"{self.path}/{name}") if is_remote(self.path) else Path(self.path, name).open("wb")
-
-    def open(self, name: str) -> BinaryIO:
-        return FileSystems.open(f"{self.path}/{name}")
-
-    def has(self, name: str) -> bool:
-        return FileSystems.exists(f"{self.path}/{name}")
-
-    def names(self) -> list[str]:
-        return sorted(open_folder(self.path).names())
-
-    def post(self, name: str, value: Any = True) -> None:
-        with self.create(name) as file:
-            file.write(json.dumps(value).encode())
-
-    def read(self, name: str) -> Any:
-        """None while it has not been posted in full."""
-        if self.has(name):
-            with self.open(name) as file, suppress(json.JSONDecodeError):
-                return json.loads(file.read())
-        return None
-
-    def discard(self, names: Iterable[str]) -> None:
-        for name in set(names) & set(self.names()):
-            _remove(f"{self.path}/{name}")
 
     def check(self) -> None:
         """A worker that did not see the mailbox would keep a state of its own, on its own disk."""
@@ -93,7 +65,7 @@ class Mailbox:
             letter = _as_letter(error)
             with suppress(OSError):
                 if self.has(_OPEN):
-                    self.post(_ERROR, letter)
+                    self.write_json(_ERROR, letter)
             # Where the mailbox is out of reach or full, this finds the way through the runner's own message.
             raise RuntimeError(f"{letter['text']} [chromastream:{json.dumps(letter).encode().hex()}]") from error
 
@@ -101,10 +73,10 @@ class Mailbox:
         """In the command: logs the workers' new notices, and raises their error."""
         names = self.names()
         for name in names:
-            if name.startswith(_NOTICE) and (notice := self.read(name)):
+            if name.startswith(_NOTICE) and (notice := self.read_json(name)):
                 LOGGER.log(notice["level"], "%s", notice["text"])
-                _remove(f"{self.path}/{name}")
-        if _ERROR in names and (letter := self.read(_ERROR)):
+                self.delete(name)
+        if _ERROR in names and (letter := self.read_json(_ERROR)):
             raise _as_error(letter)
 
     def _beat(self, stop: threading.Event) -> None:
@@ -112,7 +84,7 @@ class Mailbox:
             with suppress(OSError):
                 if not self.has(_OPEN):
                     return
-                self.post(HEARTBEAT, time.time_ns())
+                self.write_json(HEARTBEAT, time.time_ns())
                 if self.has(STOP):
                     stop.set()
             time.sleep(_HEARTBEAT_SECONDS)
@@ -126,35 +98,26 @@ def error_in(message: str) -> ChromastreamError | None:
 
 @contextmanager
 def open_mailbox(state_dir: str, launch: int, options: PipelineOptions) -> Iterator[Mailbox]:
-    """It leaves nothing behind. After a run that went well, nor do the commands that were killed before it."""
-    mailbox = Mailbox(f"{state_dir.rstrip('/')}/{_PREFIX}{launch}", options.get_all_options(drop_default=True))
-    state = Path(state_dir)
-    made = [] if is_remote(state_dir) else [folder for folder in (state, *state.parents) if not folder.exists()]
+    """Makes a job's control directory, and removes it afterwards: after a success, those of earlier jobs too."""
+    given = options.get_all_options(drop_default=True)
+    state, own = FileStore(state_dir.rstrip("/"), s3_options_in(given)), f"{_PREFIX}{launch}"
+    mailbox, local = Mailbox(f"{state.path}/{own}", state.s3_options, given), Path(state_dir)
+    made = [] if is_remote(state_dir) else [folder for folder in (local, *local.parents) if not folder.exists()]
     try:
         if not is_remote(state_dir):
             Path(mailbox.path).mkdir(parents=True, exist_ok=True)
-        mailbox.post(_OPEN)
+        mailbox.write_json(_OPEN)
         yield mailbox
-        for name in open_folder(state_dir).names():
-            if re.fullmatch(re.escape(_PREFIX) + r"\d+", name) and int(name.removeprefix(_PREFIX)) < launch:
-                _remove(f"{state_dir.rstrip('/')}/{name}/")
-    finally:
-        _remove(f"{mailbox.path}/{_OPEN}")
-        _remove(f"{mailbox.path}/")
         with suppress(OSError):
+            for name in state.names():
+                if re.fullmatch(re.escape(_PREFIX) + r"\d+", name) and int(name.removeprefix(_PREFIX)) < launch:
+                    state.delete(f"{name}/")
+    finally:
+        with suppress(OSError):
+            mailbox.delete(_OPEN)
+            state.delete(f"{own}/")
             for folder in made:
                 folder.rmdir()
-
-
-def _remove(path: str) -> None:
-    """A folder's path ends in a slash. Beam would take a local path for a glob, and leave the folder itself."""
-    with suppress(OSError):
-        if is_remote(path):
-            FileSystems.delete([path])
-        elif path.endswith("/"):
-            shutil.rmtree(path)
-        else:
-            Path(path).unlink()
 
 
 def _as_letter(error: Exception) -> dict[str, Any]:
@@ -183,7 +146,9 @@ class _Relay(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(OSError):
             if self.mailbox and self.mailbox.has(_OPEN):
-                self.mailbox.post(f"{_NOTICE}{time.time_ns()}", {"level": record.levelno, "text": record.getMessage()})
+                self.mailbox.write_json(
+                    f"{_NOTICE}{time.time_ns()}", {"level": record.levelno, "text": record.getMessage()}
+                )
 
 
 _RELAY = _Relay()

@@ -2,7 +2,8 @@
 
 from apache_beam.metrics import Metrics
 
-from schemas.stored.state import LATEST, SUMMED, Progress
+from schemas.changelog import LATEST, SUMMED
+from schemas.stored.state import Progress
 
 NAMESPACE = "chromastream"
 

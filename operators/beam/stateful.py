@@ -12,7 +12,7 @@ from operators.batching.batcher import PATIENCE, Batcher
 from operators.batching.groups import BatchGroup
 from operators.batching.source import SourceChunk
 from operators.beam import counters
-from operators.beam.coders import ParcelCoder
+from operators.beam.coders import EnvelopeCoder
 from operators.beam.control_directory import ENDED, Mailbox
 from operators.beam.shared_resources import Kept
 from operators.commit.colorer import Colorer
@@ -67,7 +67,7 @@ def _keyed(element):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202 - B
 
 
 class _Cut(beam.DoFn):
-    BATCHER = beam.DoFn.StateParam(ReadModifyWriteStateSpec("batcher", ParcelCoder()))
+    BATCHER = beam.DoFn.StateParam(ReadModifyWriteStateSpec("batcher", EnvelopeCoder(Batcher)))
 
     def __init__(self, start: Callable[[int], Batcher]) -> None:
         self._start = start
@@ -82,7 +82,7 @@ class _Cut(beam.DoFn):
 
 
 class _Color(beam.DoFn):
-    EARLY = beam.DoFn.StateParam(BagStateSpec("early", ParcelCoder()))  # groups that have overtaken another
+    EARLY = beam.DoFn.StateParam(BagStateSpec("early", EnvelopeCoder(BatchGroup)))  # groups that have overtaken another
     ATTEMPT = beam.DoFn.StateParam(ReadModifyWriteStateSpec("attempt", beam.coders.VarIntCoder()))
     ENDED = beam.DoFn.StateParam(ReadModifyWriteStateSpec("ended", beam.coders.BooleanCoder()))
 
@@ -146,7 +146,7 @@ class _Color(beam.DoFn):
     def _end(self) -> None:
         self.colorers.close()
         if self._mailbox:
-            self._mailbox.post(ENDED)
+            self._mailbox.write_json(ENDED)
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:

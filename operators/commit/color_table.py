@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from gpu_worker.batches import NO_COLOR, ColoredGraph, Ids
-from gpu_worker.graph_state import Ledger
+from gpu_worker.graph_state import GraphState
 from schemas.stored.state import COLORS, Entry
 
 
@@ -33,7 +33,7 @@ class Coloring:
             ids = np.concatenate([self.clique, np.delete(ids, np.searchsorted(ids, self.clique))])
         return pa.table([ids, self._colors[ids]], schema=COLORS)
 
-    def graph(self, ledger: Ledger) -> ColoredGraph:
+    def graph(self, ledger: GraphState) -> ColoredGraph:
         return ColoredGraph(*ledger.edges(), self._colors[: self._size].copy(), self.clique.copy())
 
     def owners(self) -> Ids | None:

@@ -17,7 +17,6 @@ from operators.commit import resume
 from operators.commit.entries import entry_without_batches, with_batches
 from operators.commit.folders import next_attempt
 from operators.commit.job_spec import Launch, refuse_other_changelog
-from operators.commit.journal import Journal
 from operators.commit.pool_client import Dispatcher, recover
 from operators.commit.publisher import Publisher
 from schemas.changelog import snapshot_schema
@@ -40,7 +39,7 @@ class Colorer:
     def __init__(self, launch: Launch) -> None:
         self._launch = launch
         self._sink = launch.sink
-        self._journal = Journal(launch.state_dir)
+        self._journal = launch.journal()
         self._seconds = dict.fromkeys(STAGES, 0.0)
         self._commit_under_way: Future[None] | None = None
         self.attempt = next_attempt(launch.number, self._journal.newest_attempt(), launch.state_dir)

@@ -9,10 +9,10 @@ from gpu_worker.batches import NO_COLOR, ColoredBatches, Ids
 from gpu_worker.graph_state import AppliedBatches
 from operators.batching.groups import BatchGroup
 from schemas.batching import RANGES, SourcedChunk
-from schemas.changelog import BATCH_COUNTS, BATCHES, DELTAS
+from schemas.changelog import BATCH_COUNTS, BATCHES, DELTAS, LATEST, SUMMED
 from schemas.events import DEAD_LETTERS, TIME
 from schemas.stored.run_record import InputTopic
-from schemas.stored.state import CLIQUE, COLORS, LATEST, SUMMED, Entry, Progress
+from schemas.stored.state import CLIQUE, COLORS, Entry, Progress
 
 
 def entry_without_batches(before: Progress, group: BatchGroup, applied: AppliedBatches, clique: Ids) -> Entry:
@@ -41,7 +41,9 @@ def with_batches(
     old, new = pa.array(colored.old_color, mask=came), pa.array(colored.new_color, mask=went)
     times = pa.array(np.repeat(applied.event_time, sizes), TIME)
     deltas = pa.table([np.repeat(ids, sizes), times, names, old, new], schema=DELTAS)
-    ranges = group.ranges(before.batches) if isinstance(before.run.legs[-1].input, InputTopic) else RANGES.empty_table()
+    ranges = (
+        group.ranges(before.batches) if isinstance(before.run.segments[-1].input, InputTopic) else RANGES.empty_table()
+    )
 
     totals = {
         **{name: before.counts[name] + int(counts[name].sum()) for name in SUMMED},

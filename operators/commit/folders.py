@@ -7,20 +7,22 @@ import os
 import re
 import secrets
 import shutil
-import threading
 import time
-from collections.abc import Iterable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO, Protocol
+from typing import Any, BinaryIO
 
+from operators.commit.file_store import FileStore, S3Options
 from operators.commit.sink import FencedError
+from operators.commit.stopping import raise_if_stopped
 from schemas.errors import ChromastreamError
 from schemas.settings import is_remote
 from schemas.terminal import LOGGER
 
-_SILENCE_SECONDS = 20
 _MARKER = ".attempt-"
+_PASSING_ERRORS = re.compile("NETWORK_CONNECTION|REQUEST_TIMEOUT|SERVICE_UNAVAILABLE|SLOW_DOWN|INTERNAL_FAILURE")
 _ATTEMPTS_A_LAUNCH = 1 << 20
 
 
@@ -46,40 +48,69 @@ def visible(names: Iterable[str]) -> list[str]:
     return sorted(name for name in names if not name.startswith(".") and name != "lost+found")
 
 
-class Folder(Protocol):
-    path: str
-
-    def names(self) -> list[str]:
-        """What is directly in the folder; nothing if there is no folder."""
-
-    def open(self, name: str) -> BinaryIO: ...
-
-    def claim(self, attempt: int) -> None:
-        """Fence all lower attempts. What is listed afterwards includes every write of theirs that has returned."""
-
-    def check(self) -> None:
-        """Raises FencedError if a higher attempt has claimed the folder."""
-
-    def write(self, name: str, pieces: Iterable[Any]) -> None:
-        """Atomic and durable. Raises FencedError instead of returning if the folder has been claimed."""
-
-    def delete(self, names: Iterable[str]) -> None: ...
-
-
-def open_folder(path: str) -> Folder:
-    return RemoteFolder(path) if is_remote(path) else LocalFolder(path)
-
-
-class LocalFolder:
-    """The marker is a directory that every file passes through, on its way in or out.
-
-    A new attempt removes the old markers, so a process that wakes in the middle of a write cannot finish it.
-    """
+class Folder(ABC):
+    """A folder with fencing: only the epoch that claimed it last can write."""
 
     def __init__(self, path: str) -> None:
         self.path = path
-        self._root = Path(path)
         self._attempt = 0
+
+    @abstractmethod
+    def names(self) -> list[str]:
+        """What is directly in the folder; nothing if there is no folder."""
+
+    @abstractmethod
+    def open(self, name: str) -> BinaryIO: ...
+
+    @abstractmethod
+    def write(self, name: str, pieces: Iterable[Any]) -> None:
+        """Writes a file atomically and durably. Raises FencedError if a higher epoch has claimed the folder."""
+
+    @abstractmethod
+    def delete(self, names: Iterable[str]) -> None: ...
+
+    def claim(self, attempt: int) -> None:
+        """Fences all lower epochs. What is listed afterwards includes every write of theirs that has returned."""
+        self._attempt = attempt
+        self._refuse_if_overtaken()
+        self._add_marker(f"{_MARKER}{attempt}")
+        self._refuse_if_overtaken()
+        self._remove_markers([f"{_MARKER}{older}" for older in attempts(self.names()) if older < attempt])
+
+    def check(self) -> None:
+        """Raises FencedError if a higher epoch has claimed the folder."""
+        if not self._has_marker(f"{_MARKER}{self._attempt}"):
+            self._refuse_if_overtaken()
+            raise ChromastreamError(f"{self.path} was removed or replaced while this run was writing to it")
+
+    @abstractmethod
+    def _add_marker(self, name: str) -> None: ...
+
+    @abstractmethod
+    def _has_marker(self, name: str) -> bool: ...
+
+    def _remove_markers(self, names: list[str]) -> None:
+        self.delete(names)
+
+    def _refuse_if_overtaken(self) -> None:
+        if max(attempts(self.names()), default=0) > self._attempt:
+            raise _fenced(self.path)
+
+
+def open_folder(path: str, s3_options: S3Options | None = None) -> Folder:
+    return RemoteFolder(FileStore(path, s3_options or {})) if is_remote(path) else LocalFolder(path)
+
+
+class LocalFolder(Folder):
+    """A folder on a disk. Its marker is a directory that every file passes through, on its way in or out.
+
+    A new epoch removes the old markers, so a process that wakes in the middle of a write cannot finish it. It uses
+    the operating system's calls, since `pyarrow.fs` has no fsync.
+    """
+
+    def __init__(self, path: str) -> None:
+        super().__init__(path)
+        self._root = Path(path)
 
     def names(self) -> list[str]:
         try:
@@ -89,22 +120,6 @@ class LocalFolder:
 
     def open(self, name: str) -> BinaryIO:
         return (self._root / name).open("rb")
-
-    def claim(self, attempt: int) -> None:
-        self._attempt = attempt
-        self._refuse_if_overtaken()
-        self._marker(attempt).mkdir(parents=True, exist_ok=True)
-        self._refuse_if_overtaken()
-        for older in attempts(self.names()):
-            if older < attempt:
-                _remove_marker(self._marker(older))
-        _sync(self._root)
-        _sync(self._root.absolute().parent)
-
-    def check(self) -> None:
-        if not self._marker(self._attempt).exists():
-            self._refuse_if_overtaken()
-            raise ChromastreamError(f"{self.path} was removed or replaced while this run was writing to it")
 
     def write(self, name: str, pieces: Iterable[Any]) -> None:
         target = self._root / name
@@ -126,7 +141,7 @@ class LocalFolder:
 
     @contextmanager
     def _staged(self, target: Path) -> Iterator[Path]:
-        staged = self._marker(self._attempt) / "staged"
+        staged = self._root / f"{_MARKER}{self._attempt}" / "staged"
         try:
             yield staged
         except OSError as error:
@@ -137,85 +152,78 @@ class LocalFolder:
         finally:
             staged.unlink(missing_ok=True)
 
-    def _marker(self, attempt: int) -> Path:
-        return self._root / f"{_MARKER}{attempt}"
+    def _add_marker(self, name: str) -> None:
+        (self._root / name).mkdir(parents=True, exist_ok=True)
 
-    def _refuse_if_overtaken(self) -> None:
-        if max(attempts(self.names()), default=0) > self._attempt:
-            raise _fenced(self.path)
+    def _has_marker(self, name: str) -> bool:
+        return (self._root / name).exists()
+
+    def _remove_markers(self, names: list[str]) -> None:
+        fenced = self._root / ".fenced"
+        for name in names:
+            shutil.rmtree(fenced, ignore_errors=True)
+            with suppress(FileNotFoundError):
+                (self._root / name).rename(fenced)  # in one step, as its owner may be writing into it
+        shutil.rmtree(fenced, ignore_errors=True)
+        _sync(self._root)
+        _sync(self._root.absolute().parent)
 
 
-class RemoteFolder:
-    """An object store cannot refuse a write, so the writer looks for a higher marker before and after each.
+class RemoteFolder(Folder):
+    """A folder on an object store, which cannot refuse a write. So the writer looks for its marker around each one.
 
-    A fenced attempt can thus leave one last file, which it tells nobody of, and which the journal's chain leaves out.
+    A fenced epoch can thus leave one last file, which it tells nobody of, and which the journal's chain leaves out.
     """
 
-    def __init__(self, path: str) -> None:
-        self.path = path.rstrip("/")
-        self._attempt = 0
+    def __init__(self, store: FileStore) -> None:
+        super().__init__(store.path.rstrip("/"))
+        self._store = store
 
-    def names(self, start: str = "") -> list[str]:
-        with self._file_systems("list") as file_systems:
-            (found,) = file_systems.match([f"{self.path}/{start}**"])
-        return list({file.path.removeprefix(f"{self.path}/").partition("/")[0] for file in found.metadata_list} - {""})
+    def names(self) -> list[str]:
+        return self._retry("list", self._store.names)
 
     def open(self, name: str) -> BinaryIO:
-        with self._file_systems("read") as file_systems:
-            try:
-                return file_systems.open(f"{self.path}/{name}")
-            except Exception:
-                if file_systems.exists(f"{self.path}/{name}"):
-                    raise
-        raise FileNotFoundError(f"{self.path}/{name}")
-
-    def claim(self, attempt: int) -> None:
-        self._attempt = attempt
-        self.write(f"{_MARKER}{attempt}", [b"\n"])
-        self.delete(f"{_MARKER}{older}" for older in attempts(self.names(_MARKER)) if older < attempt)
-
-    def check(self) -> None:
-        if max(attempts(self.names(_MARKER)), default=0) > self._attempt:
-            raise _fenced(self.path)
+        return self._retry("read", self._store.open, name)
 
     def write(self, name: str, pieces: Iterable[Any]) -> None:
         self.check()
-        with self._file_systems("write") as file_systems, file_systems.create(f"{self.path}/{name}") as file:
-            file.write(b"".join(pieces))
+        self._retry("write", self._put, name, b"".join(pieces))
         self.check()
 
     def delete(self, names: Iterable[str]) -> None:
-        if paths := [f"{self.path}/{name}" for name in names]:
-            with self._file_systems("clean up") as file_systems:
-                file_systems.delete(paths)
+        for name in names:
+            self._retry("clean up", self._store.delete, name)
 
-    @contextmanager
-    def _file_systems(self, action: str) -> Iterator[Any]:
-        from apache_beam.io.filesystems import FileSystems
+    def _add_marker(self, name: str) -> None:
+        self._retry("write", self._put, name, b"\n")
 
-        # Beam tries an unreachable store again for hours, in silence.
-        notice = threading.Timer(_SILENCE_SECONDS, LOGGER.warning, ["still waiting to %s %s", action, self.path])
-        notice.start()
-        try:
-            yield FileSystems
-        except Exception as error:  # each of Beam's file systems raises its own client's errors
-            causes = getattr(error, "exception_details", None) or {self.path: error}
-            raise ChromastreamError(f"cannot {action} {self.path}: {next(iter(causes.values()))}") from error
-        finally:
-            notice.cancel()
+    def _has_marker(self, name: str) -> bool:
+        return self._retry("read", self._store.has, name)
+
+    def _put(self, name: str, data: bytes) -> None:
+        with self._store.create(name) as file:
+            file.write(data)
+
+    def _retry(self, action: str, call: Callable[..., Any], *arguments: Any) -> Any:
+        """The call's result, however long the store is away."""
+        warned = False
+        while True:
+            try:
+                return call(*arguments)
+            except (OSError, ValueError) as error:
+                if isinstance(error, FileNotFoundError) and action == "read":
+                    raise
+                if not _PASSING_ERRORS.search(str(error)):
+                    raise ChromastreamError(f"cannot {action} {self.path}: {error}") from error
+                if not warned:
+                    warned = True
+                    LOGGER.warning("waiting to %s %s: %s", action, self.path, error)
+            raise_if_stopped(self.path)
+            time.sleep(1)
 
 
 def _fenced(place: str) -> FencedError:
     return FencedError(f"a newer run has taken over {place}, so this one has stopped")
-
-
-def _remove_marker(marker: Path) -> None:
-    """Moved away first, in one step, as its owner may be writing into it."""
-    fenced = marker.with_name(".fenced")
-    shutil.rmtree(fenced, ignore_errors=True)
-    with suppress(FileNotFoundError):
-        marker.rename(fenced)
-    shutil.rmtree(fenced, ignore_errors=True)
 
 
 def _sync(directory: Path) -> None:

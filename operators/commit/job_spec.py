@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from gpu_worker.settings import ColoringSettings
 from operators.batching.source import LiveSource
 from operators.commit import resume
+from operators.commit.file_store import S3Options
 from operators.commit.folders import new_launch
 from operators.commit.journal import Journal
 from operators.commit.sink import Sink
@@ -25,14 +26,21 @@ class Launch:
     coloring: ColoringSettings
     overwrite: bool
     start: Progress  # as the state was found, or that of a new run
+    s3_options: S3Options = dataclasses.field(repr=False)
     source: LiveSource | None = None  # told of each commit
 
     @classmethod
     def on(
-        cls, state_dir: str, sink: Sink, graph: GraphSettings, coloring: ColoringSettings, overwrite: bool
+        cls,
+        state_dir: str,
+        sink: Sink,
+        graph: GraphSettings,
+        coloring: ColoringSettings,
+        overwrite: bool,
+        s3_options: S3Options,
     ) -> "Launch":
         """Writes nothing: even `overwrite` waits until the input has proved readable."""
-        journal = Journal(state_dir)
+        journal = Journal(state_dir, s3_options)
         try:
             published = sink.record()
         except DamagedError:
@@ -44,14 +52,17 @@ class Launch:
         if not overwrite:
             refuse_other_changelog(published, stored, sink.name, state_dir)
         start = stored or Progress(RunRecord(uuid.uuid4().hex, graph, ()))
-        return cls(number, state_dir, sink, coloring, overwrite, start)
+        return cls(number, state_dir, sink, coloring, overwrite, start, s3_options)
 
     def with_leg(self, leg: Leg, source: LiveSource | None = None) -> "Launch":
         return dataclasses.replace(self, start=resume.begin(self.start, leg), source=source)
 
+    def journal(self) -> Journal:
+        return Journal(self.state_dir, self.s3_options)
+
     @property
     def leg(self) -> Leg:
-        return self.start.run.legs[-1]
+        return self.start.run.segments[-1]
 
 
 def refuse_other_changelog(published: RunRecord | None, stored: Progress | None, sink: str, state_dir: str) -> None:
@@ -69,9 +80,9 @@ def refuse_other_changelog(published: RunRecord | None, stored: Progress | None,
 
 def committed(launch: Launch) -> Progress:
     """Until the launch has written its first entry, the journal's head may be of another run, or another input."""
-    head, start = Journal(launch.state_dir).peek(), launch.start
+    head, start = launch.journal().peek(), launch.start
     return head if head and head.run.id == start.run.id and _inputs(head) == _inputs(start) else start
 
 
 def _inputs(progress: Progress) -> list[object]:
-    return [leg.input for leg in progress.run.legs[-1:]]
+    return [leg.input for leg in progress.run.segments[-1:]]

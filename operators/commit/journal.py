@@ -4,6 +4,7 @@ import io
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
+from operators.commit.file_store import S3Options
 from operators.commit.folders import attempts, open_folder, visible
 from schemas.errors import InputError
 from schemas.stored import envelope
@@ -27,9 +28,9 @@ class _MissingError(DamagedError):
 class Journal:
     """Anyone may `peek`. The rest is for the attempt that has claimed it."""
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, s3_options: S3Options | None = None) -> None:
         self.path = path
-        self._folder = open_folder(path)
+        self._folder = open_folder(path, s3_options)
         self._attempt = 0
         self._chain: dict[StateFile, int] = {}  # oldest first, with the size of each file that has been read or written
         self._record: tuple[Step, RunRecord] | None = None  # the one last read or written, and the file that holds it

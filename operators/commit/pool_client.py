@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from gpu_worker.batches import ColoredBatches, EdgeChanges, Ids
-from gpu_worker.graph_state import Ledger
+from gpu_worker.graph_state import GraphState
 from gpu_worker.pool import open_pool
 from gpu_worker.pool.protocol import Job, Pool, PoolLostError
 from gpu_worker.settings import ColoringSettings
@@ -27,9 +27,9 @@ _MOST_LOSSES = 5  # within one request
 _NOTHING_LOST = "Nothing is lost: the same command goes on from here"
 
 
-def recover(journal: Journal, graph: GraphSettings) -> tuple[Ledger, Coloring]:
+def recover(journal: Journal, graph: GraphSettings) -> tuple[GraphState, Coloring]:
     """The state at the journal's head. Entries hold results, so nothing is colored again."""
-    ledger, coloring = Ledger(graph), Coloring()
+    ledger, coloring = GraphState(graph), Coloring()
     for entry in journal.entries():
         with reading(journal.path, "a chain of entries that fit together"):
             ledger.restore(entry.graph)
@@ -47,7 +47,7 @@ class Dispatcher:
         self._graph = graph
         self._pool = open_pool(settings, job)
 
-    def fill(self, ledger: Ledger, coloring: Coloring) -> None:
+    def fill(self, ledger: GraphState, coloring: Coloring) -> None:
         try:
             self._pool.restore(coloring.graph(ledger), coloring.owners())
         except PoolLostError as error:

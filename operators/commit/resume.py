@@ -18,8 +18,8 @@ AFRESH = "start afresh with --overwrite or another output and state directory"
 def refuse_other_meaning(progress: Progress, graph: GraphSettings, log: LogSettings) -> None:
     """These options decide what the stored graph is, so they hold for as long as it does."""
     _refuse_changes(progress.run.graph, graph, ("edge_ttl", "directed"))
-    if progress.run.legs:
-        _refuse_changes(progress.run.legs[-1].log, log, ("bipartite",))
+    if progress.run.segments:
+        _refuse_changes(progress.run.segments[-1].log, log, ("bipartite",))
 
 
 def refuse_other_reading(stored: LogSettings, given: LogSettings) -> None:
@@ -29,21 +29,21 @@ def refuse_other_reading(stored: LogSettings, given: LogSettings) -> None:
 
 def begin(progress: Progress, leg: Leg) -> Progress:
     """The progress with `leg` as its last, from the next batch on. Doing it twice changes nothing."""
-    legs = progress.run.legs
+    legs = progress.run.segments
     position = progress.position
     if legs and legs[-1].input != leg.input:
         _refuse_other_input(progress, leg)
         position = {}
-        while not progress.finished and legs and legs[-1].input == progress.run.legs[-1].input:
+        while not progress.finished and legs and legs[-1].input == progress.run.segments[-1].input:
             legs = legs[:-1]  # nothing was taken from it
     if not legs or dataclasses.replace(leg, first_batch=legs[-1].first_batch) != legs[-1]:
         legs = (*legs, dataclasses.replace(leg, first_batch=progress.batches))
-    run = dataclasses.replace(progress.run, legs=legs)
+    run = dataclasses.replace(progress.run, segments=legs)
     return dataclasses.replace(progress, run=run, position=position, finished=False)
 
 
 def _refuse_other_input(progress: Progress, leg: Leg) -> None:
-    old, new = progress.run.legs[-1].input, leg.input
+    old, new = progress.run.segments[-1].input, leg.input
     if isinstance(old, InputTopic) and isinstance(new, InputTopic) and old.name == new.name:
         raise InputError(
             f"the topic {old.name} has been deleted and created again since this state read it, so the stored offsets "
@@ -59,7 +59,7 @@ def _refuse_other_input(progress: Progress, leg: Leg) -> None:
                 f"with the release that began it, or {AFRESH}"
             )
         raise InputError(f"the last run has not finished {name}. Run it again first, or {AFRESH}")
-    if any(earlier.input == new for earlier in progress.run.legs):
+    if any(earlier.input == new for earlier in progress.run.segments):
         raise InputError("another run has just read this input into the state; run the command again")
 
 

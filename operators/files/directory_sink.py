@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from operators.batching.splits import Int64s
 from operators.commit.folders import LocalFolder, attempts, visible
 from operators.commit.sink import Damage, Held
 from schemas.batching import SourcedChunk
 from schemas.errors import InputError
+from schemas.events import times_of
 from schemas.stored.arrow_files import encode_table
 from schemas.stored.directory import FOLDERS, MANIFEST, RECORD, ChangelogDirectory, file_name, rows_between
 from schemas.stored.errors import DamagedError
@@ -88,12 +88,12 @@ class DirectorySink:
         self._folder.write(RECORD, [record.to_json(), b"\n"])
 
     def write(self, chunk: SourcedChunk) -> None:
-        first, times = chunk.batches["batch_id"][0].as_py(), _event_times(chunk.batches)
+        first, times = chunk.batches["batch_id"][0].as_py(), times_of(chunk.batches, "event_time")
         old = int(np.searchsorted(times, times[-1] - self._retain)) if self._retain else 0
         # Only whole segments are removed, so none may hold batches that are further apart in time than `retain`.
         for start, end in ((0, old), (old, len(times))) if old else ((0, len(times)),):
             tables = {folder: rows_between(getattr(chunk, folder), first + start, first + end) for folder in _SEGMENT}
-            oldest = _event_times(self._newest["batches"][1][:1])
+            oldest = times_of(self._newest["batches"][1][:1], "event_time")
             is_apart = bool(self._retain and oldest.size and times[end - 1] - oldest[0] > self._retain)
             if self._append(first + start, tables, is_apart):
                 self._note(batches=first + end)
@@ -108,7 +108,9 @@ class DirectorySink:
         first_letter, letters = self._newest["rejected"]
         self._note(batch_id + 1, first_letter + letters.num_rows)
         if self._retain:
-            self._remove_older_than(int(_event_times(self._newest["batches"][1])[-1]) - self._retain, batch_id + 1)
+            self._remove_older_than(
+                int(times_of(self._newest["batches"][1], "event_time")[-1]) - self._retain, batch_id + 1
+            )
 
     def close(self) -> None:
         self._newest = {}
@@ -119,7 +121,7 @@ class DirectorySink:
         record, batches, letters, damage = stored.record(), stored.removed().batches, 0, None
         if not record:
             return Held(stored.next_batch(), 0)
-        topic_legs = [leg.first_batch for leg in record.legs if isinstance(leg.input, InputTopic)]
+        topic_legs = [leg.first_batch for leg in record.segments if isinstance(leg.input, InputTopic)]
         try:
             for chunk in stored.chunks(batches):
                 ids = chunk.batches["batch_id"].to_numpy()
@@ -159,7 +161,7 @@ class DirectorySink:
         removed = self._manifest.removed
         while removed.batches < self._newest["batches"][0]:
             batches = self._stored.table("batches", removed.batches)
-            end, newest = removed.batches + batches.num_rows, int(_event_times(batches)[-1])
+            end, newest = removed.batches + batches.num_rows, int(times_of(batches, "event_time")[-1])
             if end > covered or newest >= time:
                 break
             removed = Removed(end, removed.events + pc.sum(batches["events"]).as_py(), newest)
@@ -191,7 +193,3 @@ class DirectorySink:
 
     def _holds_state(self, name: str) -> bool:
         return Path(os.path.realpath(self._state_dir)).is_relative_to((self._stored.path / name).resolve())
-
-
-def _event_times(batches: pa.Table) -> Int64s:
-    return batches["event_time"].to_numpy().view(np.int64)

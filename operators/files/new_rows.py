@@ -38,9 +38,9 @@ class NewRows:
 
 def new_rows(progress: Progress, contents: Sequence[FileContent], log: LogSettings, on_repeat: str | None) -> NewRows:
     """What a run left unfinished, or else all that is new. Raises InputError where that cannot be told."""
-    inputs = [(leg.input, leg.log) for leg in progress.run.legs if isinstance(leg.input, InputFiles)]
+    inputs = [(leg.input, leg.log) for leg in progress.run.segments if isinstance(leg.input, InputFiles)]
     unfinished = inputs[-1][0] if inputs and not progress.finished else None
-    if unfinished and unfinished is not progress.run.legs[-1].input:
+    if unfinished and unfinished is not progress.run.segments[-1].input:
         unfinished = None
     if unfinished and not resume.has_begun(progress):
         inputs, unfinished = [(read, settings) for read, settings in inputs if read != unfinished], None

@@ -3,8 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
-from operators.batching.splits import times_of
 from operators.decode.fields.columns import shown
+from schemas.events import times_of
 from schemas.settings import format_duration
 from schemas.stored.state import Progress
 from schemas.terminal import LOGGER

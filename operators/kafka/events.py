@@ -10,9 +10,9 @@ from operators.batching.source import Stretch
 from operators.decode.records import decode_records
 from operators.kafka.client.cluster import Cluster
 from operators.kafka.client.fetching import Fetched, fetch_range
-from operators.kafka.client.record_batches import MOST_EXPANDED_BYTES, Integers, to_columns
+from operators.kafka.client.record_batches import MOST_EXPANDED_BYTES, to_columns
 from schemas.errors import InputError
-from schemas.events import DEAD_LETTERS, Decoded
+from schemas.events import DEAD_LETTERS, Decoded, Int64s
 from schemas.limits import size_text
 from schemas.log_settings import LogSettings
 
@@ -40,7 +40,7 @@ def to_stretches(
     decoded = decode_records(values, timestamps, settings, clock=clock, max_skew=max_skew, place=place)
     firsts = np.searchsorted(owners, np.arange(len(fetches) + 1))
 
-    def share(table: pa.Table, records: Integers, index: int) -> tuple[pa.Table, Integers]:
+    def share(table: pa.Table, records: Int64s, index: int) -> tuple[pa.Table, Int64s]:
         start, stop = np.searchsorted(records, firsts[index : index + 2])
         return table.slice(start, stop - start), offsets[records[start:stop]]
 

@@ -19,7 +19,7 @@ from operators.kafka.events import to_stretches
 from operators.kafka.group import GroupOffsets
 from schemas.batching import Position
 from schemas.errors import InputError
-from schemas.events import DEAD_LETTERS, EVENTS, Decoded
+from schemas.events import NOTHING_DECODED
 from schemas.log_settings import LogSettings
 from schemas.stored.run_record import InputTopic
 
@@ -28,7 +28,6 @@ _ENOUGH_BYTES = 256 << 10
 _TICK_SECONDS = (0.002, 0.25)  # the least and the most
 # This often, new partitions are looked for, and quiet ones are named again so that the batcher still counts on them.
 _ROLL_CALL_SECONDS = 1.0
-_NOTHING = Decoded(EVENTS.empty_table(), DEAD_LETTERS.empty_table())
 _NO_OFFSETS = np.empty(0, np.int64)
 _START_OVER = "to start over from what the topic holds now, run with --overwrite"
 
@@ -138,7 +137,7 @@ class _Reading:
             changed = self._note_backlogs(fetches)
             for number in self._lanes if roll_call else changed:
                 offset = self._lanes[number].offset
-                stretches.setdefault(number, Stretch(number, offset, offset, _NOTHING, _NO_OFFSETS, _NO_OFFSETS))
+                stretches.setdefault(number, Stretch(number, offset, offset, NOTHING_DECODED, _NO_OFFSETS, _NO_OFFSETS))
             yield SourceChunk(tuple(map(self._pass_on, stretches.values())), clock)
 
     def _fetch(self, tick: float, roll_call: bool) -> list[Fetched]:

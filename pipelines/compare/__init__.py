@@ -74,14 +74,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _compare(settings: CompareSettings) -> None:
-    from operators.files.remote_logs import BeamFiles
     from pipelines.compare.trial import best_trade_offs
 
     LOGGER.setLevel(logging.WARNING if settings.quiet else logging.INFO)
     specs = settings.algorithm or USEFUL_SET + (("bipartite-dynamic",) if settings.reading.bipartite else ())
     entrants = [_coloring(spec, settings) for spec in dict.fromkeys(specs)]
     plot = settings.output or (None if settings.json else "compare.png")
-    files = find_files(settings.log, BeamFiles())
+    files = find_files(settings.log)
     log = read_log(files, settings.reading)
     if not log.events:
         raise InputError(f"{files[0].name} holds no events, so there is nothing to compare")

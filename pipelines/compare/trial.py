@@ -11,10 +11,10 @@ import pyarrow as pa
 
 from gpu_worker.algorithms.algorithm import MisfitError
 from gpu_worker.batches import NO_COLOR, ColoredBatches, Counts, Worker
-from gpu_worker.graph_state import Ledger
+from gpu_worker.graph_state import GraphState
 from operators.batching.batcher import batch_ends
 from schemas.batching import BatchSettings
-from schemas.events import EVENTS, Decoded
+from schemas.events import EVENTS, Decoded, times_of
 from schemas.graph import GraphSettings
 
 _EVENTS_A_CALL = 4096
@@ -80,21 +80,21 @@ def calls_of(log: Iterable[Decoded], settings: BatchSettings) -> Calls:
     pending = EVENTS.empty_table()
     for chunk in log:
         pending = pa.concat_tables([pending, chunk.events])
-        ends = batch_ends(_times(pending), settings, flush=False)
+        ends = batch_ends(times_of(pending), settings, flush=False)
         start = 0
         for group in np.split(ends, np.flatnonzero(np.diff(ends // _EVENTS_A_CALL)) + 1) if len(ends) else ():
             yield pending.slice(start, group[-1] - start), group - start
             start = group[-1]
         pending = pending.slice(start)
     if pending.num_rows:
-        yield pending, batch_ends(_times(pending), settings)
+        yield pending, batch_ends(times_of(pending), settings)
 
 
 def run_trial(
     algorithm: str, worker: Worker, calls: Calls, graph: GraphSettings, budget: float, advance: Callable[[int], object]
 ) -> Trial:
     """Only the worker's own time counts, also against the budget. `advance` is told of each call's events."""
-    trial, ledger = Trial(algorithm), Ledger(graph)
+    trial, ledger = Trial(algorithm), GraphState(graph)
     try:
         for events, ends in calls:
             applied = ledger.apply(events, ends)
@@ -122,10 +122,6 @@ def best_trade_offs(trials: Iterable[Trial]) -> list[Trial]:
         for trial, own in points.items()
         if not any(other != own and other[0] <= own[0] and other[1] <= own[1] for other in points.values())
     ]
-
-
-def _times(events: pa.Table) -> Counts:
-    return events["time"].cast(pa.int64()).to_numpy()
 
 
 class _OverBudget(BaseException):

@@ -39,7 +39,7 @@ def render_page(digest: Digest, by_batch: bool) -> str:
 
 def _source(record: RunRecord) -> str:
     names: dict[str, None] = {}
-    for leg in record.legs:
+    for leg in record.segments:
         if isinstance(leg.input, InputFiles):
             names |= dict.fromkeys(PurePath(file.name).name for file in leg.input.files)
         elif isinstance(leg.input, InputTopic):
@@ -49,9 +49,9 @@ def _source(record: RunRecord) -> str:
 
 def _options(record: RunRecord) -> Iterator[str]:
     yield "Chromastream report"
-    if record.legs:
-        yield ", then ".join(algorithm for algorithm, _ in groupby(leg.algorithm for leg in record.legs))
-        batching = record.legs[-1].batching
+    if record.segments:
+        yield ", then ".join(algorithm for algorithm, _ in groupby(leg.algorithm for leg in record.segments))
+        batching = record.segments[-1].batching
         window = f" and {format_duration(batching.batch_window)}" if batching.batch_window else ""
         yield f"batches of up to {batching.batch_size:,} events{window}"
     if record.graph.edge_ttl:

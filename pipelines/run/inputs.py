@@ -10,12 +10,12 @@ from operators.batching.batcher import TICKS_A_WAIT
 from operators.batching.groups import BatchGroup
 from operators.commit import resume
 from operators.commit.colorer import Colorer
+from operators.commit.file_store import S3Options
 from operators.commit.job_spec import Launch
 from operators.decode.logs import find_files
 from operators.decode.logs.content import FileContent
 from operators.files.locations import absolute, locate
 from operators.files.new_rows import new_rows
-from operators.files.remote_logs import BeamFiles
 from operators.files.stray_times import LATEST_EVENTS, warn_of_stray_times
 from operators.kafka.address import KafkaAddress, is_kafka
 from pipelines.run.runners import Runner
@@ -36,25 +36,21 @@ class Plan:
     run: Callable[[], None]
 
 
-def first_launch(settings: RunSettings) -> Launch:
-    return _launch(settings, settings.overwrite)
-
-
 def plans(settings: RunSettings, launch: Launch, runner: Runner) -> Iterator[Plan]:
     """Each is made once the one before it has run: an unfinished log comes before the new ones."""
     if is_kafka(settings.input[0]):
         yield _topic_plan(settings, launch, runner)
         return
-    files = [FileContent(file) for file in find_files(settings.input, BeamFiles())]
+    files = [FileContent(file) for file in find_files(settings.input)]
     plan = _files_plan(settings, launch, runner, files) or _upkeep_plan(settings, launch)
     while plan:
         yield plan
-        plan = _files_plan(settings, _launch(settings, overwrite=False), runner, files)
+        plan = _files_plan(settings, new_job(settings, False, launch.s3_options), runner, files)
 
 
-def _launch(settings: RunSettings, overwrite: bool) -> Launch:
+def new_job(settings: RunSettings, overwrite: bool, s3_options: S3Options) -> Launch:
     sink, state_dir = locate(settings.output, settings.state_dir, settings.kafka.kafka_config, settings.retain)
-    launch = Launch.on(state_dir, sink, settings.graph, settings.coloring, overwrite)
+    launch = Launch.on(state_dir, sink, settings.graph, settings.coloring, overwrite, s3_options)
     resume.refuse_other_meaning(launch.start, settings.graph, settings.log)
     return launch
 

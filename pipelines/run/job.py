@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from gpu_worker.workers import check_settings
-from operators.commit.journal import Journal
+from operators.commit.file_store import s3_options_in
 from operators.commit.stopping import StoppedError, stopped_by
 from operators.kafka.address import is_kafka
 from pipelines.run.beam_options import beam_options
-from pipelines.run.inputs import first_launch, plans
+from pipelines.run.inputs import new_job, plans
 from pipelines.run.metrics import serving_metrics
 from pipelines.run.progress import progress_bar
 from pipelines.run.runners import open_runner
@@ -24,7 +24,7 @@ def run_job(settings: RunSettings, beam_arguments: Sequence[str], began: float) 
     options = beam_options(beam_arguments, flag_names(RunSettings))
     check_settings(settings.coloring)
 
-    launch = first_launch(settings)
+    launch = new_job(settings, settings.overwrite, s3_options_in(options.get_all_options()))
     stop = Stop()
     with serving_metrics(settings, launch) as follow, open_runner(settings, options, launch, stop) as runner:
         for plan in plans(settings, launch, runner):
@@ -34,7 +34,7 @@ def run_job(settings: RunSettings, beam_arguments: Sequence[str], began: float) 
             if stop.is_set():
                 break
 
-    end = Journal(launch.state_dir).peek() or launch.start
+    end = launch.journal().peek() or launch.start
     summary = summarize(launch.start, end, time.perf_counter() - began, settings.output)
     print(json.dumps(summary, indent=2) if settings.json else as_text(summary))
     # Stopping is how a live run ends, but a log that is stopped has not been done.

@@ -5,10 +5,9 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from apache_beam.io.filesystems import FileSystems
-
 from gpu_worker.metrics import Sample, graph_samples, partition_samples, serving
 from operators.commit.colorer import STAGES
+from operators.commit.file_store import FileStore
 from operators.commit.job_spec import Launch, committed
 from operators.kafka.address import KafkaAddress, is_kafka
 from pipelines.run.settings import RunSettings
@@ -74,13 +73,11 @@ class _RunMetrics:
             yield from self.topic.samples(progress.position)
 
     def _look(self) -> None:
-        progress, state_dir = committed(self._launch), self._launch.state_dir
-        # One listing gives all the sizes, and it is the same call for a disk and for an object store.
-        listed = FileSystems.match([f"{state_dir.rstrip('/')}/*"])[0].metadata_list
-        files = [file for file in listed if StateFile.named(file.path.rpartition("/")[2])]
-        self._journal_bytes = sum(file.size_in_bytes for file in files)
+        progress, store = committed(self._launch), FileStore(self._launch.state_dir, self._launch.s3_options)
+        files = [file for file in store.files() if StateFile.named(file.base_name)]
+        self._journal_bytes = sum(file.size for file in files)
         if progress.batches != self._progress.batches:
-            self._last_batch = max((file.last_updated_in_seconds for file in files), default=self._last_batch)
+            self._last_batch = max((file.mtime.timestamp() for file in files), default=self._last_batch)
         self._progress = progress
 
 

@@ -18,7 +18,7 @@ def summarize(start: Progress, end: Progress, seconds: float, output: str) -> di
         "dead_letters": end.dead_letters,
         "optimal": counts["palette"] == counts["lower_bound"],
         "gap": counts["palette"] - counts["lower_bound"],
-        "algorithm": end.run.legs[-1].algorithm,
+        "algorithm": end.run.segments[-1].algorithm,
         "partitions": list(end.run.partitions),
         "this_run": {
             "batches": end.batches - start.batches,

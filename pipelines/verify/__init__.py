@@ -22,8 +22,6 @@ from schemas.terminal import LOGGER
 if TYPE_CHECKING:
     from pipelines.verify.spans import Totals
 
-_FINAL_FIGURES = ("vertices", "edges", "colors", "palette", "lower_bound")
-
 
 @dataclass(frozen=True)
 class VerifySettings:
@@ -61,6 +59,8 @@ def _verify(settings: VerifySettings) -> None:
 
 def _verdict(totals: "Totals") -> Iterator[str]:
     """Says what holds, and just as plainly what could not be checked."""
+    from schemas.changelog import LATEST
+
     if not totals.has_whole_graph:
         yield "OK, in part: the batches that are left are consistent, and proper on the edges that their events show."
     else:
@@ -69,7 +69,7 @@ def _verdict(totals: "Totals") -> Iterator[str]:
     yield f"checked  batches {totals.batches:,}, events {totals.events:,}, deltas {totals.deltas:,}"
     if not (last := totals.last):
         return
-    yield "final    " + ", ".join(f"{name.replace('_', ' ')} {last[name]:,}" for name in _FINAL_FIGURES)
+    yield "final    " + ", ".join(f"{name.replace('_', ' ')} {last[name]:,}" for name in LATEST)
     if totals.clique_batch is None:
         why = "no snapshot gives its clique" if totals.has_whole_graph else "its clique may have older edges"
         yield f"not checked: `lower_bound`, beyond being at most `colors`, as {why}"

@@ -20,10 +20,9 @@ from pipelines.verify.names import number
 from pipelines.verify.reading.rows import integers
 from pipelines.verify.reading.walk import Span
 from schemas.changelog import clique_in
+from schemas.events import NO_TIME
 from schemas.graph import GraphSettings
 from schemas.stored.manifest import Removed
-
-_NO_TIME = np.iinfo(np.int64).min
 
 
 class Checker:
@@ -36,7 +35,7 @@ class Checker:
         self._names = pa.array([], pa.string())
         self._colors = np.empty(0, np.int32)
         self._standing = Events(*(np.empty(0, kind) for kind in (np.int32, np.int32, np.int8, np.int64)))
-        self._newest = _NO_TIME
+        self._newest = NO_TIME
 
     @property
     def size(self) -> int:
@@ -59,7 +58,7 @@ class Checker:
         self._colors = np.full(len(self._names), NO_COLOR, np.int32)
         self._colors[vertex] = integers(coloring, "color")
         self._standing = self._standing.renumbered(known)
-        self._newest = max(self._newest, _NO_TIME if removed.event_time is None else removed.event_time)
+        self._newest = max(self._newest, NO_TIME if removed.event_time is None else removed.event_time)
 
     def check(self, span: Span) -> None:
         """Raises the span's first Fault."""

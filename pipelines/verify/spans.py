@@ -43,7 +43,7 @@ def verify(
     record = changelog.record()
     assert record
     with contextlib.ExitStack() as closing:
-        walk = Walk(changelog, record.legs, removed, inputs, kafka_config, closing)
+        walk = Walk(changelog, record.segments, removed, inputs, kafka_config, closing)
         checker = Checker(record.graph, snapshot, walk.has_all_events)
         totals = Totals(removed.batches, walk.has_all_events)
         for events in walk.removed_events():

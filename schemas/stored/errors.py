@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import msgspec
+
 from schemas.errors import InputError
 
 
@@ -27,7 +29,15 @@ def reading(place: object, what: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError, RecursionError, NotImplementedError, OSError) as error:
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        RecursionError,
+        NotImplementedError,
+        OSError,
+        msgspec.DecodeError,
+    ) as error:
         raise DamagedError(place, f"it is not {what}") from error
 
 

@@ -1,7 +1,8 @@
 """The manifest of a changelog directory. It tells files that were lost from those that were never written."""
 
-import dataclasses
 from dataclasses import dataclass
+
+import msgspec
 
 from schemas.stored import checked_json
 from schemas.stored.errors import reading
@@ -25,10 +26,9 @@ class Manifest:
     removed: Removed = Removed()
 
     def to_json(self) -> bytes:
-        return checked_json.encode("manifest", dataclasses.asdict(self))
+        return checked_json.encode("manifest", msgspec.to_builtins(self))
 
     @classmethod
     def from_json(cls, text: bytes, place: object) -> "Manifest":
         with reading(place, "the manifest of a changelog"):
-            body = checked_json.decode("manifest", text, place)
-            return cls(body["batches"], body["dead_letters"], Removed(**body["removed"]))
+            return msgspec.convert(checked_json.decode("manifest", text, place), cls)

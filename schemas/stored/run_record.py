@@ -1,8 +1,8 @@
 """The run's record: its inputs and options. It goes with the changelog, so that `verify` needs nothing else."""
 
-import dataclasses
 from dataclasses import dataclass
-from typing import Any
+
+import msgspec
 
 from schemas.batching import BatchSettings
 from schemas.graph import GraphSettings
@@ -30,8 +30,7 @@ class InputFile:
     version: FileVersion | None = None  # the first release did not record it
 
 
-@dataclass(frozen=True)
-class InputFiles:
+class InputFiles(msgspec.Struct, frozen=True, tag="files"):
     """Files that are sorted together, as by `read_log(files, settings, first_row)`, and what they held."""
 
     files: tuple[InputFile, ...]
@@ -40,8 +39,7 @@ class InputFiles:
     rejected: int
 
 
-@dataclass(frozen=True)
-class InputTopic:
+class InputTopic(msgspec.Struct, frozen=True, tag="topic"):
     """`id` is the broker's, so it changes when the topic is created again."""
 
     name: str
@@ -66,34 +64,25 @@ class Leg:
 class RunRecord:
     id: str  # random; it ties a changelog to its state
     graph: GraphSettings
-    legs: tuple[Leg, ...]
+    segments: tuple[Leg, ...]
     partitions: tuple[dict[str, int], ...] = ()  # the figures of each, as of the newest snapshot; none for just one
 
     def to_json(self) -> bytes:
-        body = dataclasses.asdict(self)
-        for leg in body["legs"]:
-            # The first release's reader passes over a new key of a leg, but refuses one of a file.
-            if leg["input"] and "files" in leg["input"]:
-                leg["versions"] = [file.pop("version") for file in leg["input"]["files"]]
+        body = msgspec.to_builtins(self)
+        body["legs"] = body.pop("segments")
+        for segment in body["legs"]:
+            # The first release's reader passes over a new key of a segment, but refuses one of an input or a file.
+            if segment["input"] and segment["input"].pop("type") == "files":
+                segment["versions"] = [file.pop("version") for file in segment["input"]["files"]]
         return checked_json.encode("run", body)
 
     @classmethod
     def from_json(cls, text: bytes | str, place: object) -> "RunRecord":
         with reading(place, "the record of a run"):
-            run = checked_json.decode("run", text, place)
-            return cls(run["id"], GraphSettings(**run["graph"]), tuple(map(_leg, run["legs"])), (*run["partitions"],))
-
-
-def _leg(leg: dict[str, Any]) -> Leg:
-    log, batching = LogSettings(**leg["log"]), BatchSettings(**leg["batching"])
-    return Leg(leg["first_batch"], _input(leg["input"], leg.get("versions")), log, batching, leg["algorithm"])
-
-
-def _input(stored: dict[str, Any] | None, versions: list[Any] | None) -> InputFiles | InputTopic | None:
-    if stored is None:
-        return None
-    if "files" not in stored:
-        return InputTopic(**stored)
-    pairs = zip(stored["files"], versions or [None] * len(stored["files"]), strict=True)
-    files = tuple(InputFile(**file, version=version and FileVersion(**version)) for file, version in pairs)
-    return InputFiles(**{**stored, "files": files})
+            body = checked_json.decode("run", text, place)
+            for segment in body["legs"]:
+                if read := segment["input"]:
+                    read["type"] = "files" if "files" in read else "topic"
+                    for index, version in enumerate(segment.get("versions", ())):
+                        read["files"][index]["version"] = version
+            return msgspec.convert(body | {"segments": body["legs"]}, cls)

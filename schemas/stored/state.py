@@ -1,24 +1,21 @@
 """The files of a state directory: journal entries and snapshots, which have one form."""
 
-import dataclasses
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import msgspec
 import pyarrow as pa
 
-from schemas.batching import RANGES, Position, SourcedChunk, position_from_json, position_to_json
-from schemas.changelog import BATCHES, DELTAS
+from schemas.batching import RANGES, Position, SourcedChunk
+from schemas.changelog import BATCHES, DELTAS, LATEST, SUMMED
 from schemas.events import DEAD_LETTERS
 from schemas.graph import ARCS, NAMES, TIMED_ARCS, GraphRecord
 from schemas.stored import envelope
 from schemas.stored.buffers import Pieces
 from schemas.stored.errors import reading
 from schemas.stored.run_record import RunRecord
-
-SUMMED = ("events", "ignored", "late", "inserted", "deleted", "recolored")
-LATEST = ("vertices", "edges", "colors", "palette", "lower_bound")
 
 COLORS = pa.schema([("id", pa.int32()), ("color", pa.int32())])  # the rows apply in order; -1 is no color
 CLIQUE = pa.schema([("id", pa.int32())])
@@ -67,8 +64,8 @@ class Progress:
 
     def to_header(self, record_at: Step | None = None) -> dict[str, Any]:
         """With `record_at`, the header names the earlier file that holds the run's record, rather than repeat it."""
-        header = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return header | {"run": record_at or self.run.to_json().decode(), "position": position_to_json(self.position)}
+        rows = [[lane, *cursor] for lane, cursor in self.position.items()]
+        return vars(self) | {"run": record_at or self.run.to_json().decode(), "position": rows}
 
     @classmethod
     def from_header(cls, header: dict[str, Any], place: object, record_at: RecordAt | None = None) -> "Progress":
@@ -77,7 +74,8 @@ class Progress:
                 run = RunRecord.from_json(header["run"], place)
             else:
                 run = record_at(Step(*header["run"]))
-            return dataclasses.replace(cls(**header), run=run, position=position_from_json(header["position"]))
+            by_lane = {lane: cursor for lane, *cursor in header["position"]}
+            return msgspec.convert(header | {"run": run, "position": by_lane}, cls)
 
 
 @dataclass(frozen=True)

@@ -50,10 +50,9 @@ void churn_partitions(Algorithm algorithm, Layout layout) {
 // Names of every length come and go. A second ledger follows by the records, and a third starts from a snapshot.
 template <class Slot>
 void churn_ledger(bool directed) {
-  using namespace chroma::ledger;
   std::mt19937 random(directed);
-  Ledger<Slot> first(directed, 900), follower(directed, 900), restored(directed, 900);
-  auto restore = [](Ledger<Slot>& ledger, const Record& record) {
+  GraphState<Slot> first(directed, 900), follower(directed, 900), restored(directed, 900);
+  auto restore = [](GraphState<Slot>& ledger, const GraphRecord& record) {
     const ArcRows& arcs = record.arcs;
     const char* text = reinterpret_cast<const char*>(record.names.text.data());
     ledger.restore({record.ids.data(),
@@ -86,8 +85,9 @@ void churn_ledger(bool directed) {
       return StringsView<int32_t>{offsets[end].data(), texts[end].data(), texts[end].size()};
     };
     int64_t ends[] = {static_cast<int64_t>(ops.size() / 2), static_cast<int64_t>(ops.size())};
-    Applied applied = first.apply({{column(0), column(1), ops.data(), times.data(), ops.size()}}, ends, 2);
-    first.names(applied.changes.src.data(), applied.changes.src.size(), applied.ends.data(), 2, {&applied.departures});
+    AppliedColumns applied = first.apply({{column(0), column(1), ops.data(), times.data(), ops.size()}}, ends, 2);
+    first.names(applied.changes.src.data(), applied.changes.src.size(), applied.ends.data(), 2,
+                {&applied.removed_vertices});
     restore(follower, applied.record);
     require(first.edges() == follower.edges(), "the records give another graph");
   }
@@ -109,8 +109,8 @@ int main() {
     for (int ghost_layers : {1, 2}) churn_partitions(algorithm, {5, ghost_layers, true});
   }
   for (bool directed : {false, true}) {
-    churn_ledger<ledger::Arc>(directed);
-    churn_ledger<ledger::TimedArc>(directed);
+    churn_ledger<Arc>(directed);
+    churn_ledger<TimedArc>(directed);
   }
   std::printf("%d\n", Threads::threads_started > 0 ? batches : 0);
 }

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpu_worker import graph_state
-from gpu_worker.graph_state import Ledger
+from gpu_worker.graph_state import GraphState
 from schemas.events import Op
 from schemas.graph import GraphSettings
 from tests.model import SECOND, Model, as_table, edge, random_events
@@ -49,7 +49,7 @@ def state(ledger):
 
 
 def check_against_model(graph, calls):
-    ledger, model, edges = Ledger(graph), Model(graph.edge_ttl, graph.directed), set()
+    ledger, model, edges = GraphState(graph), Model(graph.edge_ttl, graph.directed), set()
     # Names are asked for only after the last call, when ids have passed through many hands.
     for batches, applied in [(batches, apply(ledger, batches)) for batches in calls]:
         changes = applied.changes
@@ -87,15 +87,15 @@ def test_long_streams_follow_the_model(graph, vertices, longest_batch, disorder)
 @every_kind
 def test_changes_and_ids_do_not_depend_on_calls_or_restarts(graph):
     batches = cut(random_events(4, 5000, 300, disorder=60, name=name_of_any_length), 5, 60)
-    whole = Ledger(graph)
+    whole = GraphState(graph)
     expected = changes_by_batch(apply(whole, batches))
 
-    ledger, records, changes = Ledger(graph), [], []
+    ledger, records, changes = GraphState(graph), [], []
     for index, call in enumerate(cut(batches, 6, 12)):
         applied = apply(ledger, call)
         changes += changes_by_batch(applied)
         records = [ledger.snapshot()] if index % 4 == 3 else [*records, applied.record]
-        recovered = Ledger(graph)
+        recovered = GraphState(graph)
         for record in records:
             recovered.restore(record)
         assert state(recovered) == state(ledger)
@@ -105,7 +105,7 @@ def test_changes_and_ids_do_not_depend_on_calls_or_restarts(graph):
 
 
 def test_a_new_vertex_takes_the_lowest_id_that_was_free_before_its_batch():
-    ledger = Ledger(GraphSettings())
+    ledger = GraphState(GraphSettings())
     batches = [
         [("a", "b", Op.INSERT, 0), ("c", "d", Op.INSERT, 0)],
         [("a", "", Op.DELETE_VERTEX, 1), ("e", "c", Op.INSERT, 1)],
@@ -122,7 +122,7 @@ def test_names_that_differ_only_in_padding_or_at_the_far_end_are_apart():
 
 def test_a_star_is_built_and_torn_down_leaf_by_leaf():
     leaves = [str(leaf) for leaf in range(100_000)]
-    ledger = Ledger(GraphSettings())
+    ledger = GraphState(GraphSettings())
     built = apply(ledger, [[("hub", leaf, Op.INSERT, 0) for leaf in leaves]])
     halved = apply(ledger, [[(leaf, "", Op.DELETE_VERTEX, 1)] for leaf in leaves[::2]])
     gone = apply(ledger, [[("hub", "", Op.DELETE_VERTEX, 2)]])
@@ -131,15 +131,15 @@ def test_a_star_is_built_and_torn_down_leaf_by_leaf():
 
 
 def test_an_empty_ledger_is_stored_and_restored():
-    ledger = Ledger(GraphSettings(edge_ttl=SECOND))
-    ledger.restore(Ledger(GraphSettings(edge_ttl=SECOND)).snapshot())
+    ledger = GraphState(GraphSettings(edge_ttl=SECOND))
+    ledger.restore(GraphState(GraphSettings(edge_ttl=SECOND)).snapshot())
     assert ledger.snapshot().event_time is None
     assert apply(ledger, [[("a", "b", Op.INSERT, -5)]]).late.tolist() == [0]
 
 
 def test_names_come_in_chunks_that_fit_a_string_column(monkeypatch):
     monkeypatch.setattr(graph_state, "_MOST_STRING_BYTES", 8)
-    ledger = Ledger(GraphSettings())
+    ledger = GraphState(GraphSettings())
     apply(ledger, [[("alice", "bob", Op.INSERT, 0)]])
     chunks = ledger.names(np.array([0, 1, 1, 1, 0])).chunks
     assert [chunk.to_pylist() for chunk in chunks] == [["alice", "bob"], ["bob", "bob"], ["alice"]]
@@ -147,10 +147,10 @@ def test_names_come_in_chunks_that_fit_a_string_column(monkeypatch):
 
 @pytest.mark.parametrize(("op", "ends"), [(0, [2]), (0, []), (0, [1, 0, 1]), (0, [-1, 1]), (3, [1]), (-1, [1])])
 def test_a_bad_call_changes_nothing(op, ends):
-    ledger = Ledger(GraphSettings())
+    ledger = GraphState(GraphSettings())
     with pytest.raises(ValueError, match=r"ends of the batches|unknown op"):
         ledger.apply(as_table([("a", "b", op, 0)]), np.array(ends, np.int64))
-    assert state(ledger) == state(Ledger(GraphSettings()))
+    assert state(ledger) == state(GraphState(GraphSettings()))
 
 
 @pytest.mark.parametrize(
@@ -164,8 +164,8 @@ def test_a_bad_call_changes_nothing(op, ends):
     ],
 )
 def test_a_record_that_makes_no_sense_is_refused(table, column, values, complaint):
-    record = apply(Ledger(GraphSettings()), [[("a", "b", Op.INSERT, 0)]]).record
+    record = apply(GraphState(GraphSettings()), [[("a", "b", Op.INSERT, 0)]]).record
     rows = getattr(record, table).slice(0, len(values))
     damaged = pa.table(rows.to_pydict() | {column: values}, schema=rows.schema)
     with pytest.raises(ValueError, match=complaint):
-        Ledger(GraphSettings()).restore(replace(record, **{table: damaged}))
+        GraphState(GraphSettings()).restore(replace(record, **{table: damaged}))

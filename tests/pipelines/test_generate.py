@@ -8,7 +8,6 @@ import pyarrow as pa
 import pytest
 
 from operators.decode.logs import find_files, read_log
-from operators.files.remote_logs import BeamFiles
 from pipelines.generate import main
 from pipelines.generate.workloads import KINDS, Stream
 from pipelines.generate.workloads.bipartite import Bipartite
@@ -120,7 +119,7 @@ def test_a_decaying_stream_spares_young_edges():
 @pytest.mark.parametrize("name", ["log.csv", "new/log.csv.gz", "log.csv.bz2", "log.csv.zst"])
 def test_the_file_reads_back_as_the_events(tmp_path, name):
     assert main(["--output", str(tmp_path / name), "social", "--events", "9000", "--span", "1h"]) == 0
-    log = read_log(find_files([str(tmp_path / name)], BeamFiles()), LogSettings())
+    log = read_log(find_files([str(tmp_path / name)]), LogSettings())
     table, events = pa.concat_tables(chunk.events for chunk in log), Social(events=9000).generate()
     assert table["src"].to_pylist() == [f"user{vertex}" for vertex in events.src]
     assert table["op"].to_pylist() == events.op.tolist()

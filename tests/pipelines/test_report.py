@@ -60,7 +60,9 @@ def test_chromium_draws_the_page_and_ids_stay_text(tmp_path):
     with Writer(tmp_path / "out") as writer:
         source = InputFiles((InputFile("logs/<b>bold.csv", ""),), 0, 0, 0)
         record = run_record()
-        writer.sink.write_record(replace(record, legs=(replace(record.legs[0], input=source),), partitions=PARTITIONS))
+        writer.sink.write_record(
+            replace(record, segments=(replace(record.segments[0], input=source),), partitions=PARTITIONS)
+        )
         writer.write(*(dict.fromkeys([*AWKWARD_IDS, "turn\u202eed"], batch % 4) for batch in range(40)))
     page = tmp_path / "report.html"
     assert main([str(tmp_path / "out"), "--output", str(page)]) == 0

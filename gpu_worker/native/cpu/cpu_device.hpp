@@ -67,10 +67,12 @@ class CpuDevice final : public Device {
     size_t start = deltas.size();
     deltas.resize(start + sizes_[kTouched]);
     split(sizes_[kTouched], [&](size_t begin, size_t end) {
-      for (size_t at = begin; at < end; ++at) {
-        if (at + 32 < end) prefetch(&vertices_[touched[at + 32].vertex]);
-        deltas[start + at] = {touched[at].vertex, touched[at].other, vertices_[touched[at].vertex].color()};
-      }
+      auto vertex = [&](size_t at) { return &vertices_[touched[begin + at].vertex]; };
+      for_each_prefetched(
+          end - begin, [&](size_t at) { prefetch(vertex(at)); },
+          [&](size_t at) {
+            deltas[start + begin + at] = {touched[begin + at].vertex, touched[begin + at].other, vertex(at)->color()};
+          });
     });
   }
 

@@ -6,7 +6,7 @@
 #include "../hash_table.hpp"
 #include "free_ids.hpp"
 
-namespace chroma::ledger {
+namespace chroma {
 
 using Time = int64_t;
 constexpr Time kNoTime = std::numeric_limits<Time>::min();
@@ -36,4 +36,4 @@ struct TimedArc : Arc {
   Time time;  // of its newest insert
 };
 
-}  // namespace chroma::ledger
+}  // namespace chroma

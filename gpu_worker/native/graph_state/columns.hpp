@@ -7,7 +7,7 @@
 #include "arcs.hpp"
 #include "vertex_dictionary.hpp"
 
-namespace chroma::ledger {
+namespace chroma {
 
 enum Op : int8_t { kInsert, kDelete, kDeleteVertex };
 
@@ -62,18 +62,18 @@ struct ArcRows {
   }
 };
 
-struct Record {
+struct GraphRecord {
   std::vector<Id> ids;
   Strings names;
   ArcRows arcs;
   Time event_time;
 };
 
-struct Applied {
+struct AppliedColumns {
   ArcRows changes;
   std::vector<int64_t> ends, event_time, ignored, late, inserted, deleted;  // one for each batch
-  Record record;
-  Departures departures;
+  GraphRecord record;
+  RemovedVertices removed_vertices;
 };
 
-}  // namespace chroma::ledger
+}  // namespace chroma

@@ -5,9 +5,9 @@
 
 #include "arcs.hpp"
 
-namespace chroma::ledger {
+namespace chroma {
 
-class Flips {
+class EdgeDiff {
  public:
   void add(Key edge, bool came) {
     flips_.push_back(edge | came);
@@ -15,19 +15,20 @@ class Flips {
   }
 
   // An edge comes and goes by turns. So it keeps its first flip if it has an odd number of them, and else none.
-  void cancel_pairs(const KeyedHash& keyed) {
+  void cancel_pairs() {
     if (kinds_ != 3) return;
-    int bits = 66 - __builtin_clzll(flips_.size());
-    std::vector<uint32_t> firsts(size_t{1} << bits);  // an edge's first flip, counted from 1
+    firsts_.reset(2 * flips_.size());
     std::vector<uint8_t> kept(flips_.size());
-    auto home = [&](size_t i) { return keyed(edge_of(flips_[i])) >> (64 - bits); };
+    auto hash = [&](size_t i) { return firsts_.keyed()(edge_of(flips_[i])); };
     for_each_prefetched(
-        flips_.size(), [&](size_t i) { prefetch_line(&firsts[home(i)]); },
+        flips_.size(), [&](size_t i) { firsts_.prefetch(hash(i)); },
         [&](size_t i) {
-          size_t at = home(i);
-          while (firsts[at] && edge_of(flips_[firsts[at] - 1] ^ flips_[i])) at = (at + 1) & (firsts.size() - 1);
-          if (!firsts[at]) firsts[at] = static_cast<uint32_t>(i + 1);
-          kept[firsts[at] - 1] ^= 1;
+          FirstFlip own{static_cast<uint32_t>(hash(i) >> 32), static_cast<uint32_t>(i + 1)};
+          FirstFlip& first = firsts_.probe(own.hash(firsts_.keyed()), [&](FirstFlip other) {
+            return other.tag == own.tag && !edge_of(flips_[other.number - 1] ^ flips_[i]);
+          });
+          kept[first.empty() ? i : first.number - 1] ^= 1;
+          if (first.empty()) firsts_.fill(first, own);
         });
     size_t count = 0;
     for (size_t i = 0; i < kept.size(); ++i) {
@@ -47,8 +48,17 @@ class Flips {
   }
 
  private:
+  struct FirstFlip {
+    uint32_t tag;     // the top bits of the edge's hash
+    uint32_t number;  // counted from 1
+
+    bool empty() const { return !number; }
+    uint64_t hash(const KeyedHash&) const { return uint64_t{tag} << 32; }
+  };
+
+  HashTable<FirstFlip> firsts_;
   std::vector<Key> flips_;
   int kinds_ = 0;  // bit 0: an edge went; bit 1: an edge came
 };
 
-}  // namespace chroma::ledger
+}  // namespace chroma

@@ -8,17 +8,17 @@
 #include "incidence.hpp"
 #include "vertex_dictionary.hpp"
 
-namespace chroma::ledger {
+namespace chroma {
 
 template <class Slot>
-class Graph {
+class EdgeTable {
  public:
-  explicit Graph(bool directed) : directed_(directed) {}
+  explicit EdgeTable(bool directed) : directed_(directed) {}
 
-  Dictionary vertices;
-  Flips flips;  // of the current batch
+  VertexDictionary vertices;
+  EdgeDiff diff;  // of the current batch
 
-  const Table<Slot>& arcs() const { return arcs_; }
+  const HashTable<Slot>& arcs() const { return arcs_; }
   Key key(Id src, Id dst) const { return edge_key(src, dst) | (directed_ & (src > dst)); }
   void prefetch(Key key) const { arcs_.prefetch(hash(key)); }
 
@@ -46,7 +46,7 @@ class Graph {
     ++vertices.degree(lower_of(key));
     ++vertices.degree(higher_of(key));
     if (!has_reverse(key)) {
-      flips.add(edge_of(key), true);
+      diff.add(edge_of(key), true);
       incidence_.note(key);
     }
     return true;
@@ -88,13 +88,13 @@ class Graph {
   }
 
   // Vertices go only here, so that an id means one name throughout a batch.
-  void end_batch(size_t batch, Departures& departures) {
+  void end_batch(size_t batch, RemovedVertices& removed_vertices) {
     std::vector<Id> gone;
     gone.swap(emptied_);
     gone.erase(std::remove_if(gone.begin(), gone.end(), [&](Id id) { return vertices.degree(id); }), gone.end());
-    vertices.release(gone, batch, departures);
+    vertices.release(gone, batch, removed_vertices);
     incidence_.drop_if_stale(arcs_.size(), vertices.id_bound());
-    flips.clear();
+    diff.clear();
   }
 
   std::vector<Key> edges() const {
@@ -103,7 +103,7 @@ class Graph {
     arcs_.for_each([&](const Arc& arc) {
       if (!(arc.key & 1) || !has_reverse(arc.key)) edges.push_back(edge_of(arc.key));
     });
-    sort_keys(edges);
+    radix_sort(edges);
     return edges;
   }
 
@@ -122,14 +122,14 @@ class Graph {
     for (Id end : {lower_of(key), higher_of(key)}) {
       if (!--vertices.degree(end)) emptied_.push_back(end);
     }
-    if (!has_reverse(key)) flips.add(edge_of(key), false);
+    if (!has_reverse(key)) diff.add(edge_of(key), false);
   }
 
   bool directed_;
-  Table<Slot> arcs_;
+  HashTable<Slot> arcs_;
   Incidence incidence_;
   Expiry expiry_;
   std::vector<Id> emptied_;  // the vertices whose degree fell to 0 in this batch
 };
 
-}  // namespace chroma::ledger
+}  // namespace chroma

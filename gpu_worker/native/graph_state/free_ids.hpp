@@ -8,7 +8,7 @@
 #include <stdexcept>
 #include <vector>
 
-namespace chroma::ledger {
+namespace chroma {
 
 using Id = int32_t;
 constexpr Id kNoId = -1;
@@ -48,4 +48,4 @@ class FreeIds {
   std::priority_queue<Id, std::vector<Id>, std::greater<>> open_;  // the words that may have a bit set
 };
 
-}  // namespace chroma::ledger
+}  // namespace chroma

@@ -10,18 +10,18 @@
 #include "columns.hpp"
 #include "edge_table.hpp"
 
-namespace chroma::ledger {
+namespace chroma {
 
 inline void require(bool condition, const char* complaint) {
   if (!condition) throw std::invalid_argument(complaint);
 }
 
 template <class Slot>
-class Ledger {
+class GraphState {
  public:
-  Ledger(bool directed, Time lifetime) : graph_(directed), lifetime_(lifetime) {}
+  GraphState(bool directed, Time lifetime) : graph_(directed), lifetime_(lifetime) {}
 
-  Applied apply(const std::vector<EventsView>& chunks, const int64_t* ends, size_t batches) {
+  AppliedColumns apply(const std::vector<EventsView>& chunks, const int64_t* ends, size_t batches) {
     size_t rows = 0;
     for (const EventsView& chunk : chunks) {
       uint8_t highest_op = 0;
@@ -31,49 +31,48 @@ class Ledger {
     }
     require_cuts(ends, batches, rows);
 
-    Applied out;
+    AppliedColumns out;
     out.changes.reserve(Slot::kTimed ? 2 * rows : rows, false);
     out.record.arcs.reserve(rows, Slot::kTimed);
     auto chunk = chunks.begin();
     size_t row = 0, done = 0;
     for (size_t batch = 0; batch < batches; ++batch) {
-      Tally tally;
+      BatchStats stats;
       while (size_t left = ends[batch] - done) {
         for (; row == chunk->size; row = 0) ++chunk;
         size_t count = std::min({left, chunk->size - row, kTile});
-        apply_tile(*chunk, row, count, tally, out.record);
+        apply_tile(*chunk, row, count, stats, out.record);
         row += count;
         done += count;
       }
-      end_batch(batch, tally, out);
+      end_batch(batch, stats, out);
     }
 
-    std::vector<Id>& arrivals = out.record.ids;
-    if (!out.departures.entries.empty()) {
-      std::vector<Key> sorted(arrivals.begin(), arrivals.end());
-      sort_keys(sorted);
-      arrivals.assign(sorted.begin(), std::unique(sorted.begin(), sorted.end()));
-      arrivals.erase(std::remove_if(arrivals.begin(), arrivals.end(), [&](Id id) { return !vertices().has(id); }),
-                     arrivals.end());
+    std::vector<Id>& new_ids = out.record.ids;
+    if (!out.removed_vertices.entries.empty()) {
+      radix_sort(new_ids);
+      new_ids.erase(std::unique(new_ids.begin(), new_ids.end()), new_ids.end());
+      new_ids.erase(std::remove_if(new_ids.begin(), new_ids.end(), [&](Id id) { return !vertices().has(id); }),
+                    new_ids.end());
     }
     finish(out.record);
     return out;
   }
 
   // The names of `ids` in the batches of the first of `calls`, which go on up to the latest. With no calls, their names
-  // now. This winds the dictionary back through the departures, and forward again batch by batch.
+  // now. This winds the dictionary back through the removed_vertices, and forward again batch by batch.
   Strings names(const Id* ids, size_t count, const int64_t* ends, size_t batches,
-                const std::vector<Departures*>& calls) {
+                const std::vector<RemovedVertices*>& calls) {
     require_cuts(ends, batches, count);
     require(std::all_of(ids, ids + count, [&](size_t id) { return id < vertices().id_bound(); }), "unknown vertex id");
-    std::vector<Departures::Entry*> undone;
-    for (Departures* call : calls) {
-      for (Departures::Entry& entry : call->entries) undone.push_back(&entry);
+    std::vector<RemovedVertex*> undone;
+    for (RemovedVertices* call : calls) {
+      for (RemovedVertex& entry : call->entries) undone.push_back(&entry);
     }
     size_t own = calls.empty() ? 0 : calls[0]->entries.size(), redone = 0;
     Strings names;
     names.offsets.reserve(count + 1);
-    std::for_each(undone.rbegin(), undone.rend(), [&](Departures::Entry* entry) { vertices().exchange(*entry); });
+    std::for_each(undone.rbegin(), undone.rend(), [&](RemovedVertex* entry) { vertices().exchange(*entry); });
     auto redo_all = [&] {
       while (redone < undone.size()) vertices().exchange(*undone[redone++]);
     };
@@ -92,8 +91,8 @@ class Ledger {
 
   std::vector<Key> edges() const { return graph_.edges(); }
 
-  Record snapshot() {
-    Record record;
+  GraphRecord snapshot() {
+    GraphRecord record;
     for (size_t id = 0; id < vertices().id_bound(); ++id) {
       if (vertices().has(static_cast<Id>(id))) record.ids.push_back(static_cast<Id>(id));
     }
@@ -109,9 +108,9 @@ class Ledger {
   // A record lists no expiries: whatever expired during its batches is also too old at their end. Until then such an
   // arc may hang on an id that has passed to another vertex, which does no harm, as names are settled last.
   void restore(const RecordView& record) {
-    std::vector<Id> arrivals(record.ids, record.ids + record.name_count);
+    std::vector<Id> new_ids(record.ids, record.ids + record.name_count);
     Id highest = 0;
-    for (Id id : arrivals) {
+    for (Id id : new_ids) {
       require(id >= 0, "a stored vertex has a negative id");
       highest = std::max(highest, id);
     }
@@ -130,26 +129,26 @@ class Ledger {
           } else {
             graph_.remove(key(i));
           }
-          graph_.flips.clear();
+          graph_.diff.clear();
         });
     event_time_ = record.event_time;
     graph_.expire(horizon());
-    Departures departures;
-    graph_.end_batch(0, departures);
+    RemovedVertices removed_vertices;
+    graph_.end_batch(0, removed_vertices);
 
-    vertices().release(arrivals, 0, departures);
+    vertices().release(new_ids, 0, removed_vertices);
     auto name_at = [&](size_t i) {
-      Name name;
-      vertices().spell(name, record.names[i], record.names.bytes_from(i));
+      HashedName name;
+      vertices().hash_name(name, record.names[i], record.names.bytes_from(i));
       return name;
     };
     for_each_prefetched(
-        arrivals.size(), [&](size_t i) { vertices().prefetch_slot(name_at(i)); },
+        new_ids.size(), [&](size_t i) { vertices().prefetch_slot(name_at(i)); },
         [&](size_t i) {
-          Name name = name_at(i);
-          require(!vertices().has(arrivals[i]) && vertices().find(name) == kNoId, "a stored vertex is there twice");
-          require(vertices().degree(arrivals[i]), "a stored vertex has no edge");
-          vertices().assign(arrivals[i], name);
+          HashedName name = name_at(i);
+          require(!vertices().has(new_ids[i]) && vertices().find(name) == kNoId, "a stored vertex is there twice");
+          require(vertices().degree(new_ids[i]), "a stored vertex has no edge");
+          vertices().assign(new_ids[i], name);
         });
     auto sound = [&](Id id) { return vertices().has(id) || !vertices().degree(id); };
     for (size_t i = 0; i < record.arc_count; ++i) {
@@ -160,7 +159,7 @@ class Ledger {
  private:
   static constexpr size_t kTile = 256;
 
-  struct Tally {
+  struct BatchStats {
     int64_t ignored = 0, late = 0;
     Time oldest = std::numeric_limits<Time>::max(), newest = kNoTime;
   };
@@ -171,22 +170,22 @@ class Ledger {
     require(valid, "the ends of the batches must ascend to the number of rows");
   }
 
-  Dictionary& vertices() { return graph_.vertices; }
+  VertexDictionary& vertices() { return graph_.vertices; }
 
   // Arcs live while their newest insert is after this.
   Time horizon() const { return event_time_ < kNoTime + lifetime_ ? kNoTime : event_time_ - lifetime_; }
 
-  void apply_tile(const EventsView& events, size_t first, size_t count, Tally& tally, Record& record) {
+  void apply_tile(const EventsView& events, size_t first, size_t count, BatchStats& stats, GraphRecord& record) {
     Id ids[2 * kTile];
     resolve(events, first, count, ids, record.ids);
     for_each_prefetched(
         count, [&](size_t i) { graph_.prefetch(edge_key(ids[2 * i], ids[2 * i + 1])); },
         [&](size_t i) {
           Time time = events.time[first + i];
-          tally.ignored += !change(ids[2 * i], ids[2 * i + 1], events.op[first + i], time, record.arcs);
-          tally.late += time < event_time_;
-          tally.oldest = std::min(tally.oldest, time);
-          tally.newest = std::max(tally.newest, time);
+          stats.ignored += !change(ids[2 * i], ids[2 * i + 1], events.op[first + i], time, record.arcs);
+          stats.late += time < event_time_;
+          stats.oldest = std::min(stats.oldest, time);
+          stats.newest = std::max(stats.newest, time);
         });
   }
 
@@ -207,12 +206,12 @@ class Ledger {
   }
 
   // Gives both ends of each event their ids, or kNoId. Only the insert of an edge brings new vertices.
-  void resolve(const EventsView& events, size_t first, size_t count, Id* ids, std::vector<Id>& arrivals) {
-    Name names[2 * kTile];
+  void resolve(const EventsView& events, size_t first, size_t count, Id* ids, std::vector<Id>& new_ids) {
+    HashedName names[2 * kTile];
     size_t longest = 0;
     for (size_t i = 0; i < 2 * count; ++i) {
       const StringsView<int32_t>& column = i % 2 ? events.dst : events.src;
-      vertices().spell(names[i], column[first + i / 2], column.bytes_from(first + i / 2));
+      vertices().hash_name(names[i], column[first + i / 2], column.bytes_from(first + i / 2));
       vertices().prefetch_slot(names[i]);
       longest = std::max(longest, names[i].text.size());
     }
@@ -224,45 +223,45 @@ class Ledger {
       if (ids[i] != kNoId) vertices().prefetch_long_name(ids[i]);
     }
     for (size_t i = 0; i < 2 * count; ++i) {
-      if (ids[i] == kNoId || !vertices().is_called(ids[i], names[i])) {
+      if (ids[i] == kNoId || !vertices().has_name(ids[i], names[i])) {
         ids[i] = vertices().find(names[i]);
         if (ids[i] == kNoId && events.op[first + i / 2] == kInsert && names[i].text != names[i ^ 1].text) {
-          arrivals.push_back(ids[i] = vertices().add(names[i]));
+          new_ids.push_back(ids[i] = vertices().add(names[i]));
         }
       }
     }
   }
 
-  void end_batch(size_t batch, const Tally& tally, Applied& out) {
-    event_time_ = std::max(event_time_, tally.newest);
+  void end_batch(size_t batch, const BatchStats& stats, AppliedColumns& out) {
+    event_time_ = std::max(event_time_, stats.newest);
     // Expiry can undo a flip of this batch only if an event came too old. Otherwise its own flips need no search.
-    bool may_undo = tally.oldest <= horizon();
+    bool may_undo = stats.oldest <= horizon();
     if (may_undo) graph_.expire(horizon());
-    graph_.flips.cancel_pairs(graph_.arcs().keyed());
+    graph_.diff.cancel_pairs();
     if (!may_undo) graph_.expire(horizon());
 
     int64_t inserted = 0;
-    for (Key flip : graph_.flips.all()) {
+    for (Key flip : graph_.diff.all()) {
       out.changes.add(edge_of(flip), flip & 1);
       inserted += flip & 1;
     }
     out.ends.push_back(out.changes.src.size());
     out.event_time.push_back(event_time_);
-    out.ignored.push_back(tally.ignored);
-    out.late.push_back(tally.late);
+    out.ignored.push_back(stats.ignored);
+    out.late.push_back(stats.late);
     out.inserted.push_back(inserted);
-    out.deleted.push_back(graph_.flips.all().size() - inserted);
-    graph_.end_batch(batch, out.departures);
+    out.deleted.push_back(graph_.diff.all().size() - inserted);
+    graph_.end_batch(batch, out.removed_vertices);
   }
 
-  void finish(Record& record) {
+  void finish(GraphRecord& record) {
     vertices().append_names(record.ids.data(), record.ids.size(), record.names);
     record.event_time = event_time_;
   }
 
-  Graph<Slot> graph_;
+  EdgeTable<Slot> graph_;
   Time lifetime_;
   Time event_time_ = kNoTime;
 };
 
-}  // namespace chroma::ledger
+}  // namespace chroma

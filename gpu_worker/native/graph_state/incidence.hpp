@@ -10,7 +10,7 @@
 
 #include "arcs.hpp"
 
-namespace chroma::ledger {
+namespace chroma {
 
 class Incidence {
  public:
@@ -25,7 +25,7 @@ class Incidence {
 
   // Every neighbor of the vertex and some former ones, sorted. The vertex has no list after that.
   template <class Slot>
-  std::vector<Id> take(Id vertex, const Table<Slot>& arcs) {
+  std::vector<Id> take(Id vertex, const HashTable<Slot>& arcs) {
     if (!std::exchange(built_, true)) arcs.for_each([&](const Arc& arc) { note(arc.key); });
     first_.grow(size_t{1} + vertex);
     std::vector<Id> neighbors;
@@ -41,7 +41,7 @@ class Incidence {
   }
 
  private:
-  struct Link {
+  struct NeighborLink {
     Id neighbor;
     uint32_t next;  // 0 ends a list
   };
@@ -53,8 +53,8 @@ class Incidence {
 
   bool built_ = false;
   Pages<uint32_t> first_;
-  Pages<Link> links_;
+  Pages<NeighborLink> links_;
   uint32_t used_ = 1;
 };
 
-}  // namespace chroma::ledger
+}  // namespace chroma

@@ -11,19 +11,19 @@
 #include "../hash_table.hpp"
 #include "free_ids.hpp"
 
-namespace chroma::ledger {
+namespace chroma {
 
 constexpr size_t kInlineBytes = 24;
 
 // A name as an event spells it, ready for lookup. It does not own its text.
-struct Name {
+struct HashedName {
   uint64_t words[3];  // the last stretch of up to kInlineBytes, padded with zeros: all of a short name
   std::string_view text;
   uint64_t hash;  // the top 32 bits, never all zero
 };
 
-// Whoever holds a Vertex must `discard` it, since it lives in raw pages.
-struct Vertex {
+// Whoever holds a NamedVertex must `discard` it, since it lives in raw pages.
+struct NamedVertex {
   union {
     uint64_t words[3];
     char* long_name;
@@ -34,7 +34,7 @@ struct Vertex {
   bool is_long() const { return size > kInlineBytes; }
   std::string_view name() const { return {is_long() ? long_name : reinterpret_cast<const char*>(words), size}; }
 
-  bool is_called(const Name& other) const {
+  bool has_name(const HashedName& other) const {
     if (is_long()) return name() == other.text;
     return !((size ^ other.text.size()) | (words[0] ^ other.words[0]) | (words[1] ^ other.words[1]) |
              (words[2] ^ other.words[2]));
@@ -45,21 +45,21 @@ struct Vertex {
   }
 };
 
-// The vertices that went during one call, in order. Their ids may have other names by the time the pool answers.
-struct Departures {
-  struct Entry {
-    Vertex vertex;
-    Id id;
-    size_t batch;
-  };
+struct RemovedVertex {
+  NamedVertex vertex;
+  Id id;
+  size_t batch;
+};
 
-  Departures() = default;
-  Departures(Departures&&) = default;
-  ~Departures() {
-    for (Entry& entry : entries) entry.vertex.discard();
+// The vertices that went during one call, in order. Their ids may have other names by the time the pool answers.
+struct RemovedVertices {
+  RemovedVertices() = default;
+  RemovedVertices(RemovedVertices&&) = default;
+  ~RemovedVertices() {
+    for (RemovedVertex& entry : entries) entry.vertex.discard();
   }
 
-  std::vector<Entry> entries;
+  std::vector<RemovedVertex> entries;
 };
 
 // The parts of an Arrow large_string column.
@@ -68,10 +68,10 @@ struct Strings {
   std::vector<uint8_t> text;
 };
 
-class Dictionary {
+class VertexDictionary {
  public:
-  ~Dictionary() {
-    slots_.for_each([&](Slot slot) { vertices_[slot.id].discard(); });
+  ~VertexDictionary() {
+    slots_.for_each([&](NameSlot slot) { vertices_[slot.id].discard(); });
   }
 
   size_t size() const { return slots_.size(); }
@@ -80,7 +80,7 @@ class Dictionary {
   uint32_t& degree(Id id) { return vertices_[id].degree; }
 
   // `readable` bytes from the start of the text may be read, which lets a short name be loaded without a branch.
-  void spell(Name& name, std::string_view text, size_t readable) const {
+  void hash_name(HashedName& name, std::string_view text, size_t readable) const {
     name.text = text;
     uint64_t state = text.size();
     for (; text.size() > kInlineBytes; text.remove_prefix(kInlineBytes), readable -= kInlineBytes) {
@@ -91,24 +91,24 @@ class Dictionary {
     name.hash = (slots_.keyed()(slots_.keyed().absorb(state, name.words)) >> 32 | 1) << 32;
   }
 
-  void prefetch_slot(const Name& name) const { slots_.prefetch(name.hash); }
-  void prefetch_vertex(Id id) const { prefetch_line(&vertices_[id]); }
-  void prefetch_long_name(Id id) const { prefetch_line(vertices_[id].name().data()); }
+  void prefetch_slot(const HashedName& name) const { slots_.prefetch(name.hash); }
+  void prefetch_vertex(Id id) const { prefetch(&vertices_[id]); }
+  void prefetch_long_name(Id id) const { prefetch(vertices_[id].name().data()); }
 
   // The id that the name most likely has, going by its hash alone.
-  Id guess(const Name& name) const {
-    const Slot& slot = slots_.probe(name.hash, [&](Slot slot) { return slot.tag == name.hash >> 32; });
+  Id guess(const HashedName& name) const {
+    const NameSlot& slot = slots_.probe(name.hash, [&](NameSlot slot) { return slot.tag == name.hash >> 32; });
     return slot.empty() ? kNoId : slot.id;
   }
 
-  bool is_called(Id id, const Name& name) const { return vertices_[id].is_called(name); }
+  bool has_name(Id id, const HashedName& name) const { return vertices_[id].has_name(name); }
 
-  Id find(const Name& name) const {
-    const Slot& slot = probe(name);
+  Id find(const HashedName& name) const {
+    const NameSlot& slot = probe(name);
     return slot.empty() ? kNoId : slot.id;
   }
 
-  Id add(const Name& name) {
+  Id add(const HashedName& name) {
     Id id = ids_.lowest();
     cover(id);
     assign(id, name);
@@ -122,9 +122,9 @@ class Dictionary {
   }
 
   // Neither the id nor the name may be in use.
-  void assign(Id id, const Name& name) {
-    Slot& place = probe(name);
-    Vertex& vertex = vertices_[id];
+  void assign(Id id, const HashedName& name) {
+    NameSlot& place = probe(name);
+    NamedVertex& vertex = vertices_[id];
     if (name.text.size() > kInlineBytes) {
       vertex.long_name = new char[name.text.size()];
       name.text.copy(vertex.long_name, name.text.size());
@@ -136,11 +136,11 @@ class Dictionary {
     slots_.fill(place, {static_cast<uint32_t>(name.hash >> 32), id});
   }
 
-  // Frees the ids, which may repeat, and hands their names on to `departures`.
-  void release(const std::vector<Id>& ids, size_t batch, Departures& departures) {
+  // Frees the ids, which may repeat, and hands their names on to `removed_vertices`.
+  void release(const std::vector<Id>& ids, size_t batch, RemovedVertices& removed_vertices) {
     auto hash_of = [&](Id id) {
-      Name name;
-      spell(name, vertices_[id].name(), std::max<size_t>(vertices_[id].size, kInlineBytes));
+      HashedName name;
+      hash_name(name, vertices_[id].name(), std::max<size_t>(vertices_[id].size, kInlineBytes));
       return name.hash;
     };
     for_each_prefetched(
@@ -148,22 +148,22 @@ class Dictionary {
         [&](size_t i) {
           Id id = ids[i];
           if (!has(id)) return;
-          slots_.erase(slots_.probe(hash_of(id), [&](Slot slot) { return slot.id == id; }));
-          departures.entries.push_back({vertices_[id], id, batch});
+          slots_.erase(slots_.probe(hash_of(id), [&](NameSlot slot) { return slot.id == id; }));
+          removed_vertices.entries.push_back({vertices_[id], id, batch});
           vertices_[id].size = 0;
           ids_.give_back(id);
         });
   }
 
   // Undoes a departure for `append_names`, or does it again.
-  void exchange(Departures::Entry& entry) { std::swap(vertices_[entry.id], entry.vertex); }
+  void exchange(RemovedVertex& entry) { std::swap(vertices_[entry.id], entry.vertex); }
 
   void append_names(const Id* ids, size_t count, Strings& names) const {
     size_t end = names.text.size();
     for_each_prefetched(
         count, [&](size_t i) { prefetch_vertex(ids[i]); },
         [&](size_t i) {
-          const Vertex& vertex = vertices_[ids[i]];
+          const NamedVertex& vertex = vertices_[ids[i]];
           size_t room = end + vertex.size + kInlineBytes;
           if (room > names.text.size()) names.text.resize(room + std::min<size_t>(count - i, 4096) * 8);
           if (vertex.is_long()) {
@@ -177,7 +177,7 @@ class Dictionary {
   }
 
  private:
-  struct Slot {
+  struct NameSlot {
     uint32_t tag;
     Id id;
 
@@ -201,13 +201,14 @@ class Dictionary {
     }
   }
 
-  Slot& probe(const Name& name) const {
-    return slots_.probe(name.hash, [&](Slot slot) { return slot.tag == name.hash >> 32 && is_called(slot.id, name); });
+  NameSlot& probe(const HashedName& name) const {
+    return slots_.probe(name.hash,
+                        [&](NameSlot slot) { return slot.tag == name.hash >> 32 && has_name(slot.id, name); });
   }
 
-  Table<Slot> slots_;
-  Pages<Vertex> vertices_;
+  HashTable<NameSlot> slots_;
+  Pages<NamedVertex> vertices_;
   FreeIds ids_;
 };
 
-}  // namespace chroma::ledger
+}  // namespace chroma

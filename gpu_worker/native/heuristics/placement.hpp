@@ -57,7 +57,7 @@ class Placement {
   };
 
   std::vector<Pending> by_falling_degree(std::vector<Delta> deltas) {
-    radix_sort(deltas, coloring_.vertex_count(), [](const Delta& delta) { return delta.vertex; });
+    radix_sort(deltas, [](const Delta& delta) { return delta.vertex; });
     std::vector<int32_t> vertices(deltas.size());
     std::transform(deltas.begin(), deltas.end(), vertices.begin(), [](const Delta& delta) { return delta.vertex; });
     coloring_.fetch(vertices);
@@ -68,7 +68,7 @@ class Placement {
       pending.push_back({delta.vertex, delta.old_color, coloring_[delta.vertex].degree});
       most = std::max(most, pending.back().degree);
     }
-    radix_sort(pending, most, [&](const Pending& item) { return most - item.degree; });
+    radix_sort(pending, [&](const Pending& item) { return most - item.degree; });
     return pending;
   }
 

@@ -54,10 +54,9 @@ class Coordinator final : public Backend {
     for (bool unsettled = true; unsettled; ++command.round) {
       unsettled = run(command);
       Letters<Item> reports = desk_.read<Item>(kColors);
-      for (size_t at = 0; at < reports.size(); ++at) {
-        if (at + kAhead < reports.size()) prefetch(&directory_[reports[at + kAhead].vertex]);
-        touch(reports[at].vertex, reports[at].other == kNoColor ? kPending : reports[at].other);
-      }
+      for_each_prefetched(
+          reports.size(), [&](size_t at) { prefetch(&directory_[reports[at].vertex]); },
+          [&](size_t at) { touch(reports[at].vertex, reports[at].other == kNoColor ? kPending : reports[at].other); });
     }
   }
 
@@ -144,8 +143,7 @@ class Coordinator final : public Backend {
 
   void route(bool recolor) {
     repaired_ = recolor;
-    arrivals_.clear();
-    partitioner_.place(changes_, directory_, arrivals_);
+    partitioner_.place(changes_, directory_);
     int64_t cut_gain = 0;
     std::vector<int32_t> emptied;
     for (size_t at = 0; at < changes_.size; ++at) {
@@ -237,7 +235,7 @@ class Coordinator final : public Backend {
 
   Changes changes_{};
   std::vector<Item> touched_;  // (vertex, its color before the batch)
-  std::vector<int32_t> arrivals_, wanted_;
+  std::vector<int32_t> wanted_;
 };
 
 }  // namespace chroma

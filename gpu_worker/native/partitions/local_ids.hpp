@@ -3,8 +3,7 @@
 
 #include <vector>
 
-#include "../pages.hpp"
-#include "../prefetch.hpp"
+#include "../hash_table.hpp"
 
 namespace chroma {
 
@@ -13,63 +12,41 @@ class LocalIds {
   static constexpr int32_t kAbsent = -1;
 
   // Local ids are below this.
-  size_t count() const { return count_; }
+  size_t count() const { return slots_.size() + free_.size(); }
   size_t unused() const { return free_.size(); }
-  size_t bytes() const { return size_ * sizeof(Slot) + free_.size() * sizeof(int32_t); }
+  size_t bytes() const { return slots_.bytes() + free_.size() * sizeof(int32_t); }
 
-  CHROMA_INLINE void prefetch(int32_t id) const { chroma::prefetch(&slots_[home(id)]); }
-  int32_t find(int32_t id) const { return slots_[probe(id)].stored - 1; }
+  void prefetch(int32_t id) const { slots_.prefetch(slots_.keyed()(id)); }
+  int32_t find(int32_t id) const { return probe(id).local_plus_one - 1; }
 
   // `id` must be absent.
   int32_t add(int32_t id) {
-    if (count_ - free_.size() >= size_ / 4 * 3) grow();
-    int32_t local = free_.empty() ? static_cast<int32_t>(count_++) : free_.back();
+    int32_t local = free_.empty() ? static_cast<int32_t>(count()) : free_.back();
     if (!free_.empty()) free_.pop_back();
-    slots_[probe(id)] = {id, local + 1};
+    slots_.fill(probe(id), {id, local + 1});
     return local;
   }
 
-  // `id` must be there. Later entries close the gap, so that a probe may end at the first empty slot.
+  // `id` must be there.
   void remove(int32_t id) {
-    size_t gap = probe(id);
-    free_.push_back(slots_[gap].stored - 1);
-    for (size_t at = next(gap); slots_[at].stored; at = next(at)) {
-      if (distance(home(slots_[at].id), at) < distance(gap, at)) continue;
-      slots_[gap] = slots_[at];
-      gap = at;
-    }
-    slots_[gap] = {};
+    free_.push_back(find(id));
+    slots_.erase(probe(id));
   }
 
  private:
-  struct Slot {
+  struct IdSlot {
     int32_t id;
-    int32_t stored;  // the local id + 1
+    int32_t local_plus_one;
+
+    bool empty() const { return !local_plus_one; }
+    uint64_t hash(const KeyedHash& keyed) const { return keyed(id); }
   };
 
-  size_t home(int32_t id) const { return uint64_t{scramble(id)} * size_ >> 32; }
-  size_t next(size_t at) const { return at + 1 == size_ ? 0 : at + 1; }
-  size_t distance(size_t from, size_t to) const { return to >= from ? to - from : to + size_ - from; }
-
-  size_t probe(int32_t id) const {
-    size_t at = home(id);
-    while (slots_[at].stored && slots_[at].id != id) at = next(at);
-    return at;
+  IdSlot& probe(int32_t id) const {
+    return slots_.probe(slots_.keyed()(id), [&](IdSlot slot) { return slot.id == id; });
   }
 
-  void grow() {
-    size_t old_size = size_;
-    size_ += size_ / 2;
-    Pages<Slot> old(size_);
-    old.swap(slots_);
-    for (size_t at = 0; at < old_size; ++at) {
-      if (old[at].stored) slots_[probe(old[at].id)] = old[at];
-    }
-  }
-
-  size_t size_ = 16;
-  Pages<Slot> slots_{size_};
-  size_t count_ = 0;
+  HashTable<IdSlot> slots_;
   std::vector<int32_t> free_;
 };
 

@@ -32,9 +32,10 @@ class Partitioner {
 
   void release(int32_t id) { add_load(std::exchange(owners_[id], kNobody), -kVertexLoad); }
 
-  // Gives an owner to each vertex that the inserts bring, and appends those to `arrivals`. Their blocks in the
+  // Gives an owner to each vertex that the inserts bring. Their blocks in the
   // directory are unused, and hold the heads of their lists of neighbors meanwhile.
-  void place(const Changes& changes, Directory& directory, std::vector<int32_t>& arrivals) {
+  void place(const Changes& changes, Directory& directory) {
+    std::vector<int32_t> arrivals;
     const int32_t* columns[] = {changes.src, changes.dst};
     links_.resize(1);
     for (size_t at = 0; at < 2 * changes.size; ++at) {

@@ -21,7 +21,6 @@ class Crew {
   Crew(const Crew&) = delete;
 
   const Layout& layout() const { return layout_; }
-  const Algorithm& algorithm() const { return algorithm_; }
   Desk& coordinators_desk() { return post_.desk(layout_.partitions); }
   Partition& partition(size_t index) { return *partitions_.at(index); }
 

@@ -9,8 +9,7 @@ import numpy as np
 
 from gpu_worker.batches import NO_COLOR, ColoredBatches, EdgeChanges
 from gpu_worker.metrics import Sample, graph_samples, partition_samples
-
-_LATEST = ("vertices", "edges", "colors", "palette", "lower_bound")
+from schemas.changelog import LATEST
 
 
 @dataclass
@@ -33,7 +32,7 @@ class Tally:
             self.batches += len(changes.ends)
             self.changes += len(changes.src)
             self.recolorings += int(np.count_nonzero((colored.old_color != NO_COLOR) & (colored.new_color != NO_COLOR)))
-            self.graph = {name: int(getattr(colored, name)[-1]) for name in _LATEST}
+            self.graph = {name: int(getattr(colored, name)[-1]) for name in LATEST}
             self.last_batch = time.monotonic()
 
     @contextmanager

@@ -18,9 +18,8 @@ from operators.beam.counters import NAMESPACE
 from operators.beam.portable.polling import DONE, GATE_PAUSE, Bookmark, Lanes, Poll, Step
 from operators.commit.job_spec import Launch
 from operators.decode.logs import FileDecoder, LogFile
-from operators.decode.logs.files import open_prefix
+from operators.decode.logs.files import open_prefix, open_remote
 from operators.files.log_source import EVENT_LANE, REJECTED_LANE, chunk_size
-from operators.files.remote_logs import BeamFiles
 from operators.files.staged import StagedLog, stage_file
 from schemas.batching import BatchSettings, Cursor
 from schemas.errors import InputError
@@ -77,12 +76,12 @@ class _StageFile(Poll):
             report = stage_file(FileDecoder(files, lane, self._log), lane, self._size, self.mailbox)
         except InputError as error:  # the command raises that of the first file, whichever worker is the quickest
             report = {"error": str(error)}
-        self.mailbox.post(StagedLog.report_name(lane), report)
+        self.mailbox.write_json(StagedLog.report_name(lane), report)
         return Step([], DONE)
 
 
 def _open(path: str, size: int | None) -> Any:
-    return BeamFiles().open(path) if size is None else open_prefix(path, path, size)
+    return open_remote(path) if size is None else open_prefix(path, path, size)
 
 
 class _ReadStaged(Poll):

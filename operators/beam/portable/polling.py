@@ -5,7 +5,6 @@ Prism pass nothing on while a bundle lasts.
 """
 
 import dataclasses
-import json
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -19,6 +18,7 @@ from apache_beam.transforms.core import WatermarkEstimatorProvider
 from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import MIN_TIMESTAMP, Duration, Timestamp
 
+from operators.beam.coders import EnvelopeCoder
 from operators.beam.control_directory import STOP, Mailbox
 from operators.commit.job_spec import Launch, committed
 from schemas.batching import Cursor
@@ -61,14 +61,6 @@ class Step:
     bookmark: Bookmark
     pause: float = 0  # seconds until the next step
     time: int | None = None  # microseconds: the output's timestamp, and the lane's watermark from now on
-
-
-class _BookmarkCoder(beam.coders.Coder):
-    def encode(self, bookmark: Bookmark) -> bytes:
-        return json.dumps(dataclasses.astuple(bookmark)).encode()
-
-    def decode(self, encoded: bytes) -> Bookmark:
-        return Bookmark(*json.loads(encoded))
 
 
 class _Tracker(RestrictionTracker):
@@ -114,7 +106,7 @@ class _Bookmarks(beam.RestrictionProvider):
         return int(not bookmark.done)
 
     def restriction_coder(self) -> beam.coders.Coder:
-        return _BookmarkCoder()
+        return EnvelopeCoder(Bookmark)
 
 
 class _Watermarks(WatermarkEstimatorProvider):

@@ -47,7 +47,8 @@ class PortableRunner:
             self._reach.check("--input", path_of(file))
         mailbox = self._mailbox
         reports = {StagedLog.report_name(number) for number in range(len(files))}
-        mailbox.discard(reports)
+        for name in reports:
+            mailbox.delete(name)
         pipeline = new_pipeline(self._options)
         pipeline | StageFiles(files, log, batching, mailbox)
         run_to_end(pipeline, mailbox, lambda: reports <= set(mailbox.names()), self._stop)
@@ -64,7 +65,7 @@ class PortableRunner:
 
     def _color(self, launch: Launch, read: beam.PTransform, lanes: Sequence[int]) -> None:
         mailbox = self._mailbox
-        mailbox.discard([ENDED])
+        mailbox.delete(ENDED)
         pipeline = new_pipeline(self._options)
         pipeline | read | CutBatches.of(launch, lanes, _PATIENCE) | ColorBatches(launch, mailbox)
         run_to_end(pipeline, mailbox, lambda: mailbox.has(ENDED), self._stop)

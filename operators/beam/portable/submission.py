@@ -49,7 +49,7 @@ def run_to_end(pipeline: beam.Pipeline, mailbox: Mailbox, is_done: Callable[[], 
             mailbox.deliver()
             pulse.check()
             if stop.is_set() and not stopping:
-                mailbox.post(STOP)
+                mailbox.write_json(STOP)
                 deadline, stopping = min(deadline, time.monotonic() + _STOP_SECONDS), True
             if not done and (done := is_done()):
                 deadline = time.monotonic() + _END_SECONDS
@@ -68,11 +68,11 @@ class _Pulse:
 
     def __init__(self, mailbox: Mailbox) -> None:
         self._mailbox = mailbox
-        self._beat = mailbox.read(HEARTBEAT)
+        self._beat = mailbox.read_json(HEARTBEAT)
         self._deadline = float("inf")
 
     def check(self) -> None:
-        if (beat := self._mailbox.read(HEARTBEAT)) not in (None, self._beat):
+        if (beat := self._mailbox.read_json(HEARTBEAT)) not in (None, self._beat):
             self._beat, self._deadline = beat, time.monotonic() + _SILENCE_SECONDS
         elif time.monotonic() > self._deadline:
             raise _failure(f"its workers have been silent for {_SILENCE_SECONDS} seconds")

@@ -17,7 +17,7 @@ from operators.beam.shared_resources import Kept
 from operators.commit.job_spec import Launch
 from operators.kafka.source import KafkaSource
 from schemas.batching import Cursor
-from schemas.events import DEAD_LETTERS, EVENTS, Decoded
+from schemas.events import NOTHING_DECODED
 
 _LEAST_AHEAD = 1 << 17  # events that a partition may always be ahead of the journal
 _LEAST_PAUSE = 0.02  # seconds; each step is a round trip through the runner
@@ -25,7 +25,6 @@ _WATCH_PAUSE = 0.5
 _WATCH_MICROSECONDS = 5_000_000  # between looks for new partitions
 # The batcher would give up on a lane that is silent while it waits, and let the others overtake it in event time.
 _ROLL_CALL_MICROSECONDS = 1_000_000
-_NOTHING = Decoded(EVENTS.empty_table(), DEAD_LETTERS.empty_table())
 
 
 class ReadTopic(beam.PTransform):
@@ -98,7 +97,7 @@ class _ReadPartition(Poll):
         if bookmark.next is not None and bookmark.is_held(self._launch, lane):
             if now - bookmark.active < _ROLL_CALL_MICROSECONDS:
                 return Step([], bookmark, GATE_PAUSE)
-            waiting = SourceChunk((Stretch(lane, bookmark.next, bookmark.next, _NOTHING),), now)
+            waiting = SourceChunk((Stretch(lane, bookmark.next, bookmark.next, NOTHING_DECODED),), now)
             return Step([waiting], dataclasses.replace(bookmark, active=now), GATE_PAUSE)
         chunk = self._read(lane, bookmark.next)
         if chunk.stretches:

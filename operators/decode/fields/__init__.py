@@ -7,8 +7,7 @@ import pyarrow.compute as pc
 from operators.decode.fields.columns import Faults, blame
 from operators.decode.fields.ids import is_blank, read_ids
 from operators.decode.fields.ops import read_ops
-from operators.decode.fields.times import NO_TIME
-from schemas.events import EVENTS, TIME, Op
+from schemas.events import EVENTS, NO_TIME, TIME, Op
 
 
 def to_events(

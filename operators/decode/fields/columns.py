@@ -42,10 +42,6 @@ def lengths(texts: pa.Array) -> np.ndarray:
     return (sizes.fill_null(0) if sizes.null_count else sizes).to_numpy()
 
 
-def is_text(kind: pa.DataType) -> bool:
-    return kind in (pa.string(), pa.large_string(), pa.string_view())
-
-
 def is_utf8(data: bytes) -> bool:
     try:
         return data.isascii() or bool(data.decode())

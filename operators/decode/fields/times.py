@@ -10,10 +10,9 @@ import pyarrow.compute as pc
 
 from operators.decode.fields.columns import Faults, as_text, blame, lengths, mask, matches, shown
 from operators.decode.fields.dates import read_dates
-from schemas.events import TIME
+from schemas.events import NO_TIME, TIME
 from schemas.time_formats import SPREADSHEET_DAYS, USUAL_PATTERNS, format_pattern
 
-NO_TIME = np.iinfo(np.int64).min
 DAY = 86_400_000_000
 UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 

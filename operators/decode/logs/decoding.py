@@ -23,12 +23,11 @@ from operators.decode.logs.table import Rows, UnreadableLineError
 from operators.decode.logs.times import TimeColumn
 from operators.decode.logs.unpacking import Unpacked
 from schemas.errors import InputError
-from schemas.events import DEAD_LETTERS, Decoded
+from schemas.events import DEAD_LETTERS, NOTHING_DECODED, Decoded
 from schemas.log_settings import Given, LogSettings, parse_columns
 from schemas.terminal import LOGGER, printable
 
 _DRESSED_NUMBER = "^(?:\\d+\\.0|\\d{1,3}(?:[,.' \u00a0\u202f]\\d{3})+|\\d(?:[.,]\\d+)?[eE]\\+\\d+)$"
-_NO_LETTERS = DEAD_LETTERS.empty_table()
 
 
 def read_log(files: Sequence[LogFile], settings: LogSettings, first_row: int = 0) -> SortedEvents:
@@ -142,7 +141,7 @@ class FileDecoder:
         op = None if layout.op is None else columns[layout.op]
         events = to_events(columns[layout.src], columns[layout.dst], op, times, self._bipartite, faults)
         if not faults:
-            return Decoded(events, _NO_LETTERS)
+            return Decoded(events, NOTHING_DECODED.rejected)
         if self._settings.on_error != "skip":
             place, _ = rows.origin(min(faults))
             raise InputError(f"{self._file.name}, {place}: {faults[min(faults)]} (--on-error skip sets bad rows aside)")

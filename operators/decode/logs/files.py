@@ -1,4 +1,4 @@
-"""Finds the files of a log: paths, globs, standard input, and remote paths through the caller's file system."""
+"""Finds the files of a log: paths, globs, standard input, and remote paths through Beam's file systems."""
 
 import copy
 import errno
@@ -12,25 +12,16 @@ import stat
 import sys
 import tempfile
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, BinaryIO, Protocol
+from typing import Any, BinaryIO
 
 from schemas.errors import InputError
 from schemas.settings import is_remote
 
 STANDARD_INPUT = "standard input"
-
-
-class RemoteFiles(Protocol):
-    """A file system for paths with a scheme, such as `s3://`. It raises InputError for what it cannot reach."""
-
-    def match(self, pattern: str) -> list[str]:
-        """The files that a path or glob names."""
-
-    def open(self, path: str) -> BinaryIO:
-        """The file's bytes as they are stored, seekable."""
 
 
 class LogFile:
@@ -67,7 +58,7 @@ class LogFile:
         return digest.hexdigest()
 
 
-def find_files(inputs: Sequence[str], remote: RemoteFiles | None = None) -> list[LogFile]:
+def find_files(inputs: Sequence[str]) -> list[LogFile]:
     """The files that `inputs` name, each once: in the order given, and by name within a glob."""
     found: dict[str, LogFile] = {}
     for pattern in inputs:
@@ -75,12 +66,28 @@ def find_files(inputs: Sequence[str], remote: RemoteFiles | None = None) -> list
             if "-" not in found:
                 found["-"] = _standard_input()
         elif is_remote(pattern):
-            found |= {file.name: file for file in _remote_files(pattern, remote)}
+            found |= {file.name: file for file in _remote_files(pattern)}
         else:
             for name in _local_names(pattern):
                 if (identity := os.path.realpath(name)) not in found:
                     found[identity] = _local_file(name)
     return list(found.values())
+
+
+@contextmanager
+def beam_file_systems() -> Iterator[Any]:
+    """Beam's `FileSystems`, imported only when a remote path is met. Whatever it raises becomes an OSError."""
+    from apache_beam.io.filesystems import FileSystems
+
+    try:
+        yield FileSystems
+    except Exception as error:  # each of Beam's file systems raises its own client's errors
+        raise OSError(str(next(iter((getattr(error, "exception_details", None) or {"": error}).values())))) from error
+
+
+def open_remote(path: str) -> BinaryIO:
+    with beam_file_systems() as beam:
+        return beam.open(path, compression_type="uncompressed")  # the reader knows compression by the content
 
 
 def open_prefix(name: str, path: str, size: int) -> BinaryIO:
@@ -93,13 +100,15 @@ def _natural_order(name: str) -> tuple[list[str | int], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name))], name
 
 
-def _remote_files(pattern: str, remote: RemoteFiles | None) -> list[LogFile]:
-    if remote is None:
-        raise InputError(f"cannot read {pattern}: only local files can be read here")
-    names = sorted(remote.match(pattern), key=_natural_order)
+def _remote_files(pattern: str) -> list[LogFile]:
+    try:
+        with beam_file_systems() as beam:
+            names = [found.path for found in beam.match([pattern])[0].metadata_list]
+    except OSError as error:
+        raise InputError(f"cannot read {pattern}: {error}") from error
     if not names:
         raise InputError(f"no file matches {pattern}")
-    return [LogFile(name, partial(remote.open, name)) for name in names]
+    return [LogFile(name, partial(open_remote, name)) for name in sorted(names, key=_natural_order)]
 
 
 def _local_names(pattern: str) -> list[str]:

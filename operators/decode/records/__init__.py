@@ -9,12 +9,12 @@ import pyarrow.compute as pc
 
 from operators.decode.fields import to_events, well_formed
 from operators.decode.fields.columns import Faults, UnreadableError, blame, lengths, mask
-from operators.decode.fields.times import DAY, NO_TIME, TimeReader
+from operators.decode.fields.times import DAY, TimeReader
 from operators.decode.records.arrow_streams import STREAM_MAGIC, arrow_errors, plain_column, too_large, unpacked_sizes
 from operators.decode.records.json_objects import pick_fields
 from schemas import limits
 from schemas.errors import InputError
-from schemas.events import DEAD_LETTERS, EVENTS
+from schemas.events import DEAD_LETTERS, EVENTS, NO_TIME
 from schemas.log_settings import LogSettings
 from schemas.settings import format_duration
 

@@ -18,6 +18,7 @@ from kafka.record.util import decode_varint
 from numpy.typing import NDArray
 
 from schemas.errors import ChromastreamError
+from schemas.events import Int64s
 
 # Packed records are at most about 1 MB on a default broker, and JSON events compress about tenfold.
 MOST_EXPANDED_BYTES = 128 << 20
@@ -25,8 +26,6 @@ MOST_EXPANDED_BYTES = 128 << 20
 _FETCH_EXPANDED_BYTES = 16 << 20
 _CODECS = {Layout.CODEC_GZIP: "gzip", Layout.CODEC_LZ4: "lz4", Layout.CODEC_ZSTD: "zstd"}
 _HEADER = Layout.HEADER_STRUCT
-
-Integers = NDArray[np.int64]
 
 
 class Record(NamedTuple):
@@ -67,8 +66,8 @@ class Packed:
 
 
 class Columns(NamedTuple):
-    offsets: Integers
-    timestamps: Integers  # in milliseconds; -1 is none
+    offsets: Int64s
+    timestamps: Int64s  # in milliseconds; -1 is none
     values: pa.BinaryArray
 
 
@@ -150,7 +149,7 @@ def _expand(body: memoryview, codec: int) -> bytes | memoryview | None:
     return b"".join(pieces) if size <= MOST_EXPANDED_BYTES else None
 
 
-def _record_starts(data: bytes, count: int) -> Integers:
+def _record_starts(data: bytes, count: int) -> Int64s:
     """Each record's place follows from the length of the one before, so this one step cannot be done in bulk."""
     starts = [0] * count
     at = 0
@@ -169,7 +168,7 @@ def _record_starts(data: bytes, count: int) -> Integers:
     return np.array(starts, np.int64)
 
 
-def _varints(octets: NDArray[np.uint8], at: Integers) -> tuple[Integers, Integers]:
+def _varints(octets: NDArray[np.uint8], at: Int64s) -> tuple[Int64s, Int64s]:
     """The zigzag varint at each place, and the place after it."""
     values = np.zeros(len(at), np.uint64)
     going = np.ones(len(at), bool)

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterable
 
-import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-Ints = NDArray[np.int64]
+from schemas.events import Int64s
 
 
 class Rows:
@@ -35,10 +33,7 @@ class Rows:
             count *= 2
         return self.take(int(later.argmax()) if later.any() else len(later))
 
-    def count_rest(self) -> int:
-        return self.take(self._ahead.num_rows).num_rows + sum(table.num_rows for table in self._tables)
 
-
-def integers(table: pa.Table, name: str) -> Ints:
+def integers(table: pa.Table, name: str) -> Int64s:
     """A column of numbers or times, with -1 for null."""
     return table[name].cast(pa.int64()).fill_null(-1).to_numpy()

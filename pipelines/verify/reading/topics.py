@@ -14,13 +14,12 @@ from pipelines.verify.faults import Fault, earliest, first_where
 from pipelines.verify.reading.rows import Rows, integers
 from schemas.batching import SourcedChunk
 from schemas.errors import InputError
-from schemas.events import EVENTS
+from schemas.events import EVENTS, NO_TIME
 from schemas.log_settings import LogSettings
 from schemas.stored.run_record import InputTopic, Leg
 
 # An event's place: its record's offset, and the number of events before it in that record.
 _PLACED = EVENTS.append(pa.field("offset", pa.int64())).append(pa.field("index", pa.int64()))
-_NO_TIME = np.iinfo(np.int64).min
 
 
 class TopicInput:
@@ -139,7 +138,7 @@ def _cutoffs(changelog: Changelog, topic: str) -> dict[int, tuple[Array, Array]]
     table = pa.concat_tables(map(pa.Table.from_struct_array, places))
     partitions, offsets = integers(table, "partition"), integers(table, "offset")
     refused = {number: np.unique(offsets[partitions == number]) for number in np.unique(partitions).tolist()}
-    cutoffs = {number: np.full(len(records), _NO_TIME) for number, records in refused.items()}
+    cutoffs = {number: np.full(len(records), NO_TIME) for number, records in refused.items()}
     for chunk in changelog.chunks(changelog.removed().batches):
         ranges = chunk.ranges.join(chunk.batches.select(["batch_id", "event_time"]), "batch_id").sort_by("batch_id")
         for number, records in refused.items():

@@ -10,7 +10,6 @@ import pyarrow as pa
 
 from operators.commit.reader import Changelog
 from operators.decode.logs import LogFile, find_files
-from operators.files.remote_logs import BeamFiles
 from operators.kafka.address import KafkaAddress, is_kafka
 from pipelines.verify.faults import Fault, earliest, first_where
 from pipelines.verify.reading.chunks import well_formed_chunks
@@ -58,7 +57,7 @@ class Walk:
         self._removed = removed
         self._closing = closing
         self._topics = [KafkaAddress.parse(name, kafka_config) for name in inputs if is_kafka(name)]
-        self._files = GivenFiles(find_files([name for name in inputs if not is_kafka(name)], BeamFiles()), legs)
+        self._files = GivenFiles(find_files([name for name in inputs if not is_kafka(name)]), legs)
         # The inputs that removed batches took events from, each with its last leg before the first batch that is left.
         self._early = {leg.input: leg for leg in legs if leg.first_batch < removed.batches}
         # The graph that they left can be worked out from files, but a topic's order was in their ranges.

@@ -8,10 +8,9 @@ from hypothesis import strategies as st
 from operators.batching import batcher as batching
 from operators.batching.batcher import Batcher
 from operators.batching.source import SourceChunk
-from operators.batching.splits import times_of
 from operators.files.log_source import LANES, read_chunks
 from schemas.batching import BatchSettings, Cursor
-from schemas.events import DEAD_LETTERS, Decoded, Op
+from schemas.events import DEAD_LETTERS, Decoded, Op, times_of
 from tests.model import SECOND, as_table, batches_of_log, random_events
 from tests.operators.record_ranges import bad_places, events_of, merge, random_topic, read_topic, rebuild, stretch
 

@@ -12,7 +12,7 @@ from operators import ColorGraph
 from operators.batching.batcher import Batcher
 from operators.batching.groups import BatchGroup
 from operators.batching.source import SourceChunk
-from operators.beam.coders import ParcelCoder
+from operators.beam.coders import EnvelopeCoder
 from operators.beam.stateful import ColorBatches, CutBatches
 from operators.files.log_source import LANES, read_chunks
 from schemas.batching import BatchSettings
@@ -28,7 +28,7 @@ DICTS = [{"src": src, "dst": dst, "op": op.name.lower(), "time": time // SECOND}
 
 def shuffled_twice(elements, kind):
     """They pass through their coder, as in a cluster's shuffle."""
-    coder = ParcelCoder()
+    coder = EnvelopeCoder(kind)
     encoded = [coder.encode(element) for element in elements * 2]
     random.Random(1).shuffle(encoded)
     return beam.Create(encoded, reshuffle=False) | beam.Map(coder.decode).with_output_types(kind)
@@ -51,19 +51,24 @@ def test_groups_that_come_out_of_order_and_twice_change_nothing(tmp_path):
     assert len(rows(tmp_path, "rejected")) == 2
 
 
+def through_coder(value):
+    coder = EnvelopeCoder(type(value))
+    return coder.decode(coder.encode(value))
+
+
 def contents(group):
     return group and vars(group) | {"ends": group.ends.tolist()}
 
 
 def test_the_batcher_loses_nothing_in_its_coder():
-    topic, draw, coder = random_topic(1), random.Random(1), ParcelCoder()
+    topic, draw = random_topic(1), random.Random(1)
     chunks = read_topic(topic, {}, draw, clock_step=30_000)
     draw.shuffle(chunks)
     kept, coded = (Batcher.starting(BatchSettings(5, 9 * SECOND), True, {}, range(3), 0) for _ in range(2))
     for chunk in chunks:
-        group, expected = coder.decode(coder.encode(coded.add(coder.decode(coder.encode(chunk))))), kept.add(chunk)
+        group, expected = through_coder(coded.add(through_coder(chunk))), kept.add(chunk)
         assert contents(group) == contents(expected)
-        coded = coder.decode(coder.encode(coded))
+        coded = through_coder(coded)
         assert (coded.sent, coded.newest) == (kept.sent, kept.newest)
     assert all(lane.ended and not lane.events.num_rows for lane in coded.lanes.values())
 

@@ -63,7 +63,7 @@ def test_a_topic_that_is_read_and_cut_again_counts_once(tmp_path, seed):
     launch = launch_on(tmp_path, size=8)
     leg = dataclasses.replace(launch.leg, input=InputTopic("events", "1"))
     launch = dataclasses.replace(
-        launch, start=dataclasses.replace(launch.start, run=dataclasses.replace(launch.start.run, legs=(leg,)))
+        launch, start=dataclasses.replace(launch.start, run=dataclasses.replace(launch.start.run, segments=(leg,)))
     )
     for share in (0.3, 0.6, 1):
         batcher = Batcher.starting(leg.batching, True, {}, range(len(topic)), 0)
@@ -90,7 +90,7 @@ def test_a_run_resumes_with_another_algorithm(tmp_path):
     color_log(tmp_path, EVENTS, groups=4, algorithm="dc-star")
     progress = color_log(tmp_path, EVENTS, algorithm="lvcu-paper")
     check_changelog(tmp_path, BATCHES)
-    legs = [(leg.first_batch, leg.algorithm) for leg in progress.run.legs]
+    legs = [(leg.first_batch, leg.algorithm) for leg in progress.run.segments]
     assert legs == [(0, "lvcu"), (6, "dc-star"), (14, "lvcu-paper")]
 
 

@@ -1,4 +1,5 @@
 import os
+import socket
 import uuid
 
 import boto3
@@ -7,7 +8,9 @@ from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import PipelineOptions
 from moto.server import ThreadedMotoServer
 
-from operators.commit import journal
+from operators.beam.control_directory import open_mailbox
+from operators.commit import file_store, folders, journal
+from operators.commit.file_store import FileStore, s3_options_in
 from operators.commit.folders import LocalFolder, open_folder, visible
 from operators.commit.sink import FencedError
 from pipelines import run
@@ -45,18 +48,47 @@ def s3(s3_flags):
     FileSystems.set_options(None)
 
 
-@pytest.fixture(params=["local", "s3"])
-def place(request, tmp_path):
-    return str(tmp_path / "state") if request.param == "local" else request.getfixturevalue("s3")
+@pytest.fixture
+def s3_options(s3_flags):
+    return s3_options_in(PipelineOptions(s3_flags).get_all_options())
+
+
+@pytest.fixture(params=["local", "s3", "one of Beam's"])
+def place(request, tmp_path, monkeypatch):
+    """A path and its options. Beam's own S3 client stands for its other file systems."""
+    if request.param == "local":
+        return str(tmp_path / "state"), {}
+    if request.param != "s3":
+        beam = file_store._BeamFileSystem()
+        monkeypatch.setattr(FileStore, "_locate", lambda store, name: (beam, f"{store.path}/{name}".rstrip("/")))
+    return request.getfixturevalue("s3"), request.getfixturevalue("s3_options")
+
+
+def test_a_control_directory_carries_messages_and_leaves_nothing(place, s3_flags):
+    with open_mailbox(place[0], 1, PipelineOptions(s3_flags)) as mailbox:
+        assert mailbox.read_json("message") is None
+        mailbox.write_json("message", {"text": "é"})
+        assert mailbox.has("message") and mailbox.read_json("message") == {"text": "é"}
+        assert {file.base_name: file.size for file in mailbox.files()} == {"message": 18, "open": 4}
+    assert FileStore(*place).names() == []
+
+
+def test_a_store_that_is_away_is_waited_for(s3, s3_options, monkeypatch):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        options = s3_options | {"s3_endpoint_url": f"http://127.0.0.1:{unused.getsockname()[1]}"}
+        monkeypatch.setattr(folders.time, "sleep", lambda _: options.update(s3_options))
+        open_folder(s3, options).claim(1)
+    assert open_folder(s3, s3_options).names() == [".attempt-1"]
 
 
 def test_the_highest_attempt_alone_can_write(place):
-    old, new = open_folder(place), open_folder(place)
+    old, new = open_folder(*place), open_folder(*place)
     assert old.names() == []
     old.claim(5)
     old.write("one", [b"a", b"b"])
     new.claim(6)
-    for refused in (lambda: old.write("two", [b"c"]), old.check, lambda: open_folder(place).claim(4)):
+    for refused in (lambda: old.write("two", [b"c"]), old.check, lambda: open_folder(*place).claim(4)):
         with pytest.raises(FencedError):
             refused()
     assert visible(new.names()) == ["one"]
@@ -94,12 +126,12 @@ def test_a_failed_write_keeps_the_old_file_and_leaves_nothing(tmp_path):
     assert files_in(tmp_path) == {tmp_path / "one": b"old"}
 
 
-def test_a_run_resumes_from_a_snapshot_and_a_journal_on_s3(tmp_path, s3, monkeypatch):
+def test_a_run_resumes_from_a_snapshot_and_a_journal_on_s3(tmp_path, s3, s3_options, monkeypatch):
     monkeypatch.setattr(journal, "_LEAST_SNAPSHOT_WEIGHT", 2 * journal._LEAST_ENTRY_WEIGHT)
     events = random_events(4, 100, 12)
-    color_log(tmp_path, events, groups=4, state_dir=s3)
-    assert [name.partition(".")[2] for name in visible(open_folder(s3).names())] == ["snapshot", "journal"]
-    color_log(tmp_path, events, state_dir=s3)
+    color_log(tmp_path, events, groups=4, state_dir=s3, s3=s3_options)
+    assert [name.partition(".")[2] for name in visible(open_folder(s3, s3_options).names())] == ["snapshot", "journal"]
+    color_log(tmp_path, events, state_dir=s3, s3=s3_options)
     check_changelog(tmp_path, batches_of_log(events, 10))
 
 

@@ -123,4 +123,4 @@ def test_only_the_first_entry_holds_the_record_of_the_run(tmp_path):
     color_log(tmp_path, EVENTS, groups=2)
     color_log(tmp_path, EVENTS, groups=2)
     assert [b"fingerprint" in path.read_bytes() for path in entries(tmp_path)] == [True] + [False] * 5
-    assert Journal(str(tmp_path / "state")).peek().run.legs[0].input.files[0].name == "log"
+    assert Journal(str(tmp_path / "state")).peek().run.segments[0].input.files[0].name == "log"

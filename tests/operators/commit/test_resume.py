@@ -1,5 +1,6 @@
 import dataclasses
 
+import msgspec
 import pytest
 
 from operators.commit.resume import begin
@@ -25,7 +26,7 @@ def after(read, taken, finished=False):
 
 def test_other_options_begin_a_leg_at_the_same_position_and_only_once():
     progress = begin(after(MONDAY, 20), leg(MONDAY, size=3))
-    assert [(leg.first_batch, leg.batching.batch_size) for leg in progress.run.legs] == [(0, 10), (2, 3)]
+    assert [(leg.first_batch, leg.batching.batch_size) for leg in progress.run.segments] == [(0, 10), (2, 3)]
     assert progress.position == {0: Cursor(20)}
     assert begin(progress, leg(MONDAY, size=3)) == progress
 
@@ -33,12 +34,12 @@ def test_other_options_begin_a_leg_at_the_same_position_and_only_once():
 @pytest.mark.parametrize("read", [TUESDAY, TOPIC])
 def test_a_new_input_after_a_finished_log_is_read_from_its_start(read):
     progress = begin(after(MONDAY, 50, finished=True), leg(read))
-    assert [(leg.first_batch, leg.input) for leg in progress.run.legs] == [(0, MONDAY), (5, read)]
+    assert [(leg.first_batch, leg.input) for leg in progress.run.segments] == [(0, MONDAY), (5, read)]
     assert (progress.position, progress.finished) == ({}, False)
 
 
 def test_a_log_of_which_nothing_was_taken_can_be_replaced():
-    assert begin(after(MONDAY, 0), leg(TUESDAY)).run.legs == (leg(TUESDAY),)
+    assert begin(after(MONDAY, 0), leg(TUESDAY)).run.segments == (leg(TUESDAY),)
 
 
 @pytest.mark.parametrize(
@@ -48,7 +49,7 @@ def test_a_log_of_which_nothing_was_taken_can_be_replaced():
         (after(TOPIC, 20, finished=True), InputTopic("other", "b"), "follows the topic events"),
         (after(TOPIC, 20, finished=True), MONDAY, "follows the topic events"),
         (after(MONDAY, 20), TOPIC, "has not finished monday.csv"),
-        (after(MONDAY, 20), dataclasses.replace(MONDAY, events=51), "now reads as 51 events"),
+        (after(MONDAY, 20), msgspec.structs.replace(MONDAY, events=51), "now reads as 51 events"),
         (dataclasses.replace(begin(after(MONDAY, 50, True), leg(TUESDAY)), finished=True), MONDAY, "another run"),
     ],
 )

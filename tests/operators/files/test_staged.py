@@ -39,7 +39,9 @@ def test_the_pieces_are_the_log_as_one_process_sorts_it(tmp_path, monkeypatch, s
     monkeypatch.setattr(staged, "BLOCKS_A_PIECE", draw.choice([1, 3]))
     files, store, size = random_files(tmp_path, draw), Mailbox(str(tmp_path)), draw.choice([4, 15])
     for number in range(len(files)):
-        store.post(StagedLog.report_name(number), stage_file(FileDecoder(files, number, SETTINGS), number, size, store))
+        store.write_json(
+            StagedLog.report_name(number), stage_file(FileDecoder(files, number, SETTINGS), number, size, store)
+        )
     log, expected = StagedLog(store, len(files), FIRST_ROW), read_log(files, SETTINGS, FIRST_ROW)
 
     assert (log.events, log.rejected) == (expected.events, expected.rejected)

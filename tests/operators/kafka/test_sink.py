@@ -220,7 +220,7 @@ def test_a_topic_with_a_small_record_limit_is_named(new_topic):
 
 
 def test_the_record_of_years_of_daily_runs_fits(new_topic):
-    record = replace(run_record(), legs=run_record().legs * 4000)
+    record = replace(run_record(), legs=run_record().segments * 4000)
     assert len(record.to_json()) > 1 << 20
     with Writer(url := new_topic()) as writer:
         writer.sink.write_record(record)

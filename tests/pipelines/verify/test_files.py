@@ -54,7 +54,7 @@ def test_longer_runs_pass_with_a_second_log_that_comes_late(any_spans, check, tm
 def test_the_options_come_from_the_changelog(run, check):
     run.graph = GraphSettings(edge_ttl=30 * SECOND)
     assert "batch 3: " in check(run)
-    run.legs[0] = replace(run.legs[0], batching=BatchSettings(10, 15 * SECOND))
+    run.segments[0] = replace(run.segments[0], batching=BatchSettings(10, 15 * SECOND))
     assert "batch 0: `events` is 10, but should be" in check(run)
 
 
@@ -71,7 +71,7 @@ def test_daily_logs_must_all_be_given_and_all_be_read(run, check, tmp_path):
     assert "the run read " in check(run, status=2, inputs=[tmp_path / "next.csv"])
     (tmp_path / "unread.csv").write_text("src,dst\na,b\n")
     assert "ends without the events of " in check(run)
-    run.legs[1] = replace(run.legs[1], first_batch=39)
+    run.segments[1] = replace(run.segments[1], first_batch=39)
     assert "batch 39: it begins another input, but no batch has the last 10 events" in check(run)
 
 

@@ -26,7 +26,7 @@ from tests.runs import launch_on
 FLAGS = ["--runner=FlinkRunner", "--flink_master=flink.invalid:8081", "--environment_type=EXTERNAL"]
 FLAGS += ["--environment_config=localhost:50000", "--max_bundle_time_mills=50"]
 REQUIREMENTS = {urns.requirements.REQUIRES_STATEFUL_PROCESSING.urn, urns.requirements.REQUIRES_SPLITTABLE_DOFN.urn}
-OURS = {"ParcelCoder", "ProgressCoder", "_BookmarkCoder", "TimestampCoder"}
+OURS = {"EnvelopeCoder", "TimestampCoder"}
 
 
 class Built(Exception):

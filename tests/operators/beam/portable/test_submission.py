@@ -34,7 +34,7 @@ def mailbox(tmp_path, monkeypatch):
 
 
 def test_a_job_whose_workers_have_fallen_silent_is_given_up(mailbox):
-    job = EndlessJob(lambda: mailbox.post(HEARTBEAT, 1))
+    job = EndlessJob(lambda: mailbox.write_json(HEARTBEAT, 1))
     with pytest.raises(ChromastreamError, match="workers have been silent"):
         submission.run_to_end(job, mailbox, lambda: False, threading.Event())
     assert job.cancelled.wait(60)

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from operators.decode.fields.times import NO_TIME, TimeReader
+from operators.decode.fields.times import TimeReader
+from schemas.events import NO_TIME
 from schemas.time_formats import checked_time_format
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

@@ -86,5 +86,5 @@ def test_names_in_the_flag_make_their_line_the_header():
 
 
 def test_the_settings_load_without_the_reader():
-    code = "import sys; from operators.decode.logs import LogSettings; print('pyarrow' in sys.modules)"
+    code = "import sys; from schemas.log_settings import LogSettings; print('pyarrow' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"

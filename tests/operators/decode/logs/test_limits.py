@@ -20,7 +20,8 @@ from tests.operators.decode.logs.reading import events
 CAPPED = """
 import json, re, resource, sys
 from schemas.errors import InputError
-from operators.decode.logs import LogSettings, find_files, read_log
+from operators.decode.logs import find_files, read_log
+from schemas.log_settings import LogSettings
 resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
 resource.setrlimit(resource.RLIMIT_DATA, (4 << 30, 4 << 30))
 errors = []

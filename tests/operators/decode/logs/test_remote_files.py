@@ -8,7 +8,6 @@ from apache_beam.io.filesystems import FileSystems
 from pyarrow import parquet
 
 from operators.decode.logs import find_files, read_log
-from operators.files.remote_logs import BeamFiles
 from schemas.errors import InputError
 from schemas.log_settings import LogSettings
 from tests.operators.commit.test_folders import s3, s3_flags  # noqa: F401
@@ -21,13 +20,13 @@ def test_a_remote_glob_is_read_by_content(request):
     for name, data in stored.items():
         with FileSystems.create(f"{folder}/{name}", compression_type="uncompressed") as file:
             file.write(data)
-    files = find_files([f"{folder}/day*"], BeamFiles())
+    files = find_files([f"{folder}/day*"])
     assert [src for chunk in read_log(files, LogSettings()) for src in chunk.events["src"].to_pylist()] == ["a", "c"]
     assert files[0].fingerprint == hashlib.sha256(stored["day2.gz"]).hexdigest()
     with pytest.raises(InputError, match="no file matches"):
-        find_files([f"{folder}/absent"], BeamFiles())
+        find_files([f"{folder}/absent"])
 
 
 def test_a_scheme_that_beam_lacks_is_named():
     with pytest.raises(InputError, match=r"cannot read nothing://here/log: .*filesystem"):
-        find_files(["nothing://here/log"], BeamFiles())
+        find_files(["nothing://here/log"])
