@@ -36,7 +36,7 @@ SAMPLE_EVENTS = 40_000
 
 
 @dataclass(frozen=True)
-class Settings:
+class AlgorithmsBenchmark:
     full: bool = setting(False, "every algorithm, in about three minutes")
 
 
@@ -84,7 +84,7 @@ def _beside(ours: float, published: float | None) -> str:
     return f"{published:g} ({ours / published - 1:+.0%})" if published else ""
 
 
-def _run(settings: Settings) -> None:
+def _run(settings: AlgorithmsBenchmark) -> None:
     folder = datasets()
     print(REDDIT if folder else "A skewed R-MAT log; set CHROMASTREAM_DATASETS for the Reddit log")
     events = read_events(folder / REDDIT) if folder else skewed_events().slice(0, SAMPLE_EVENTS)
@@ -93,4 +93,4 @@ def _run(settings: Settings) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(exit_status(lambda: _run(parse_settings(Settings, None, "benchmarks.algorithms", __doc__))))
+    sys.exit(exit_status(lambda: _run(parse_settings(AlgorithmsBenchmark, None, "benchmarks.algorithms", __doc__))))

@@ -26,7 +26,7 @@ _REPEATS = {SMALL: 21, LARGE: 7, HUGE: 1}
 
 
 @dataclass(frozen=True)
-class Settings:
+class EngineBenchmark:
     full: bool = setting(False, "the paper's grid on 2^24 vertices, rather than one row of it on 2^22")
     plot: str | None = setting(None, "also draw the grid into this image", metavar="FILE")
 
@@ -137,7 +137,7 @@ def _star(leaves: int) -> float:
     return seconds
 
 
-def _measure(settings: Settings) -> None:
+def _measure(settings: EngineBenchmark) -> None:
     vertices = 2**24 if settings.full else 2**22
     sizes, shares = ([SMALL, LARGE, HUGE], [0.25, 0.75, 0.5]) if settings.full else ([SMALL, LARGE], [0.5])
     cells = []
@@ -165,4 +165,4 @@ def _measure(settings: Settings) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(exit_status(lambda: _measure(parse_settings(Settings, None, "benchmarks.engine", __doc__))))
+    sys.exit(exit_status(lambda: _measure(parse_settings(EngineBenchmark, None, "benchmarks.engine", __doc__))))

@@ -21,7 +21,7 @@ from infra.broker import Broker
 from infra.live import started
 from operators.kafka.address import KafkaAddress
 from operators.kafka.client.cluster import Cluster
-from operators.kafka.event_producer import Publisher
+from operators.kafka.event_producer import EventProducer
 from pipelines.consumer import ColorView
 from schemas.batching import BatchSettings
 from schemas.errors import ChromastreamError
@@ -58,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _benchmark(settings: BenchmarkSettings) -> None:
     with tempfile.TemporaryDirectory() as name, Broker(Path(name, "broker")) as broker:
-        bench = Bench(Path(name), broker)
+        bench = KafkaBench(Path(name), broker)
         parts = {
             "json": lambda: bench.json(3_000_000 if settings.full else 400_000),
             "arrow": lambda: bench.arrow(10_000_000 if settings.full else 2_000_000),
@@ -70,7 +70,7 @@ def _benchmark(settings: BenchmarkSettings) -> None:
 
 
 @dataclass
-class Bench:
+class KafkaBench:
     folder: Path
     broker: Broker
 
@@ -98,7 +98,7 @@ class Bench:
         with Cluster(KafkaAddress.parse(edges)) as cluster:
             cluster.ensure_topic("live", PARTITIONS)
             with started("run", "--input", edges, "--output", colors, *flags, stdout=subprocess.DEVNULL) as run:
-                waits, memory = _watch(Publisher(cluster, PARTITIONS, "json"), colors, run, seconds)
+                waits, memory = _watch(EventProducer(cluster, PARTITIONS, "json"), colors, run, seconds)
         chromastream("verify", "--input", edges, "--changelog", colors)
         median, tail, worst = np.percentile(waits, [50, 99, 100]) * 1000
         print(f"Live, {LIVE_RATE:,} JSON events a second for {seconds} s, --edge-ttl {LIVE_TTL}s")
@@ -162,7 +162,7 @@ def _print_rates(encoding: str, events: int, rows: Mapping[str, Cost], target: f
 
 
 def _watch(
-    publisher: Publisher, colors: str, run: subprocess.Popen[bytes], seconds: int
+    publisher: EventProducer, colors: str, run: subprocess.Popen[bytes], seconds: int
 ) -> tuple[list[float], list[int]]:
     """How long each send took from when it was due until a view had its marker, and the run's memory on the way."""
     sends = seconds * SENDS_A_SECOND
@@ -192,7 +192,7 @@ def _watch(
     return list(waits.values()), memory
 
 
-def _produce(publisher: Publisher, sends: int, began: float) -> None:
+def _produce(publisher: EventProducer, sends: int, began: float) -> None:
     """Sends that are overdue go together, as with any Kafka producer."""
     sent = 0
     while sent < sends:

@@ -23,7 +23,7 @@ _ACTIVE_VERTICES = 20_000
 
 
 @dataclass(frozen=True)
-class Settings:
+class MemoryBenchmark:
     full: bool = setting(False, "4 and 40 million events, rather than 1 and 10 million")
 
 
@@ -49,7 +49,7 @@ def _run(events: int, shuffled: bool) -> Cost:
     return cost
 
 
-def _measure(settings: Settings) -> None:
+def _measure(settings: MemoryBenchmark) -> None:
     events = 4_000_000 if settings.full else 1_000_000
     print(f"{'log':<9} {'events':>11} {'live edges':>11} {'peak MB':>8} {'s':>7}")
     for order in ("sorted", "shuffled"):
@@ -64,7 +64,7 @@ def _measure(settings: Settings) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return exit_status(lambda: _measure(parse_settings(Settings, argv, "benchmarks.memory", __doc__)))
+    return exit_status(lambda: _measure(parse_settings(MemoryBenchmark, argv, "benchmarks.memory", __doc__)))
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ from gpu_worker.commands import exit_status
 from gpu_worker.devices import open_device
 from gpu_worker.lvcu import LvcuOptions, LvcuWorker
 from gpu_worker.pool import open_pool
-from gpu_worker.pool.protocol import Job
+from gpu_worker.pool.protocol import JobEpoch
 from gpu_worker.settings import ColoringSettings
 from infra.pool import LocalPool
 from pipelines.generate.workloads.communities import Communities
@@ -40,31 +40,31 @@ PARTS = ("colors", "layout", "time")
 
 
 @dataclass(frozen=True)
-class Settings:
+class PartitionsBenchmark:
     full: bool = setting(False, "larger graphs, and every log with two ghost layers too")
     only: str | None = setting(None, "one part of the benchmark", choices=PARTS)
 
 
 @dataclass(frozen=True)
-class Run:
+class PoolRun:
     colored: ColoredBatches
     seconds: float
-    figures: list[dict[str, int]]
+    stats: list[dict[str, int]]
 
     def column(self, name: str) -> np.ndarray:
-        return np.array([partition[name] for partition in self.figures])
+        return np.array([partition[name] for partition in self.stats])
 
     @property
     def recolorings(self) -> int:
         return int(np.count_nonzero((self.colored.old_color >= 0) & (self.colored.new_color >= 0)))
 
 
-def run(stream: Stream, partitions: int, ghost_layers: int = 1, pool: str = "embedded") -> Run:
+def run(stream: Stream, partitions: int, ghost_layers: int = 1, pool: str = "embedded") -> PoolRun:
     settings = ColoringSettings(device="cpu", threads=1, pool=pool, partitions=partitions, ghost_layers=ghost_layers)
-    with closing(open_pool(settings, Job("benchmark", 0))) as opened:
+    with closing(open_pool(settings, JobEpoch("benchmark", 0))) as opened:
         start = time.perf_counter()
         colored = opened.color(stream.changes)
-        result = Run(colored, time.perf_counter() - start, opened.partition_figures())
+        result = PoolRun(colored, time.perf_counter() - start, opened.partition_stats())
     _check_proper(stream, colored)
     return result
 
@@ -154,7 +154,7 @@ def compare_layouts(full: bool) -> None:
                 f"{parted.column('bytes_received').sum() / len(stream.changes.src):.0f}",
             )
             print(f"{f'{stream.name}, {len(src):,}':24}" + "".join(f"{cell:>9}" for cell in cells))
-    print("Ghosts and moves are per vertex, and steps and the closing loop's rounds per batch")
+    print("Ghosts and moves are per vertex, and steps and conflict resolution's rounds per batch")
 
 
 def compare_times(full: bool) -> None:
@@ -171,7 +171,7 @@ def compare_times(full: bool) -> None:
             print(f"{stream.name:14}{batch:8,.0f}{one:10.2f}" + "".join(f"{each:13.2f}" for each in others))
 
 
-def _run(settings: Settings) -> None:
+def _run(settings: PartitionsBenchmark) -> None:
     logging.getLogger("chromastream").setLevel(logging.WARNING)
     for part, compare in zip(PARTS, (compare_colors, compare_layouts, compare_times), strict=True):
         if settings.only in (None, part):
@@ -180,4 +180,4 @@ def _run(settings: Settings) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(exit_status(lambda: _run(parse_settings(Settings, None, "benchmarks.partitions", __doc__))))
+    sys.exit(exit_status(lambda: _run(parse_settings(PartitionsBenchmark, None, "benchmarks.partitions", __doc__))))

@@ -26,7 +26,7 @@ print(min(timeit.repeat(lambda: pyarrow.csv.read_csv(sys.argv[1]), number=1, rep
 
 
 @dataclass(frozen=True)
-class Settings:
+class PipelineBenchmark:
     full: bool = setting(False, "20 million events and the best of two, rather than 2 million once")
 
 
@@ -62,7 +62,7 @@ class _Bench:
         return run.seconds, verify.seconds
 
 
-def _measure(settings: Settings) -> None:
+def _measure(settings: PipelineBenchmark) -> None:
     events = 20_000_000 if settings.full else 2_000_000
     with tempfile.TemporaryDirectory() as folder:
         bench = _Bench(Path(folder), repeats=2 if settings.full else 1)
@@ -103,7 +103,7 @@ def _measure(settings: Settings) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return exit_status(lambda: _measure(parse_settings(Settings, argv, "benchmarks.pipeline", __doc__)))
+    return exit_status(lambda: _measure(parse_settings(PipelineBenchmark, argv, "benchmarks.pipeline", __doc__)))
 
 
 if __name__ == "__main__":

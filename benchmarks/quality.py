@@ -37,7 +37,7 @@ HIGHEST, PAPER = "lvcu:effort=8", "lvcu-paper"
 
 
 @dataclass(frozen=True)
-class Settings:
+class QualityBenchmark:
     full: bool = setting(False, "sample 40 batches of each log rather than 8, and measure every effort")
 
 
@@ -170,7 +170,7 @@ def _slowest_batch(batches: int) -> None:
         print(f"{algorithm:28} median {np.median(times):.2f} ms, slowest {max(times):.1f} ms")
 
 
-def _measure(settings: Settings) -> None:
+def _measure(settings: QualityBenchmark) -> None:
     folder = datasets()
     logs = [_sample(stream, 40 if settings.full else 8) for stream in _streams(folder)]
     _against_peers(logs)
@@ -183,4 +183,4 @@ def _measure(settings: Settings) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(exit_status(lambda: _measure(parse_settings(Settings, None, "benchmarks.quality", __doc__))))
+    sys.exit(exit_status(lambda: _measure(parse_settings(QualityBenchmark, None, "benchmarks.quality", __doc__))))

@@ -25,7 +25,7 @@ _JOURNAL_TARGET = 0.15
 
 
 @dataclass(frozen=True)
-class Settings:
+class RecoveryBenchmark:
     full: bool = setting(False, "20 million events, rather than 4 million")
 
 
@@ -38,7 +38,7 @@ def _kill_near_the_end(flags: Sequence[str], state: Path, events: int) -> None:
             time.sleep(0.02)
 
 
-def _measure(settings: Settings) -> None:
+def _measure(settings: RecoveryBenchmark) -> None:
     events = 20_000_000 if settings.full else 4_000_000
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "log.csv")
@@ -70,7 +70,7 @@ def _measure(settings: Settings) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return exit_status(lambda: _measure(parse_settings(Settings, argv, "benchmarks.recovery", __doc__)))
+    return exit_status(lambda: _measure(parse_settings(RecoveryBenchmark, argv, "benchmarks.recovery", __doc__)))
 
 
 if __name__ == "__main__":

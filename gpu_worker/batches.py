@@ -1,4 +1,4 @@
-"""What goes into a worker and what comes out: runs of batches, as columns over dense vertex ids."""
+"""A worker's interface, input and output: consecutive batches, as columns over dense vertex ids."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -13,22 +13,37 @@ Colors = NDArray[np.int32]
 Counts = NDArray[np.int64]
 
 NO_COLOR = -1
-MOST_ID = 2**31 - 2
+MAX_ID = 2**31 - 2
 
 
 class BatchTooLargeError(ChromastreamError, MemoryError):
     """There is no memory for a batch."""
 
 
-def check_ids(name: str, ids: NDArray[np.integer], most: int = MOST_ID) -> None:
-    if ids.size and (ids.min() < 0 or ids.max() > most):
-        row = int(np.argmax((ids < 0) | (ids > most)))
-        raise InputError(f"{name}[{row}] is {ids.flat[row]}, but a vertex id must be from 0 to {most:,}")
+class UnsupportedGraphError(InputError):
+    """A change to `edge` takes the graph outside the class that the algorithm supports.
+
+    `batch` is the batch's index in the call, or None in a restored graph.
+    """
+
+    def __init__(self, edge: tuple[int, int], reason: str) -> None:
+        super().__init__(edge, reason)
+        self.edge, self.reason = edge, reason
+        self.batch: int | None = None
+
+    def __str__(self) -> str:
+        return f"edge {self.edge}: {self.reason}"
+
+
+def check_ids(name: str, ids: NDArray[np.integer], maximum: int = MAX_ID) -> None:
+    if ids.size and (ids.min() < 0 or ids.max() > maximum):
+        row = int(np.argmax((ids < 0) | (ids > maximum)))
+        raise InputError(f"{name}[{row}] is {ids.flat[row]}, but a vertex id must be from 0 to {maximum:,}")
 
 
 @dataclass(frozen=True)
 class EdgeChanges:
-    """Consecutive batches. Batch i is the rows from `ends[i - 1]` (or 0) up to `ends[i]`, and may be empty.
+    """The changes of consecutive batches. Batch i is the rows from `ends[i - 1]` (or 0) up to `ends[i]`, if any.
 
     Changes take effect in order. A self-loop, a repeated insert and a delete of what is absent change nothing.
     """
@@ -51,7 +66,7 @@ class EdgeChanges:
 
 @dataclass(frozen=True)
 class ColoredBatches:
-    """The deltas of consecutive batches, cut by `ends` and sorted by vertex within each, and the figures after each."""
+    """The deltas of consecutive batches, cut by `ends` and sorted by vertex within each, and the stats after each."""
 
     vertex: Ids
     old_color: Colors
@@ -66,7 +81,7 @@ class ColoredBatches:
 
 @dataclass(frozen=True)
 class ColoredGraph:
-    """All that it takes to refill a worker: each edge once, a proper coloring by vertex id, and a clique."""
+    """A graph for refilling a worker: each edge once, a proper coloring by vertex id, and a clique."""
 
     src: Ids
     dst: Ids

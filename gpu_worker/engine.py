@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpu_worker.batches import MOST_ID, Colors, EdgeChanges, Ids, check_ids
-from gpu_worker.settings import DEVICES, MOST_THREADS, ColoringSettings
+from gpu_worker.batches import MAX_ID, Colors, EdgeChanges, Ids, check_ids
+from gpu_worker.settings import DEVICES, MAX_THREADS, ColoringSettings
 from gpu_worker.workers import open_worker
 from schemas.errors import InputError
 
@@ -41,8 +41,8 @@ class Engine:
     def __init__(self, algorithm: str = "lvcu", device: str = "auto", threads: int | None = None) -> None:
         if device not in DEVICES:
             raise InputError(f"device must be one of {', '.join(DEVICES)}, not {device!r}")
-        if threads is not None and not 1 <= threads <= MOST_THREADS:
-            raise InputError(f"threads must be from 1 to {MOST_THREADS}, not {threads!r}")
+        if threads is not None and not 1 <= threads <= MAX_THREADS:
+            raise InputError(f"threads must be from 1 to {MAX_THREADS}, not {threads!r}")
         self._worker = open_worker(ColoringSettings(algorithm=algorithm, device=device, threads=threads))
         self._highest_inserted = 0
         self._lock = threading.Lock()
@@ -80,7 +80,7 @@ def _without_far_ids(changes: EdgeChanges, highest_inserted: int) -> tuple[EdgeC
         return changes, highest_inserted
     higher, adds_edge = np.maximum(changes.src, changes.dst), changes.insert & (changes.src != changes.dst)
     highest_inserted = max(highest_inserted, int((higher * adds_edge).max()))
-    if not (near := higher <= min(highest_inserted + _NEAR_IDS, MOST_ID)).all():
+    if not (near := higher <= min(highest_inserted + _NEAR_IDS, MAX_ID)).all():
         changes = EdgeChanges(changes.src[near], changes.dst[near], changes.insert[near], np.array([near.sum()]))
     return changes, highest_inserted
 

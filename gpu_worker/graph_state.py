@@ -13,16 +13,16 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from gpu_worker import _native  # type: ignore[attr-defined]
-from gpu_worker.batches import Counts, EdgeChanges, Ids
+from gpu_worker.batches import Counts, EdgeChanges, Ids, UnsupportedGraphError
 from schemas.events import EVENTS, NO_TIME
 from schemas.graph import ARCS, NAMES, TIMED_ARCS, GraphRecord, GraphSettings
 
-_MOST_STRING_BYTES = np.iinfo(np.int32).max
+_MAX_STRING_BYTES = np.iinfo(np.int32).max
 
 
 @dataclass
 class _RemovedNames:
-    """The names that went in one call. It points forward only, so it is freed once no caller can ask for it."""
+    """The names that one call removed, in a list that links forward only, so unreachable ones are freed."""
 
     removed_vertices: Any
     later: "_RemovedNames | None" = None
@@ -30,7 +30,7 @@ class _RemovedNames:
 
 @dataclass(frozen=True)
 class AppliedBatches:
-    """What consecutive batches did: their net changes for the pool, their figures, and a record for the journal."""
+    """The effect of consecutive batches: net changes for the pool, their stats, and a record for the journal."""
 
     changes: EdgeChanges
     event_time: Counts  # microseconds
@@ -58,12 +58,10 @@ class GraphState:
             raise TypeError(f"expected the columns of events, got {events.schema}")
         chunks = [_event_columns(chunk) for chunk in events.to_batches() if chunk.num_rows]
         with self._lock:
-            changes, figures, record, removed_vertices = self._native.apply(
-                chunks, np.ascontiguousarray(ends, np.int64)
-            )
+            changes, stats, record, removed_vertices = self._native.apply(chunks, np.ascontiguousarray(ends, np.int64))
             self._removed.later = removed = _RemovedNames(removed_vertices)
             self._removed = removed
-        return AppliedBatches(EdgeChanges(**changes), **figures, record=self._record(**record), removed=removed)
+        return AppliedBatches(EdgeChanges(**changes), **stats, record=self._record(**record), removed=removed)
 
     def names_in(self, applied: AppliedBatches, vertex: Ids, ends: Counts) -> pa.ChunkedArray:
         """The names that ids had in the batches of `applied`, by which `ends` cuts them. Later calls do no harm."""
@@ -74,6 +72,12 @@ class GraphState:
                 removed_vertices.append(removed.removed_vertices)
                 removed = removed.later
             return _strings(*self._native.names(_ids(vertex), np.ascontiguousarray(ends, np.int64), removed_vertices))
+
+    def describe(self, refusal: UnsupportedGraphError, applied: AppliedBatches, first_batch: int) -> str:
+        """The place and the reason of a refusal of the batches in `applied`, with the edge's ends by name."""
+        batch = refusal.batch or 0
+        u, v = self.names_in(applied, np.array(refusal.edge), 2 * (np.arange(len(applied.late)) >= batch)).to_pylist()
+        return f"batch {first_batch + batch}, edge {u!r} - {v!r}: {refusal.reason}"
 
     def names(self, vertex: Ids) -> pa.ChunkedArray:
         """The names that ids have now."""
@@ -92,7 +96,7 @@ class GraphState:
             return self._record(**self._native.snapshot())
 
     def restore(self, record: GraphRecord) -> None:
-        """Move on by a snapshot, if the ledger is new, or else by the record of the call that came next."""
+        """Move on by a snapshot, if the graph state is new, or else by the record of the call that came next."""
         names = record.names.column("name").combine_chunks()
         src, dst, present = (record.arcs.column(name).to_numpy() for name in ARCS.names)
         time = record.arcs.column("time").to_numpy().view(np.int64) if self._timed else np.empty(0, np.int64)
@@ -135,7 +139,7 @@ def _strings(offsets: Counts, text: NDArray[np.uint8]) -> pa.ChunkedArray:
     """A column with 32-bit offsets, in as many chunks as that takes."""
     chunks = []
     while len(offsets) > 1:
-        count = int(np.searchsorted(offsets, offsets[0] + _MOST_STRING_BYTES, side="right")) - 1
+        count = int(np.searchsorted(offsets, offsets[0] + _MAX_STRING_BYTES, side="right")) - 1
         own_offsets = (offsets[: count + 1] - offsets[0]).astype(np.int32)
         own_text = text[offsets[0] : offsets[count]]
         chunks.append(pa.StringArray.from_buffers(count, pa.py_buffer(own_offsets), pa.py_buffer(own_text)))

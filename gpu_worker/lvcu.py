@@ -10,9 +10,8 @@ import numpy as np
 from gpu_worker import _native  # type: ignore[attr-defined]
 from gpu_worker.batches import BatchTooLargeError, ColoredBatches, ColoredGraph, Colors, EdgeChanges, Ids
 from gpu_worker.cuda.errors import DeviceFullError
-from gpu_worker.spec import on_or_off
 from schemas.errors import ChromastreamError
-from schemas.settings import setting, whole_number
+from schemas.settings import on_or_off, setting, whole_number
 
 
 @dataclass(frozen=True)
@@ -20,28 +19,28 @@ class LvcuOptions:
     effort: int = setting(3, "how hard to try for fewer colors", parse=whole_number(0, 8))
     rebuild: bool = setting(True, "whether the core may be colored afresh, in one slow batch", parse=on_or_off)
 
-    def native(self) -> _native.Algorithm:
-        return _native.Algorithm(effort=self.effort, rebuild=self.rebuild)
+    def native(self) -> _native.AlgorithmOptions:
+        return _native.AlgorithmOptions(effort=self.effort, rebuild=self.rebuild)
 
 
 @dataclass(frozen=True)
 class PaperOptions:
     itr_max: int = setting(2, "rounds in which neighbors take over a freed color", parse=whole_number(0, 1_000_000))
 
-    def native(self) -> _native.Algorithm:
-        return _native.Algorithm(paper=True, itr_max=self.itr_max)
+    def native(self) -> _native.AlgorithmOptions:
+        return _native.AlgorithmOptions(paper=True, itr_max=self.itr_max)
 
 
 LVCU_OPTIONS: dict[str, type] = {"lvcu": LvcuOptions, "lvcu-paper": PaperOptions}
 
 
 class LvcuWorker:
-    """A `Worker`. The native code runs without the GIL and trusts its input, so the checks and the lock are here."""
+    """A `Worker` around the native engine. That runs without the GIL and trusts its input, so this checks and locks."""
 
     def __init__(self, options: LvcuOptions | PaperOptions, device: _native.Device) -> None:
         # Of several partitions, some may have taken a batch before one refuses it.
         self._refuses_whole = isinstance(device, _native.Device)
-        self.native = _native.Engine(device, options.native())
+        self.native = _native.NativeEngine(device, options.native())
         self._lock = threading.Lock()
         self._filled = False
         self._broken = False

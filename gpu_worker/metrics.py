@@ -1,5 +1,6 @@
 """Serves metrics to Prometheus, for a run and for a pool. docs/operations.md lists them."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -38,7 +39,7 @@ class MetricsSettings:
 
 @dataclass(frozen=True)
 class Sample:
-    """A counter if its name ends in `_total`, or else a gauge."""
+    """One value of a metric: a counter if its name ends in `_total`, or else a gauge."""
 
     name: str
     help: str
@@ -51,17 +52,17 @@ def graph_samples(counts: Mapping[str, int]) -> Iterator[Sample]:
 
 
 def partition_samples(partitions: Sequence[Mapping[str, int]]) -> Iterator[Sample]:
-    for number, figures in enumerate(partitions):
+    for number, stats in enumerate(partitions):
         for name, text in _PARTITION.items():
-            yield Sample(f"partition_{name}", text, figures[name.removesuffix("_total")], {"partition": number})
+            yield Sample(f"partition_{name}", text, stats[name.removesuffix("_total")], {"partition": number})
         for region in _REGIONS:
             labels = {"partition": number, "region": region}
-            yield Sample("partition_region_vertices", "Vertices and ghosts in the region.", figures[region], labels)
+            yield Sample("partition_region_vertices", "Vertices and ghosts in the region.", stats[region], labels)
 
 
 @contextmanager
 def serving(settings: MetricsSettings, prefix: str, samples: Callable[[], Iterable[Sample]]) -> Iterator[None]:
-    """`samples` is called for each scrape, on a thread of its own. Without a port, nothing is served."""
+    """Serves metrics while it lasts, if a port is set. `samples` is called for each scrape, on its own thread."""
     if settings.metrics_port is None:
         yield
         return
@@ -95,3 +96,11 @@ class _Collector:
             family = families.setdefault(name, Metric(name.removesuffix("_total"), sample.help, kind))
             family.add_sample(name, {label: str(value) for label, value in sample.labels.items()}, sample.value)
         return families.values()
+
+
+@contextmanager
+def timing(seconds: dict[str, float], stage: str) -> Iterator[None]:
+    """Adds the time that it lasts to the stage's seconds."""
+    start = time.perf_counter()
+    yield
+    seconds[stage] += time.perf_counter() - start

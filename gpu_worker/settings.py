@@ -1,4 +1,4 @@
-"""How and where a graph is colored."""
+"""The flags that say how and where a graph is colored."""
 
 import os
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from schemas.settings import parse_duration, setting, whole_number
 
 DEVICES = ("auto", "cpu", "cuda")
-MOST_THREADS = 1024
-MOST_PARTITIONS = 64
+MAX_THREADS = 1024
+MAX_PARTITIONS = 64
 TOKEN_VARIABLE = "CHROMASTREAM_POOL_TOKEN"
 
 
@@ -20,7 +20,7 @@ class ColoringSettings:
     )
     device: str = setting("auto", "where the kernels run; cuda never falls back", choices=DEVICES)
     threads: int | None = setting(
-        None, "CPU threads for the kernels (default: all cores)", parse=whole_number(1, MOST_THREADS), metavar="N"
+        None, "CPU threads for the kernels (default: all cores)", parse=whole_number(1, MAX_THREADS), metavar="N"
     )
     pool: str = setting(
         "embedded", "embedded, or the grpc:// or grpc+tls:// address of a worker pool", metavar="ADDRESS"
@@ -38,6 +38,6 @@ class ColoringSettings:
         metavar="D",
     )
     partitions: int | None = setting(
-        None, "graph partitions (default: the pool's size)", parse=whole_number(1, MOST_PARTITIONS), metavar="P"
+        None, "graph partitions (default: the pool's size)", parse=whole_number(1, MAX_PARTITIONS), metavar="P"
     )
     ghost_layers: int = setting(1, "how deep a partition copies its neighbors", parse=int, choices=(1, 2))

@@ -1,5 +1,6 @@
-"""Turns the settings into a worker."""
+"""Reads `--algorithm`, and opens the worker that the settings ask for."""
 
+import dataclasses
 from typing import Any
 
 from gpu_worker.algorithms import ALGORITHMS
@@ -8,15 +9,36 @@ from gpu_worker.batches import Worker
 from gpu_worker.devices import open_device
 from gpu_worker.lvcu import LVCU_OPTIONS, LvcuWorker
 from gpu_worker.settings import ColoringSettings
-from gpu_worker.spec import parse_spec
 from schemas.errors import InputError
+from schemas.flags import closest_name
 
 _OPTIONS = LVCU_OPTIONS | {name: kind.Options for name, kind in ALGORITHMS.items()}
 
 
 def parse_algorithm(spec: str) -> tuple[str, Any]:
-    """The name and the options in `NAME[:k=v,...]`."""
-    return parse_spec(spec, _OPTIONS)
+    """The name in `NAME[:k=v,...]`, and the options as that algorithm's dataclass of `setting` fields."""
+    name, _, listed = (part.strip() for part in spec.partition(":"))
+    if name not in _OPTIONS:
+        closest = closest_name(name, list(_OPTIONS))
+        hint = f"did you mean {closest}?" if closest else f"choose from {', '.join(_OPTIONS)}"
+        raise InputError(f"unknown algorithm {name!r}; {hint}")
+    kind = _OPTIONS[name]
+    fields = {field.name: field for field in dataclasses.fields(kind)}
+    values = {}
+    for option in filter(None, listed.split(",")):
+        key, _, text = (part.strip() for part in option.partition("="))
+        if key not in fields:
+            raise InputError(f"algorithm {name} has no option {key!r}; it has {', '.join(fields) or 'none'}")
+        if key in values:
+            raise InputError(f"algorithm {name}: option {key} is given twice")
+        try:
+            values[key] = fields[key].metadata["parse"](text)
+        except ValueError as error:
+            raise InputError(f"algorithm {name}, option {key}: {error}") from error
+    for key, field in fields.items():
+        if field.default is dataclasses.MISSING and key not in values:
+            raise InputError(f"algorithm {name} needs {name}:{key}=..., {field.metadata['help']}")
+    return name, kind(**values)
 
 
 def check_settings(settings: ColoringSettings) -> None:

@@ -1,4 +1,4 @@
-"""`chromastream NAME ...`, which is `python -m pipelines.NAME ...` or `python -m gpu_worker NAME ...`."""
+"""The `chromastream NAME ...` command, which is `python -m pipelines.NAME ...` or `python -m gpu_worker NAME ...`."""
 
 import sys
 from collections.abc import Sequence

@@ -36,7 +36,7 @@ class ColorView(Mapping[str, int]):
     """
 
     def __init__(self, location: Location, *, kafka_config: Location | None = None, wait: bool = True) -> None:
-        """Where no run has written yet, the view is empty until one does, or without `wait` is refused."""
+        """Opens a view. Where no run has written yet, it is empty until one does, or without `wait` is refused."""
         self.batch_id = -1
         self._location = location
         self._colors: dict[str, int] = {}

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from operators.decode.logs import SortedEvents
     from operators.kafka.client.cluster import Cluster
 
-_MOST_AT_ONCE = 1 << 16  # events
+_MAX_AT_ONCE = 1 << 16  # events
 _SHORTEST_PAUSE = 0.005  # seconds; what falls due within one is sent together
 
 
@@ -65,16 +65,16 @@ def _replay(settings: ReplaySettings) -> None:
 
     from operators.decode.logs import find_files, read_log
     from operators.kafka.client.cluster import Cluster
-    from operators.kafka.event_producer import Publisher
+    from operators.kafka.event_producer import EventProducer
 
     files = find_files(settings.log)
     with Cluster(address) as cluster:
         log = read_log(files, settings.reading)
-        publisher = Publisher(cluster, _partitions_to_use(cluster, log, settings.partitions), settings.encoding)
+        producer = EventProducer(cluster, _partitions_to_use(cluster, log, settings.partitions), settings.encoding)
         started = time.monotonic()
         with tqdm(total=log.events, unit=" events", unit_scale=True, disable=None, leave=False) as progress:
             for events in paced((chunk.events for chunk in log), settings.speed, settings.rate):
-                publisher.publish(events)
+                producer.publish(events)
                 progress.update(events.num_rows)
     skipped = f"; malformed rows skipped: {log.rejected:,}" if log.rejected else ""
     count = "1 event" if log.events == 1 else f"{log.events:,} events"
@@ -110,7 +110,7 @@ def paced(tables: Iterable["pa.Table"], speed: float | None, rate: float | None)
         at = 0
         while at < len(due):
             elapsed = time.monotonic() - started
-            if count := min(int(np.searchsorted(due[at:], elapsed, side="right")), _MOST_AT_ONCE):
+            if count := min(int(np.searchsorted(due[at:], elapsed, side="right")), _MAX_AT_ONCE):
                 yield events.slice(at, count)
                 at += count
             if at < len(due) and due[at] > elapsed:

@@ -1,1 +1,1 @@
-"""Every format that crosses a boundary: events, log dialects, the changelog and stored state."""
+"""The formats that cross a boundary, and the settings: events, the changelog, stored state and flags."""

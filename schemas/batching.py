@@ -1,4 +1,4 @@
-"""Where batches end, and the record of it that lets anyone rebuild a batch of a topic."""
+"""The settings that say where batches end, offsets in a source, and the table of each batch's offsets in a topic."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,14 +21,18 @@ class BatchSettings:
     )
 
 
-class Cursor(NamedTuple):
-    """The next record of a lane of a source, and how many of its events are already taken."""
+class Offset(NamedTuple):
+    """A place in one split of a source: the next record, and how many of its events are already taken."""
 
-    offset: int
+    record: int
     skip: int = 0
 
 
-Position = Mapping[int, Cursor]  # by lane; a lane that is not named is at Cursor(0)
+Offsets = Mapping[int, Offset]  # by split; a split that is not named is at Offset(0)
+
+
+def next_record(position: Offsets, split: int) -> int:
+    return position.get(split, Offset(0)).record
 
 
 # A row for each batch and each partition that gave it events. Of the well-formed events in the records `first_offset`

@@ -37,9 +37,6 @@ def row_spans(chunk: ChangelogChunk, table: pa.Table) -> Iterator[tuple[int, int
 class StartedOverError(InputError):
     """The changelog that a reader was following has been replaced by that of another run."""
 
-    def __init__(self, place: object) -> None:
-        super().__init__(str(place))
-
     def __str__(self) -> str:
         return f"{self.args[0]} has been overwritten by a new run; drop what you have read, and read it from the start"
 

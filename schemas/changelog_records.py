@@ -21,19 +21,19 @@ from schemas.stored.errors import refuse_newer
 from schemas.stored.run_record import RunRecord
 
 # The suffixes of the topics beside the changelog's own.
-SNAPSHOTS, REJECTED, HEAD = "snapshots", "rejected", "run"
+SNAPSHOTS, REJECTED, COMMITS = "snapshots", "rejected", "run"
 RUN_HEADER = "chromastream.run"
 
-MOST_RECORD_BYTES = 1_000_000  # a default broker takes 1,048,588
-_PART_BYTES = MOST_RECORD_BYTES - 10_000  # the rest is for the short headers
-_MOST_TEXT = 1000
+MAX_RECORD_BYTES = 1_000_000  # a default broker takes 1,048,588
+_PART_BYTES = MAX_RECORD_BYTES - 10_000  # the rest is for the short headers
+_MAX_TEXT = 1000
 _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 Headers = Mapping[str, bytes]
 Part = tuple[Headers, bytes | None]
 
 
-class Message(NamedTuple):
+class ProducerRecord(NamedTuple):
     """A record on its way to Kafka."""
 
     value: bytes | None
@@ -42,19 +42,19 @@ class Message(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Head:
-    """What the changelog has been given so far. It is written with every transaction, and outlives retention."""
+class CommitRecord:
+    """A topic's commit marker: what the changelog has been given. Every transaction writes one."""
 
     record: RunRecord
     topic_id: str
-    attempt: int
+    epoch: int
     batches: int
     dead_letters: int
 
-    def to_message(self) -> Message:
-        counts = {"attempt": self.attempt, "batches": self.batches, "dead_letters": self.dead_letters}
+    def to_message(self) -> ProducerRecord:
+        counts = {"attempt": self.epoch, "batches": self.batches, "dead_letters": self.dead_letters}
         headers = _headers(self.record.id, {FORMAT_KEY: FORMAT, "topic_id": self.topic_id, **counts})
-        return Message(self.record.to_json(), headers, key=b"head")
+        return ProducerRecord(self.record.to_json(), headers, key=b"head")
 
     @classmethod
     def from_part(cls, headers: Headers, value: bytes | None, place: str) -> Self:
@@ -64,7 +64,7 @@ class Head:
             return cls(RunRecord.from_json(value or b"", place), headers["topic_id"].decode(), *counts)
 
 
-class Label(NamedTuple):
+class RecordLabel(NamedTuple):
     """Where a record belongs. Dead letters are numbered as batches are."""
 
     run: str
@@ -73,12 +73,12 @@ class Label(NamedTuple):
     parts: int
 
 
-def read_label(headers: Headers, place: str, number: str = "batch_id") -> Label:
+def read_label(headers: Headers, place: str, number: str = "batch_id") -> RecordLabel:
     with _reading(place):
-        return Label(headers[RUN_HEADER].decode(), *(int(headers[name]) for name in (number, "part", "parts")))
+        return RecordLabel(headers[RUN_HEADER].decode(), *(int(headers[name]) for name in (number, "part", "parts")))
 
 
-def encode_batches(run: str, chunk: SourcedChunk) -> Iterator[Message]:
+def encode_batches(run: str, chunk: SourcedChunk) -> Iterator[ProducerRecord]:
     ids = chunk.batches["batch_id"].to_pylist()
     times = np.datetime_as_string(chunk.batches["event_time"].to_numpy(), timezone="UTC").tolist()
     counts, ranges = chunk.batches.select(BATCH_COUNTS).to_pylist(), chunk.ranges.drop(["batch_id"]).to_pylist()
@@ -111,7 +111,7 @@ def decode_batches(parts: Sequence[Part], place: str) -> SourcedChunk:
         )
 
 
-def encode_snapshot(run: str, batch_id: int, coloring: pa.Table) -> Iterator[Message]:
+def encode_snapshot(run: str, batch_id: int, coloring: pa.Table) -> Iterator[ProducerRecord]:
     rows, opening = _one_batch(coloring, coloring.schema)
     return _messages(run, {"batch_id": batch_id}, list(_streams(opening, rows, _PART_BYTES)))
 
@@ -122,24 +122,28 @@ def decode_snapshot(parts: Sequence[Part], place: str) -> pa.Table:
         return _read_streams(parts, COLORING, place).replace_schema_metadata(metadata)
 
 
-def encode_dead_letters(run: str, first: int, letters: pa.Table) -> Iterator[Message]:
-    """A record's value is the original bytes, so that a plain client can look at them and send them again."""
-    for number, letter in enumerate(letters.to_pylist(), first):
-        raw = letter["raw"]
+def encode_dead_letters(run: str, first: int, dead_letters: pa.Table) -> Iterator[ProducerRecord]:
+    """Dead letters as records whose value is the original bytes, so that a plain client can send them again."""
+    for number, dead_letter in enumerate(dead_letters.to_pylist(), first):
+        raw = dead_letter["raw"]
         parts = [raw[at : at + _PART_BYTES] for at in range(0, len(raw), _PART_BYTES)] if raw else [raw]
-        about = {"letter": number, "place": letter["place"][:_MOST_TEXT], "reason": letter["reason"][:_MOST_TEXT]}
+        about = {
+            "letter": number,
+            "place": dead_letter["place"][:_MAX_TEXT],
+            "reason": dead_letter["reason"][:_MAX_TEXT],
+        }
         yield from _messages(run, about, parts)
 
 
 def decode_dead_letters(parts: Sequence[Part], place: str) -> pa.Table:
-    letters: list[dict[str, bytes | None]] = []
+    dead_letters: list[dict[str, bytes | None]] = []
     with _reading(place):
         for headers, value in parts:
             if headers["part"] == b"0":
-                letters.append({"place": headers["place"], "reason": headers["reason"], "raw": value})
+                dead_letters.append({"place": headers["place"], "reason": headers["reason"], "raw": value})
             else:
-                letters[-1]["raw"] = (letters[-1]["raw"] or b"") + (value or b"")
-        return pa.Table.from_pylist(letters, DEAD_LETTERS)
+                dead_letters[-1]["raw"] = (dead_letters[-1]["raw"] or b"") + (value or b"")
+        return pa.Table.from_pylist(dead_letters, DEAD_LETTERS)
 
 
 def encode_streams(table: pa.Table) -> Iterator[bytes]:
@@ -154,14 +158,14 @@ def _one_batch(table: pa.Table, schema: pa.Schema) -> tuple[pa.RecordBatch, byte
     return rows, schema.serialize().to_pybytes()
 
 
-def _streams(opening: bytes, rows: pa.RecordBatch, most_bytes: int) -> Iterator[bytes]:
+def _streams(opening: bytes, rows: pa.RecordBatch, max_bytes: int) -> Iterator[bytes]:
     size = len(opening) + pa.ipc.get_record_batch_size(rows) + len(_END_OF_STREAM)
-    if size <= most_bytes or rows.num_rows <= 1:
+    if size <= max_bytes or rows.num_rows <= 1:
         yield b"".join([opening, rows.serialize(), _END_OF_STREAM])
         return
-    step = max(1, rows.num_rows * most_bytes // size * 9 // 10)
+    step = max(1, rows.num_rows * max_bytes // size * 9 // 10)
     for start in range(0, rows.num_rows, step):
-        yield from _streams(opening, rows.slice(start, step), most_bytes)
+        yield from _streams(opening, rows.slice(start, step), max_bytes)
 
 
 def _read_streams(parts: Sequence[Part], schema: pa.Schema, place: str) -> pa.Table:
@@ -172,9 +176,9 @@ def _read_streams(parts: Sequence[Part], schema: pa.Schema, place: str) -> pa.Ta
     return table.combine_chunks()
 
 
-def _messages(run: str, about: Mapping[str, object], parts: Sequence[bytes | None]) -> Iterator[Message]:
+def _messages(run: str, about: Mapping[str, object], parts: Sequence[bytes | None]) -> Iterator[ProducerRecord]:
     for index, value in enumerate(parts):
-        yield Message(value, _headers(run, {**about, "part": index, "parts": len(parts)}))
+        yield ProducerRecord(value, _headers(run, {**about, "part": index, "parts": len(parts)}))
 
 
 def _headers(run: str, about: Mapping[str, object]) -> list[tuple[str, bytes]]:

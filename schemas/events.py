@@ -1,6 +1,6 @@
 """Edge events as they travel inside the pipeline: Arrow columns, decoded and checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
@@ -27,17 +27,18 @@ DEAD_LETTERS = pa.schema(
     [("place", pa.string()), ("reason", pa.string()), ("raw", pa.binary())],
     metadata={"chromastream.format": "1"},
 )
+_NO_DEAD_LETTERS = DEAD_LETTERS.empty_table()
 
 
 @dataclass(frozen=True)
 class Decoded:
-    """A stretch of input: its well-formed events, and a dead letter for each row or record that was not."""
+    """A chunk of input: its well-formed events, and a dead letter for each row or record that was not."""
 
-    events: pa.Table
-    rejected: pa.Table
+    events: pa.Table = field(default_factory=EVENTS.empty_table)
+    rejected: pa.Table = field(default_factory=lambda: _NO_DEAD_LETTERS)
 
 
-NOTHING_DECODED = Decoded(EVENTS.empty_table(), DEAD_LETTERS.empty_table())
+NOTHING_DECODED = Decoded()
 
 
 def times_of(table: pa.Table, column: str = "time") -> Int64s:

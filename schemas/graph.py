@@ -25,7 +25,7 @@ TIMED_ARCS = ARCS.append(pa.field("time", TIME))
 
 @dataclass(frozen=True)
 class GraphRecord:
-    """The way from one state of the graph to a later one. A snapshot is the way from the empty graph.
+    """The change from one state of the graph to a later one. A snapshot is the change from the empty graph.
 
     The rows of `arcs` apply in order, and then the arcs that are too old at `event_time` expire. `names` holds the
     vertices that came meanwhile and are still there. `arcs` has times only where edges have a lifetime.

@@ -1,4 +1,4 @@
-"""How a log is read, where detection is not enough."""
+"""The flags that say how a log is read, where detection is not enough."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from schemas.settings import setting
 from schemas.time_formats import checked_time_format
 
-Given = Sequence[tuple[str, str | None]]  # each role in --columns, with its column's name unless it goes by position
+ColumnRoles = Sequence[
+    tuple[str, str | None]
+]  # each role in --columns, with its column's name unless it goes by position
 
 ROLES = ("src", "dst", "op", "time")
 
 
-def parse_columns(text: str) -> Given:
+def parse_columns(text: str) -> ColumnRoles:
     parts = [part.partition("=") for part in text.split(",")]
     entries = [(role.strip().lower(), name.strip() if equals else None) for role, equals, name in parts]
     roles, by_name = [role for role, _ in entries], {name is not None for _, name in entries}

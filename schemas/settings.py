@@ -1,6 +1,7 @@
 """Declares settings: each is one field of a frozen dataclass, which carries its default, its help and its parser."""
 
 import dataclasses
+import ipaddress
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -36,12 +37,12 @@ def setting(
     return dataclasses.field(default=default, metadata={**flag, "positional": positional})
 
 
-def whole_number(least: int, most: int = 2**31 - 1) -> Callable[[str], int]:
+def whole_number(minimum: int, maximum: int = 2**31 - 1) -> Callable[[str], int]:
     """A parser of whole numbers within bounds."""
 
     def parse(text: str) -> int:
-        if not re.fullmatch(r"-?\d(_?\d){0,24}", text) or not least <= int(text) <= most:
-            raise ValueError(f"expected a whole number from {least:,} to {most:,}, got {text!r}")
+        if not re.fullmatch(r"-?\d(_?\d){0,24}", text) or not minimum <= int(text) <= maximum:
+            raise ValueError(f"expected a whole number from {minimum:,} to {maximum:,}, got {text!r}")
         return int(text)
 
     return parse
@@ -64,16 +65,16 @@ def format_duration(microseconds: int) -> str:
     return f"{microseconds // _MICROSECONDS[unit]}{unit}"
 
 
-def share(most: float = 1) -> Callable[[str], float]:
-    """A parser of numbers from 0 to `most`."""
+def share(maximum: float = 1) -> Callable[[str], float]:
+    """A parser of numbers from 0 to `maximum`."""
 
     def parse(text: str) -> float:
         try:
             value = float(text)
         except ValueError:
             value = math.nan
-        if not 0 <= value <= most:
-            raise ValueError(f"expected a number from 0 to {most:g}, got {text!r}")
+        if not 0 <= value <= maximum:
+            raise ValueError(f"expected a number from 0 to {maximum:g}, got {text!r}")
         return value
 
     return parse
@@ -81,3 +82,16 @@ def share(most: float = 1) -> Callable[[str], float]:
 
 def is_remote(path: str) -> bool:
     return re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", path) is not None
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def on_or_off(text: str) -> bool:
+    if text not in ("on", "off"):
+        raise ValueError(f"expected on or off, got {text!r}")
+    return text == "on"

@@ -9,11 +9,11 @@ from schemas.batching import RANGES, BatchSettings, SourcedChunk
 from schemas.changelog import BATCH_COUNTS, BATCHES, COLORING, DELTAS
 from schemas.graph import GraphSettings
 from schemas.log_settings import LogSettings
-from schemas.stored.run_record import Leg, RunRecord
+from schemas.stored.run_record import InputSegment, RunRecord
 
 
 def run_record(run="one"):
-    return RunRecord(run, GraphSettings(), (Leg(0, None, LogSettings(), BatchSettings(), "lvcu"),))
+    return RunRecord(run, GraphSettings(), (InputSegment(0, None, LogSettings(), BatchSettings(), "lvcu"),))
 
 
 class Writer:

@@ -7,40 +7,40 @@ import pyarrow.dataset
 from gpu_worker.settings import ColoringSettings
 from operators.batching.batcher import Batcher
 from operators.commit.colorer import Colorer
-from operators.commit.job_spec import Launch
+from operators.commit.job_spec import JobSpec
 from operators.files.locations import locate
-from operators.files.log_source import LANES, read_chunks
+from operators.files.log_source import SPLITS, read_chunks
 from schemas.batching import BatchSettings
 from schemas.events import DEAD_LETTERS, Decoded
 from schemas.graph import GraphSettings
 from schemas.log_settings import LogSettings
-from schemas.stored.run_record import InputFile, InputFiles, Leg
+from schemas.stored.run_record import InputFile, InputFiles, InputSegment
 from tests.model import Model, as_table
 
 
-def launch_on(
+def job_on(
     output, *, size=10, window=None, ttl=None, directed=False, state_dir=None, overwrite=False, s3=None, **coloring
 ):
     sink, state_dir = locate(str(output), state_dir and str(state_dir), None)
     settings = ColoringSettings(**{"device": "cpu", "threads": 1, **coloring})
-    launch = Launch.on(state_dir, sink, GraphSettings(ttl, directed), settings, overwrite, s3 or {})
+    job = JobSpec.on(state_dir, sink, GraphSettings(ttl, directed), settings, overwrite, s3 or {})
     read = InputFiles((InputFile("log", "0"),), 0, 0, 0)
-    return launch.with_leg(Leg(0, read, LogSettings(), BatchSettings(size, window), settings.algorithm))
+    return job.with_segment(InputSegment(0, read, LogSettings(), BatchSettings(size, window), settings.algorithm))
 
 
-def groups_of(launch, events, *, batches_a_group=2, dead_letters=0):
-    """What the batcher gives for a log, from where the launch starts."""
+def groups_of(job, events, *, batches_a_group=2, dead_letters=0):
+    """What the batcher gives for a log, from where the job starts."""
     letters = [{"place": f"line {row}", "reason": "bad", "raw": b"?"} for row in range(dead_letters)]
     log = [
         Decoded(as_table(sorted(events, key=lambda event: event[3])), pyarrow.Table.from_pylist(letters, DEAD_LETTERS))
     ]
-    batcher = Batcher.starting(launch.leg.batching, False, launch.start.position, LANES, 0)
-    chunks = read_chunks(log, launch.start.position, batches_a_group * launch.leg.batching.batch_size)
+    batcher = Batcher.starting(job.segment.batching, False, job.start.position, SPLITS, 0)
+    chunks = read_chunks(log, job.start.position, batches_a_group * job.segment.batching.batch_size)
     return [group for chunk in chunks if (group := batcher.add(chunk))]
 
 
-def color(launch, groups):
-    with closing(Colorer(launch)) as colorer:
+def color(job, groups):
+    with closing(Colorer(job)) as colorer:
         for group in groups:
             colorer.take(group)
         colorer.settle()
@@ -49,8 +49,8 @@ def color(launch, groups):
 
 def color_log(output, events, *, groups=None, batches_a_group=2, dead_letters=0, **settings):
     """Goes on from what is in `output`, and stops dead after `groups` commits."""
-    launch = launch_on(output, **settings)
-    return color(launch, groups_of(launch, events, batches_a_group=batches_a_group, dead_letters=dead_letters)[:groups])
+    job = job_on(output, **settings)
+    return color(job, groups_of(job, events, batches_a_group=batches_a_group, dead_letters=dead_letters)[:groups])
 
 
 def rows(output, folder):

@@ -1,26 +1,13 @@
-"""What every per-edge algorithm has: a graph, a coloring, and hooks that are called as the graph changes."""
+"""The base class of the per-edge algorithms: a graph, a coloring, and hooks that are called as the graph changes."""
 
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from schemas.errors import InputError
 from schemas.settings import setting, whole_number
 
 Edge = tuple[int, int]
 Neighbors = dict[int, set[int]]
-
-
-class MisfitError(InputError):
-    """The algorithm cannot take a change to `edge`. `batch` is its index in the call, or None in a restored graph."""
-
-    def __init__(self, edge: Edge, reason: str) -> None:
-        super().__init__(edge, reason)
-        self.edge, self.reason = edge, reason
-        self.batch: int | None = None
-
-    def __str__(self) -> str:
-        return f"edge {self.edge}: {self.reason}"
 
 
 @dataclass(frozen=True)
@@ -47,7 +34,7 @@ def lowest_clear_bit(word: int) -> int:
 class Algorithm:
     """Keeps a graph colored through single edge changes. A vertex enters with color 0, just before its first edge.
 
-    `color` is proper after `settle`. `painted` gathers the vertices whose color may have changed. `work` counts the
+    `color` is proper after `settle`. `changed` gathers the vertices whose color may have changed. `work` counts the
     elementary steps that the algorithm's time bound is about, so that tests can check the bound without a clock.
     """
 
@@ -57,10 +44,10 @@ class Algorithm:
         self.options = options
         self.neighbors: Neighbors = {}
         self.color: dict[int, int] = {}
-        self.painted: set[int] = set()
+        self.changed: set[int] = set()
         self.edges = 0
         self.work = 0
-        self._stranded: list[int] = []
+        self._isolated: list[int] = []
 
     def insert(self, u: int, v: int) -> None:
         """Adds an edge that is absent."""
@@ -72,15 +59,15 @@ class Algorithm:
         for end, other in (u, v), (v, u):
             self.neighbors[end].remove(other)
             if not self.neighbors[end]:
-                self._stranded.append(end)
+                self._isolated.append(end)
         self.edges -= 1
         self.work += 1
         self._deleted(u, v)
 
     def settle(self) -> None:
         """Ends a batch. Only now do the vertices without edges go, so one that gains another keeps its color."""
-        while self._stranded:
-            vertex = self._stranded.pop()
+        while self._isolated:
+            vertex = self._isolated.pop()
             if vertex in self.neighbors and not self.neighbors[vertex]:
                 self._remove_vertex(vertex)
 
@@ -103,11 +90,11 @@ class Algorithm:
 
     def _add_vertex(self, vertex: int, color: int) -> None:
         self.neighbors[vertex] = set()
-        self._paint(vertex, color)
+        self._set_color(vertex, color)
 
     def _remove_vertex(self, vertex: int) -> None:
         del self.neighbors[vertex], self.color[vertex]
-        self.painted.add(vertex)
+        self.changed.add(vertex)
 
     def _connect(self, u: int, v: int) -> None:
         for end, other in (u, v), (v, u):
@@ -117,9 +104,9 @@ class Algorithm:
         self.edges += 1
         self.work += 1
 
-    def _paint(self, vertex: int, color: int) -> None:
+    def _set_color(self, vertex: int, color: int) -> None:
         self.color[vertex] = color
-        self.painted.add(vertex)
+        self.changed.add(vertex)
 
     def _count(self, steps: int) -> None:
         self.work += steps

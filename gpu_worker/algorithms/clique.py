@@ -8,7 +8,7 @@ _STEPS_PER_CHANGE = 32
 _HEAD_START = 10_000
 
 
-class Clique:
+class GreedyClique:
     """Looks for a larger clique around each new edge while its budget of steps lasts."""
 
     def __init__(self, neighbors: Neighbors, members: Iterable[int]) -> None:

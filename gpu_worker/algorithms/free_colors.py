@@ -2,7 +2,7 @@
 
 
 class FreeColors:
-    """All colors in a row, the taken ones first. Only the places that differ from 0, 1, 2, ... are stored.
+    """A permutation of all colors, the taken ones first. Only the places that differ from 0, 1, 2, ... are stored.
 
     The papers give each vertex a linked list and arrays of Δ + 1 entries. This needs neither that space nor Δ itself:
     while no color above Δ is taken, the first Δ + 1 - `taken` free colors are exactly the free ones up to Δ.

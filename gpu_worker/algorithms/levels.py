@@ -11,15 +11,16 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
-from gpu_worker.algorithms.algorithm import Algorithm, MisfitError, Seeded
+from gpu_worker.algorithms.algorithm import Algorithm, Seeded
 from gpu_worker.algorithms.free_colors import FreeColors
+from gpu_worker.batches import UnsupportedGraphError
 from schemas.settings import setting, whole_number
 
 _GROUND = -1
 
 
 @dataclass(slots=True)
-class _Place:
+class _VertexLevel:
     level: int = _GROUND
     recolored_at: int = 0
     down: set[int] = field(default_factory=set)
@@ -28,17 +29,20 @@ class _Place:
     free: FreeColors = field(default_factory=FreeColors)
 
 
+@dataclass(frozen=True)
+class LevelsOptions(Seeded):
+    max_degree: int | None = setting(
+        None, "Δ; a higher degree is refused (default: the highest degree so far)", parse=whole_number(1, 2**30)
+    )
+
+
 class Levels(Algorithm):
-    @dataclass(frozen=True)
-    class Options(Seeded):
-        max_degree: int | None = setting(
-            None, "Δ; a higher degree is refused (default: the highest degree so far)", parse=whole_number(1, 2**30)
-        )
+    Options = LevelsOptions
 
     def __init__(self, options: Any) -> None:
         super().__init__(options)
         self._random = random.Random(options.seed)
-        self._places: dict[int, _Place] = {}
+        self._places: dict[int, _VertexLevel] = {}
         self._highest_color = options.max_degree or 0
         self._recolorings = 0
 
@@ -46,7 +50,7 @@ class Levels(Algorithm):
         if self.options.max_degree is None:
             self._highest_color = max(self._highest_color, color)
         super()._add_vertex(vertex, color if color <= self._highest_color else 0)
-        self._places[vertex] = _Place()
+        self._places[vertex] = _VertexLevel()
 
     def _remove_vertex(self, vertex: int) -> None:
         super()._remove_vertex(vertex)
@@ -56,7 +60,7 @@ class Levels(Algorithm):
         degree = max(len(self.neighbors[u]), len(self.neighbors[v]))
         if degree > self._highest_color:
             if self.options.max_degree is not None:
-                raise MisfitError(
+                raise UnsupportedGraphError(
                     (u, v),
                     f"it takes a degree above levels:max_degree={self.options.max_degree}; raise that, or leave it out",
                 )
@@ -96,7 +100,7 @@ class Levels(Algorithm):
         for neighbor in near:
             self._unlink(vertex, neighbor)
         self._places[vertex].level = level
-        self._paint(vertex, color)
+        self._set_color(vertex, color)
         for neighbor in near:
             self._link(vertex, neighbor)
 

@@ -1,4 +1,4 @@
-"""Runs a per-edge algorithm as a worker: batches in, net deltas and figures out."""
+"""Runs a per-edge algorithm as a worker: batches in, net deltas and stats out."""
 
 import threading
 from collections import Counter
@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from gpu_worker.algorithms.algorithm import Algorithm, Edge, MisfitError
-from gpu_worker.algorithms.clique import Clique
-from gpu_worker.batches import NO_COLOR, ColoredBatches, ColoredGraph, Colors, EdgeChanges, Ids
+from gpu_worker.algorithms.algorithm import Algorithm, Edge
+from gpu_worker.algorithms.clique import GreedyClique
+from gpu_worker.batches import NO_COLOR, ColoredBatches, ColoredGraph, Colors, EdgeChanges, Ids, UnsupportedGraphError
 
 
 class AlgorithmWorker:
-    """A `Worker`. When the algorithm refuses a change, the graph and the colors stay as they were before the call."""
+    """A `Worker` around one algorithm. A refused change leaves the graph and the colors as before the call."""
 
     def __init__(self, kind: type[Algorithm], options: Any) -> None:
         self._kind, self._options = kind, options
@@ -52,26 +52,26 @@ class AlgorithmWorker:
         applied: list[Edge] = []
         # Flat lists, row after row: a tuple for each row would keep the garbage collector busy.
         deltas: list[int] = []
-        figures: list[int] = []
+        stats: list[int] = []
         try:
             for size in np.diff(changes.ends, prepend=0).tolist():
                 self._apply(dict(islice(rows, size)), applied)
                 self._publish(deltas)
-                figures += len(deltas) // 3, len(self._published), self._algorithm.edges
-                figures += len(self._class_sizes), self._palette, len(self._clique.members)
-        except MisfitError as error:
-            error.batch = len(figures) // 6
+                stats += len(deltas) // 3, len(self._published), self._algorithm.edges
+                stats += len(self._class_sizes), self._palette, len(self._clique.members)
+        except UnsupportedGraphError as error:
+            error.batch = len(stats) // 6
             self._roll_back(applied, deltas, clique)
             raise
         self._ids = max(self._ids, int(high.max(initial=-1)) + 1)
         return ColoredBatches(
-            *np.array(deltas, np.int32).reshape(-1, 3).T.copy(), *np.array(figures, np.int64).reshape(-1, 6).T.copy()
+            *np.array(deltas, np.int32).reshape(-1, 3).T.copy(), *np.array(stats, np.int64).reshape(-1, 6).T.copy()
         )
 
     def _start(self, edges: list[Edge], colors: dict[int, int], clique: list[int]) -> None:
         algorithm = self._kind(self._options)
         algorithm.restore(edges, colors)
-        self._algorithm, self._clique = algorithm, Clique(algorithm.neighbors, clique)
+        self._algorithm, self._clique = algorithm, GreedyClique(algorithm.neighbors, clique)
         self._published = colors
         self._class_sizes = Counter(colors.values())
         self._palette = max(self._class_sizes, default=NO_COLOR) + 1
@@ -94,7 +94,7 @@ class AlgorithmWorker:
 
     def _publish(self, deltas: list[int]) -> None:
         color, published, sizes = self._algorithm.color, self._published, self._class_sizes
-        for vertex in sorted(self._algorithm.painted):
+        for vertex in sorted(self._algorithm.changed):
             old, new = published.get(vertex, NO_COLOR), color.get(vertex, NO_COLOR)
             if old == new:
                 continue
@@ -110,7 +110,7 @@ class AlgorithmWorker:
                 sizes[old] -= 1
                 if not sizes[old]:
                     del sizes[old]
-        self._algorithm.painted.clear()
+        self._algorithm.changed.clear()
         if self._palette - 1 not in sizes:
             self._palette = max(sizes, default=NO_COLOR) + 1
 

@@ -1,36 +1,31 @@
 """The pool's commands, and what every command shares: dispatch by name, and errors as messages and exit statuses."""
 
 import importlib.metadata
-import logging
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 
 from schemas.errors import ChromastreamError, InputError
 from schemas.flags import closest_name
-from schemas.terminal import LOGGER, printable
+from schemas.terminal import LOGGER, printable_lines, showing
 
 
 def exit_status(command: Callable[[], int | None]) -> int:
     """Runs a command's body, and turns its end into a message and an exit status."""
     try:
-        with _showing_messages():
+        with showing(LOGGER):
             status = command()
         sys.stdout.flush()
     except ChromastreamError as error:
-        _complain(str(error))
-        return error.exit_status
+        return _fail(str(error), error.exit_status)
     except BrokenPipeError:
         # The reader has seen enough, as `head` does. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except OSError as error:
-        _complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
-        return 1
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except MemoryError:
-        _complain("out of memory")
-        return 1
+        return _fail("out of memory")
     except KeyboardInterrupt:
         return 130
     return status or 0
@@ -59,20 +54,6 @@ def _answer(program: str, jobs: Mapping[str, str], request: str) -> None:
         raise InputError(f"unknown command {request!r}\n{usage}" if request else f"name a command\n{usage}")
 
 
-@contextmanager
-def _showing_messages() -> Iterator[None]:
-    """Leaves the logger as it was, since a command may be called from a larger program."""
-    handler, level, propagate = logging.StreamHandler(), LOGGER.level, LOGGER.propagate
-    LOGGER.addHandler(handler)
-    LOGGER.setLevel(logging.INFO)
-    LOGGER.propagate = False
-    try:
-        yield
-    finally:
-        LOGGER.removeHandler(handler)
-        LOGGER.setLevel(level)
-        LOGGER.propagate = propagate
-
-
-def _complain(message: str) -> None:
-    print("error:", "\n".join(printable(line) for line in message.split("\n")), file=sys.stderr)
+def _fail(message: str, status: int = 1) -> int:
+    print("error:", printable_lines(message), file=sys.stderr)
+    return status

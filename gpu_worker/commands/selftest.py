@@ -27,7 +27,7 @@ class SelftestSettings:
 
 
 @dataclass(frozen=True)
-class Stream:
+class SeededStream:
     """A graph that grows, churns and then thins out."""
 
     name: str
@@ -61,16 +61,16 @@ def _selftest(settings: SelftestSettings) -> None:
     print(_ROW.format("stream", "algorithm", "events", "deltas", "CPU s", "CUDA s", "CPU / CUDA"))
     events = settings.events
     for stream in (
-        Stream("sparse", events, vertices=events // 4, batches=8, skew=1),
-        Stream("hubs", events // 4, vertices=events // 16, batches=20, skew=3),
-        Stream("dense", events // 40, vertices=int(events**0.5) // 4, batches=50, skew=1),
+        SeededStream("sparse", events, vertices=events // 4, batches=8, skew=1),
+        SeededStream("hubs", events // 4, vertices=events // 16, batches=20, skew=3),
+        SeededStream("dense", events // 40, vertices=int(events**0.5) // 4, batches=50, skew=1),
     ):
         for algorithm in LVCU_OPTIONS:
             print(_compare(stream, algorithm, settings), flush=True)
     print("\npassed: CUDA and the CPU agree on every delta")
 
 
-def _compare(stream: Stream, algorithm: str, settings: SelftestSettings) -> str:
+def _compare(stream: SeededStream, algorithm: str, settings: SelftestSettings) -> str:
     options = LVCU_OPTIONS[algorithm]()
     workers = [LvcuWorker(options, open_device(device, None, settings.gpu)) for device in ("cpu", "cuda")]
     seconds = [0.0, 0.0]

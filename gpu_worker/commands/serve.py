@@ -15,10 +15,10 @@ from gpu_worker.pool.flight.access import Address, read_pem, read_token
 from gpu_worker.pool.flight.jobs import Jobs, follow
 from gpu_worker.pool.flight.server import PoolServer
 from gpu_worker.pool.ranks import Ranks
-from gpu_worker.settings import DEVICES, MOST_THREADS, TOKEN_VARIABLE
+from gpu_worker.settings import DEVICES, MAX_THREADS, TOKEN_VARIABLE
 from schemas.errors import InputError
 from schemas.flags import parse_settings
-from schemas.settings import setting, whole_number
+from schemas.settings import is_loopback, setting, whole_number
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -36,7 +36,7 @@ class ServeSettings:
     threads: int | None = setting(
         None,
         "CPU threads of each rank, unless a job says (default: its share of the host's cores)",
-        parse=whole_number(1, MOST_THREADS),
+        parse=whole_number(1, MAX_THREADS),
         metavar="N",
     )
     metrics: MetricsSettings = field(default_factory=MetricsSettings)
@@ -80,7 +80,7 @@ def listen(settings: ServeSettings, jobs: Jobs) -> tuple[PoolServer, Address]:
     """The server, and its address with the port that it got."""
     address = Address.parse(settings.listen, "--listen")
     token = read_token(settings.token_file, "--token-file")
-    if not (address.is_loopback or settings.insecure or (token and address.tls)):
+    if not (is_loopback(address.host) or settings.insecure or (token and address.tls)):
         raise InputError(
             f"{address} can be reached from other machines, so it needs a token (--token-file or {TOKEN_VARIABLE}) and "
             "TLS (grpc+tls://, --tls-cert and --tls-key); on a network that you trust, --insecure waives them"
@@ -100,7 +100,7 @@ def _parse(argv: Sequence[str]) -> ServeSettings:
 
 @contextmanager
 def _all_or_none(ranks: Ranks) -> Iterator[None]:
-    """A rank that left alone would leave the others waiting for good."""
+    """Aborts all ranks on an error, since the others would wait for good for one that left alone."""
     try:
         yield
     except BaseException:

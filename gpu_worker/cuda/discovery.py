@@ -13,7 +13,7 @@ _NO_DEVICE = 100
 
 
 def count_gpus() -> int:
-    """At least 1. CuPy takes a while to import, so that happens only where there is a driver."""
+    """The number of GPUs, at least 1. CuPy is slow to import, so that happens only where there is a driver."""
     if importlib.util.find_spec("cupy") is None:
         raise CudaUnavailableError("CuPy is not installed", f"Run {INSTALL}")
     try:

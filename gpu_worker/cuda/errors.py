@@ -1,4 +1,4 @@
-"""What can go wrong with a GPU, and the way out."""
+"""The errors of a GPU, each with its remedy."""
 
 from schemas.errors import ChromastreamError
 

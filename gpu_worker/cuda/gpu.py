@@ -40,7 +40,7 @@ class Gpu:
             raise CudaUnavailableError(f"{self.name} does not work ({error.__cause__})", "Check nvidia-smi") from error
 
     def allocate(self, size: int, pinned: bool) -> int:
-        """The address, or 0. CuPy's memory pool is not used: it would keep every arena that the graph has outgrown."""
+        """Returns new memory's address, or 0. CuPy's pool is not used: it would keep every outgrown arena."""
         runtime = self._runtime
         with self._current():
             try:

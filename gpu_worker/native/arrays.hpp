@@ -11,7 +11,7 @@ namespace chroma {
 template <class T>
 using Column = nanobind::ndarray<const T, nanobind::ndim<1>, nanobind::c_contig, nanobind::device::cpu>;
 
-// The array takes over the vector's memory.
+// Turns a vector into a NumPy array, which takes over its memory.
 template <class T, class Shown = T>
 nanobind::ndarray<nanobind::numpy, Shown, nanobind::ndim<1>> to_numpy(std::vector<T>& values) {
   values.reserve(1);  // NumPy takes a null pointer as a request to allocate

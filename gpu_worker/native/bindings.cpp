@@ -1,4 +1,4 @@
-// gpu_worker._native. It trusts its arguments: gpu_worker/lvcu.py checks them, and lets one thread in at a time.
+// The extension gpu_worker._native. It trusts its arguments: gpu_worker/lvcu.py checks them, and holds a lock.
 #include <nanobind/nanobind.h>
 #include <nanobind/stl/unique_ptr.h>
 
@@ -16,7 +16,8 @@ void bind_partitions(nb::module_& module);
 
 namespace {
 
-nb::tuple color(Engine& engine, Column<int32_t> src, Column<int32_t> dst, Column<bool> insert, Column<int64_t> ends) {
+nb::tuple color(NativeEngine& engine, Column<int32_t> src, Column<int32_t> dst, Column<bool> insert,
+                Column<int64_t> ends) {
   ColoredBatches out;
   {
     nb::gil_scoped_release released;
@@ -30,13 +31,14 @@ nb::tuple color(Engine& engine, Column<int32_t> src, Column<int32_t> dst, Column
                         to_numpy(out.lower_bound));
 }
 
-void restore(Engine& engine, Column<int32_t> src, Column<int32_t> dst, Column<int32_t> colors, Column<int32_t> clique) {
+void restore(NativeEngine& engine, Column<int32_t> src, Column<int32_t> dst, Column<int32_t> colors,
+             Column<int32_t> clique) {
   nb::gil_scoped_release released;
   engine.restore(src.data(), dst.data(), src.size(), colors.data(), colors.size(),
                  {clique.data(), clique.data() + clique.size()});
 }
 
-auto colors(Engine& engine) {
+auto colors(NativeEngine& engine) {
   std::vector<int32_t> colors(engine.coloring().vertex_count());
   for (size_t vertex = 0; vertex < colors.size(); ++vertex) colors[vertex] = engine.coloring()[vertex].color();
   return to_numpy(colors);
@@ -58,22 +60,22 @@ NB_MODULE(_native, module) {
   bind_graph_state(module);
   bind_partitions(module);
 
-  nb::class_<Algorithm>(module, "Algorithm")
+  nb::class_<AlgorithmOptions>(module, "AlgorithmOptions")
       .def(nb::init<bool, int32_t, int, bool>(), nb::arg("paper") = false, nb::arg("itr_max") = 0,
            nb::arg("effort") = 0, nb::arg("rebuild") = false);
 
-  nb::class_<Engine>(module, "Engine")
-      .def(nb::init<std::unique_ptr<Backend>, Algorithm>())
+  nb::class_<NativeEngine>(module, "NativeEngine")
+      .def(nb::init<std::unique_ptr<Backend>, AlgorithmOptions>())
       .def("color", color)
       .def("restore", restore)
       .def("colors", colors)
       .def("clique",
-           [](Engine& engine) {
+           [](NativeEngine& engine) {
              std::vector<int32_t> members = engine.clique();
              return to_numpy(members);
            })
       .def("validate", validate)
-      .def_prop_ro("graph_bytes", [](Engine& engine) { return engine.device().bytes(); })
-      .def_prop_ro("counted_work", &Engine::counted_work)
-      .def_prop_ro("rebuilds", &Engine::rebuilds);
+      .def_prop_ro("graph_bytes", [](NativeEngine& engine) { return engine.device().bytes(); })
+      .def_prop_ro("counted_work", &NativeEngine::counted_work)
+      .def_prop_ro("rebuilds", &NativeEngine::rebuilds);
 }

@@ -11,7 +11,7 @@ using namespace chroma::gpu;
 
 namespace {
 
-// The engine runs without the GIL, so each call takes it.
+// A Gpu that calls Python. The engine runs without the GIL, so each call takes it.
 class PythonGpu final : public Gpu {
  public:
   explicit PythonGpu(nb::object gpu) : gpu_(std::move(gpu)) {}
@@ -81,7 +81,7 @@ nb::dict struct_sizes() {
   CHROMA_SIZE(chroma::gpu::Counters)
   CHROMA_SIZE(chroma::gpu::Request)
   CHROMA_SIZE(chroma::Vertex)
-  CHROMA_SIZE(chroma::Ballot)
+  CHROMA_SIZE(chroma::VertexAux)
 #undef CHROMA_ENTRY
 #undef CHROMA_SIZE
   return sizes;

@@ -1,4 +1,4 @@
-// Turns a batch's trail of color changes into its deltas.
+// Turns a batch's log of color changes into its deltas.
 #pragma once
 
 #include <vector>
@@ -13,16 +13,16 @@ struct ColoredBatches {
   std::vector<int32_t> vertex, old_color, new_color;
   std::vector<int64_t> ends, vertices, edges, colors, palette, lower_bound;
 
-  // One row for each vertex whose color differs between the trail's start and its end, sorted by vertex.
-  void append_deltas(std::vector<Delta>& trail) {
-    radix_sort(trail, [](const Delta& delta) { return delta.vertex; });
+  // Appends a row for each vertex whose color differs between the log's start and its end, sorted by vertex.
+  void append_deltas(std::vector<Delta>& undo_log) {
+    radix_sort(undo_log, [](const Delta& delta) { return delta.vertex; });
     size_t rows = vertex.size();
-    resize(rows + trail.size());
-    for (size_t first = 0, last = 0; first < trail.size(); first = ++last) {
-      while (last + 1 < trail.size() && trail[last + 1].vertex == trail[first].vertex) ++last;
-      vertex[rows] = trail[first].vertex;
-      old_color[rows] = trail[first].old_color;
-      new_color[rows] = trail[last].new_color;
+    resize(rows + undo_log.size());
+    for (size_t first = 0, last = 0; first < undo_log.size(); first = ++last) {
+      while (last + 1 < undo_log.size() && undo_log[last + 1].vertex == undo_log[first].vertex) ++last;
+      vertex[rows] = undo_log[first].vertex;
+      old_color[rows] = undo_log[first].old_color;
+      new_color[rows] = undo_log[last].new_color;
       rows += old_color[rows] != new_color[rows];
     }
     resize(rows);

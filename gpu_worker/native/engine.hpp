@@ -1,4 +1,4 @@
-// The driver: takes each batch through the kernels on the device, and then through the rules on the host.
+// The engine: takes each batch through the kernels on the device, and then through the heuristics on the host.
 #pragma once
 
 #include <algorithm>
@@ -13,13 +13,13 @@
 
 namespace chroma {
 
-class Engine {
+class NativeEngine {
  public:
-  Engine(std::unique_ptr<Backend> device, Algorithm algorithm)
+  NativeEngine(std::unique_ptr<Backend> device, AlgorithmOptions algorithm)
       : device_(std::move(device)), algorithm_(algorithm), effort_(kEfforts[algorithm.effort]) {}
 
   Backend& device() { return *device_; }
-  Coloring& coloring() { return coloring_; }
+  HostColoring& coloring() { return coloring_; }
   const std::vector<int32_t>& clique() const { return clique_.members(); }
   int64_t counted_work() const { return placement_.total_work() + shrink_.total_work() + clique_.total_work(); }
   int64_t rebuilds() const { return rebuild_.tries(); }
@@ -28,13 +28,13 @@ class Engine {
     bool first_load = coloring_.palette() == 0;
     // 1. The kernels change the graph, and repair what the palette allows.
     int64_t deletes = load(changes);
-    Step step{coloring_.palette(), search_.spread(coloring_.palette()), 0, 0, 0};
-    device_->repair(algorithm_, step);
+    RoundParams params{coloring_.palette(), search_.spread(coloring_.palette()), 0, 0, 0};
+    device_->repair(algorithm_, params);
     // 2. The host colors the rest, with a new color as the last resort.
     std::vector<Delta> pending = coloring_.begin(vertex_count_);
     placement_.note(changes.size);
-    clique_.look_at_once_around(placement_.run(std::move(pending), std::max(step.palette, coloring_.palette())));
-    // 3. The lower bound, which tells the next step when to spare itself.
+    clique_.look_at_once_around(placement_.run(std::move(pending), std::max(params.palette, coloring_.palette())));
+    // 3. The lower bound, which tells the next superstep when to spare itself.
     int64_t edges = device_->edges();
     clique_.repair(changes);
     clique_.improve(edges, changes.size);
@@ -68,7 +68,7 @@ class Engine {
     }
     coloring_.finish();
     clique_.adopt(std::move(clique));
-    shrink_.encourage();
+    shrink_.reset_backoff();
   }
 
  private:
@@ -93,7 +93,7 @@ class Engine {
     if (!first_load) shrink_.run(clique_.size(), edges);
     if (first_load ? rebuild_.paid_by(changes) : algorithm_.rebuild && rebuild_.due(edges)) {
       if (rebuild_.run(clique_.size(), first_load) || first_load) {
-        shrink_.encourage();
+        shrink_.reset_backoff();
         shrink_.run(clique_.size(), edges);
       }
     }
@@ -101,10 +101,10 @@ class Engine {
   }
 
   std::unique_ptr<Backend> device_;
-  Algorithm algorithm_;
+  AlgorithmOptions algorithm_;
   Effort effort_;
   size_t vertex_count_ = 0;
-  Coloring coloring_{*device_};
+  HostColoring coloring_{*device_};
   Search search_{coloring_, effort_};
   Placement placement_{coloring_, search_, effort_, !algorithm_.paper};
   Shrink shrink_{coloring_, search_, effort_};

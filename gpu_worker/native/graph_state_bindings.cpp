@@ -1,5 +1,4 @@
-// Binds the ledger for gpu_worker/graph_state.py. Arrays go in and out without a copy, and the work runs without the
-// GIL.
+// The graph state's part of gpu_worker._native. Arrays pass without a copy, and the work runs without the GIL.
 #include <nanobind/nanobind.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
@@ -42,17 +41,17 @@ nb::dict to_python(GraphRecord& record) {
 }
 
 nb::tuple to_python(AppliedColumns& applied) {
-  nb::dict changes, figures;
+  nb::dict changes, stats;
   changes["src"] = to_numpy(applied.changes.src);
   changes["dst"] = to_numpy(applied.changes.dst);
   changes["insert"] = to_numpy<uint8_t, bool>(applied.changes.present);
   changes["ends"] = to_numpy(applied.ends);
-  figures["event_time"] = to_numpy(applied.event_time);
-  figures["ignored"] = to_numpy(applied.ignored);
-  figures["late"] = to_numpy(applied.late);
-  figures["inserted"] = to_numpy(applied.inserted);
-  figures["deleted"] = to_numpy(applied.deleted);
-  return nb::make_tuple(changes, figures, to_python(applied.record), std::move(applied.removed_vertices));
+  stats["event_time"] = to_numpy(applied.event_time);
+  stats["ignored"] = to_numpy(applied.ignored);
+  stats["late"] = to_numpy(applied.late);
+  stats["inserted"] = to_numpy(applied.inserted);
+  stats["deleted"] = to_numpy(applied.deleted);
+  return nb::make_tuple(changes, stats, to_python(applied.record), std::move(applied.removed_vertices));
 }
 
 template <class Slot>

@@ -33,8 +33,8 @@ class KeyedHash {
   uint64_t secret_[4];
 };
 
-// A Slot is all zeros when it is `empty()`, and knows its `hash(keyed)`. A slot's home is the top bits of that, so a
-// resize reads and writes in order.
+// A table of Slots, each of which is all zeros when `empty()`, and knows its `hash(keyed)`. A slot's home is the top
+// bits of that, so a resize reads and writes in order.
 template <class Slot>
 class HashTable {
  public:
@@ -44,13 +44,13 @@ class HashTable {
 
   // Empties the table, and sizes it for `count` slots.
   void reset(size_t count) {
-    for (size_ = 0, bits_ = kFewestBits; count > max_size();) ++bits_;
+    for (size_ = 0, bits_ = kMinBits; count > max_size();) ++bits_;
     if (slots_.size() > 16 * mask() + (1 << 16)) slots_ = {};
     slots_.grow(mask() + 1);
     std::fill_n(slots_.data(), mask() + 1, Slot{});
   }
 
-  // A probe often runs into the next cache line, and waiting for that would cost as much as forty prefetches.
+  // Prefetches two cache lines: a probe often runs into the second, which would cost as much as forty prefetches.
   void prefetch(uint64_t hash) const {
     chroma::prefetch(&slots_[home(hash)]);
     chroma::prefetch(&slots_[(home(hash) + 64 / sizeof(Slot)) & mask()]);
@@ -78,16 +78,16 @@ class HashTable {
       hole = at;
     }
     slots_[hole] = Slot{};
-    if (--size_ < mask() / 8 && bits_ > kFewestBits) resize(bits_ - 1);
+    if (--size_ < mask() / 8 && bits_ > kMinBits) resize(bits_ - 1);
   }
 
-  // Gathers a stretch at a time, because a branch on each slot would be mispredicted half the time.
+  // Visits the filled slots. They are gathered a tile at a time, as a branch on each would often be mispredicted.
   template <class Visit>
   void for_each(Visit visit) const {
-    for (size_t start = 0; start <= mask(); start += kStretch) {
-      Slot filled[kStretch];
+    for (size_t start = 0; start <= mask(); start += kTileSlots) {
+      Slot filled[kTileSlots];
       size_t count = 0;
-      for (size_t at = start; at < start + kStretch; ++at) {
+      for (size_t at = start; at < start + kTileSlots; ++at) {
         filled[count] = slots_[at];
         count += !slots_[at].empty();
       }
@@ -96,12 +96,12 @@ class HashTable {
   }
 
  private:
-  static constexpr size_t kMostEighthsFull = sizeof(Slot) > 8 ? 4 : 5;  // so that two cache lines hold most probes
-  static constexpr int kFewestBits = 8;
-  static constexpr size_t kStretch = size_t{1} << kFewestBits;
+  static constexpr size_t kMaxEighthsFull = sizeof(Slot) > 8 ? 4 : 5;  // so that two cache lines hold most probes
+  static constexpr int kMinBits = 8;
+  static constexpr size_t kTileSlots = size_t{1} << kMinBits;
 
   size_t mask() const { return (size_t{1} << bits_) - 1; }
-  size_t max_size() const { return mask() / 8 * kMostEighthsFull; }
+  size_t max_size() const { return mask() / 8 * kMaxEighthsFull; }
   size_t home(uint64_t hash) const { return hash >> (64 - bits_); }
 
   void resize(int bits) {
@@ -117,8 +117,8 @@ class HashTable {
   }
 
   KeyedHash keyed_;
-  int bits_ = kFewestBits;
-  Pages<Slot> slots_{size_t{1} << kFewestBits};
+  int bits_ = kMinBits;
+  Pages<Slot> slots_{size_t{1} << kMinBits};
   size_t size_ = 0;
 };
 

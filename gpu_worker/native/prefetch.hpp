@@ -24,7 +24,7 @@ CHROMA_INLINE void prefetch_block(const Block& block) {
 // Prefetches address(0) to address(count - 1) from a loop that does nothing else, in which their TLB misses overlap.
 // Reading each address as well, or spreading the prefetches through the caller's loop, was no faster.
 template <class Address>
-CHROMA_INLINE void warm(size_t count, Address&& address) {
+CHROMA_INLINE void prefetch_all(size_t count, Address&& address) {
   for (size_t at = 0; at < count; ++at) prefetch(address(at));
 }
 
@@ -56,19 +56,19 @@ void for_each_prefetched(size_t count, First first, Second second, Visit visit) 
 constexpr size_t kScanBurst = 64;
 template <class Id>
 void prefetch_scans(const Graph& graph, size_t count, Id&& vertex) {
-  constexpr uint32_t kMostSlots = 64;
-  warm(count, [&](size_t at) { return &graph.vertices[vertex(at)]; });
-  warm(2 * count, [&](size_t at) {
+  constexpr uint32_t kMaxSlots = 64;
+  prefetch_all(count, [&](size_t at) { return &graph.vertices[vertex(at)]; });
+  prefetch_all(2 * count, [&](size_t at) {
     Block block = graph.neighbors(vertex(at / 2));
     return block.slots() + at % 2 * (block.size() / 2);
   });
-  int32_t neighbors[kScanBurst * kMostSlots];
+  int32_t neighbors[kScanBurst * kMaxSlots];
   size_t found = 0;
   for (size_t at = 0; at < count; ++at) {
     Block block = graph.neighbors(vertex(at));
-    if (block.size() <= kMostSlots) block.for_each([&](int32_t neighbor) { neighbors[found++] = neighbor; });
+    if (block.size() <= kMaxSlots) block.for_each([&](int32_t neighbor) { neighbors[found++] = neighbor; });
   }
-  warm(found, [&](size_t at) { return &graph.vertices[neighbors[at]]; });
+  prefetch_all(found, [&](size_t at) { return &graph.vertices[neighbors[at]]; });
 }
 
 }  // namespace chroma

@@ -10,11 +10,11 @@
 
 namespace chroma {
 
-inline void validate(Engine& engine) {
+inline void validate(NativeEngine& engine) {
   auto require = [](bool holds, const char* invariant, int64_t where) {
     if (!holds) throw std::logic_error(std::string(invariant) + " fails at " + std::to_string(where));
   };
-  Coloring& coloring = engine.coloring();
+  HostColoring& coloring = engine.coloring();
   if (coloring.vertex_count() == 0) return;
   coloring.fetch_core(0);
   const Graph& graph = coloring.graph();
@@ -31,11 +31,11 @@ inline void validate(Engine& engine) {
       require(graph.has_edge(neighbor, id), "an edge has both directions", id);
       require(coloring[neighbor].color() != vertex.color(), "neighbors differ in color", id);
     });
-    require(degree == vertex.degree && degree <= most_neighbors(vertex.order), "the degree fits the block", id);
+    require(degree == vertex.degree && degree <= max_neighbors(vertex.size_class), "the degree fits the block", id);
     require(degree ? vertex.color() >= 0 : vertex.color() == kNoColor, "colored exactly with an edge", id);
     require(vertex.color() < coloring.palette() && !vertex.locked, "within the palette, and unlocked", id);
     if (degree) ++class_sizes[vertex.color()];
-    if (vertex.order) blocks.emplace_back(vertex.block, uint64_t{vertex.block} + units_of(vertex.order));
+    if (vertex.size_class) blocks.emplace_back(vertex.block, uint64_t{vertex.block} + units_of(vertex.size_class));
     degree_sum += degree;
   }
   require(degree_sum == 2 * engine.device().edges(), "the count of edges", degree_sum);

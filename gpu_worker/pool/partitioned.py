@@ -18,37 +18,37 @@ from gpu_worker.workers import check_settings, open_worker, parse_algorithm
 from schemas.errors import InputError
 
 # Gathering and coloring a core of this many ends of edges takes rank 0 about 2 GiB.
-MOST_CORE_ENDS = 1 << 26
+MAX_CORE_ENDS = 1 << 26
 
 
 def open_local_pool(settings: ColoringSettings, ranks: Ranks | None = None) -> Pool:
-    """The pool whose coordinator is this process. Any other ranks must follow with a crew of the same settings."""
+    """Opens a pool with this process as its coordinator. Other ranks must follow with the same settings."""
     check_settings(settings)
     if (settings.partitions or 1) == 1:
         return SingleWorkerPool(open_worker(settings))
-    return PartitionedPool(parse_algorithm(settings.algorithm)[1], open_crew(settings, ranks))
+    return PartitionedPool(parse_algorithm(settings.algorithm)[1], open_rank_worker(settings, ranks))
 
 
-def open_crew(settings: ColoringSettings, ranks: Ranks | None) -> _native.Crew:
+def open_rank_worker(settings: ColoringSettings, ranks: Ranks | None) -> _native.RankWorker:
     """This rank's partitions, each on a device of its own."""
     threads = settings.threads or (ranks.cores if ranks else usable_cores())
-    layout = _native.Layout(settings.partitions, settings.ghost_layers)
-    crew = _native.Crew(layout, parse_algorithm(settings.algorithm)[1].native(), ranks, threads)
-    for number in (numbers := crew.numbers):
+    layout = _native.PartitionLayout(settings.partitions, settings.ghost_layers)
+    rank_worker = _native.RankWorker(layout, parse_algorithm(settings.algorithm)[1].native(), ranks, threads)
+    for number in (numbers := rank_worker.numbers):
         place = ranks.place if ranks else number
-        crew.add(number, partial(open_device, settings.device, max(1, threads // len(numbers)), place))
-    return crew
+        rank_worker.add(number, partial(open_device, settings.device, max(1, threads // len(numbers)), place))
+    return rank_worker
 
 
 class PartitionedPool:
-    """A `Pool`, for one thread at a time."""
+    """A `Pool` of several partitions behind the native coordinator. One thread at a time may use it."""
 
     def __init__(
-        self, options: LvcuOptions | PaperOptions, crew: _native.Crew, most_core_ends: int = MOST_CORE_ENDS
+        self, options: LvcuOptions | PaperOptions, rank_worker: _native.RankWorker, max_core_ends: int = MAX_CORE_ENDS
     ) -> None:
-        self.crew = crew
-        self.partitions: int = crew.partitions
-        self._worker = LvcuWorker(options, _native.coordinator(crew, most_core_ends))
+        self.rank_worker = rank_worker
+        self.partitions: int = rank_worker.partitions
+        self._worker = LvcuWorker(options, _native.coordinator(rank_worker, max_core_ends))
 
     def restore(self, graph: ColoredGraph, owners: Ids | None) -> None:
         if self.owners().size:
@@ -59,11 +59,11 @@ class PartitionedPool:
             # Owners from a smaller pool would leave the new partitions empty for long.
             if owners.max(initial=-1) == self.partitions - 1:
                 _native.assign_owners(self._worker.native, owners)
-        with _refusing_idle_changes():
+        with _refusing_no_op_changes():
             self._worker.restore(graph)
 
     def color(self, changes: EdgeChanges) -> ColoredBatches:
-        with _refusing_idle_changes():
+        with _refusing_no_op_changes():
             return self._worker.color(changes)
 
     def clique(self) -> Ids:
@@ -72,16 +72,16 @@ class PartitionedPool:
     def owners(self) -> Ids:
         return _native.owners(self._worker.native)
 
-    def partition_figures(self) -> list[dict[str, int]]:
-        return _native.partition_figures(self._worker.native)
+    def partition_stats(self) -> list[dict[str, int]]:
+        return _native.partition_stats(self._worker.native)
 
     def close(self) -> None:
         """There is nothing to release but memory."""
 
 
 @contextmanager
-def _refusing_idle_changes() -> Iterator[None]:
+def _refusing_no_op_changes() -> Iterator[None]:
     try:
         yield
-    except _native.IdleChange as error:
+    except _native.NoOpChange as error:
         raise InputError(f"partitions take only changes that have an effect, but were given {error}") from None

@@ -1,4 +1,4 @@
-"""What the colorer asks of a worker pool, wherever it runs."""
+"""The interface of a worker pool, wherever it runs."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -12,11 +12,11 @@ class PoolLostError(ChromastreamError):
 
 
 @dataclass(frozen=True)
-class Job:
-    """Who is asking. A pool serves one `id` at a time, and a higher `attempt` fences the lower ones."""
+class JobEpoch:
+    """A job's identity. A pool serves one `id` at a time, and a higher `epoch` fences the lower ones."""
 
     id: str
-    attempt: int
+    epoch: int
 
 
 class Pool(Protocol):
@@ -37,7 +37,7 @@ class Pool(Protocol):
     def owners(self) -> Ids | None:
         """The partition of each vertex id (-1 for none), or None when there is only one partition."""
 
-    def partition_figures(self) -> list[dict[str, int]]:
+    def partition_stats(self) -> list[dict[str, int]]:
         """Named counts for each partition, for the summary and the metrics. Empty when there is only one."""
 
     def close(self) -> None: ...

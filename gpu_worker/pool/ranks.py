@@ -1,4 +1,4 @@
-"""The processes of an MPI pool. All that they ever do together is swap one parcel of bytes with each other."""
+"""The processes of an MPI pool. Their only communication is an all-to-all exchange of byte buffers."""
 
 import os
 import time
@@ -8,11 +8,11 @@ from typing import Any
 from gpu_worker.devices import usable_cores
 from schemas.errors import ChromastreamError
 
-_MAIL, _FAILURE, _JOB_OVER = range(3)
-# MPI's blocking calls spin. These poll instead: eagerly at first, and then with naps in proportion to the wait so far.
+_DATA, _FAILURE, _JOB_OVER = range(3)
+# MPI's blocking calls spin. These poll instead: eagerly at first, then with sleeps in proportion to the wait so far.
 _EAGER_SECONDS = 0.001
-_LONGEST_NAP = 0.025
-_TRANSFER_NAP = 0.0002
+_MAX_SLEEP = 0.025
+_TRANSFER_SLEEP = 0.0002
 
 
 class JobOver(Exception):
@@ -20,7 +20,7 @@ class JobOver(Exception):
 
 
 class Ranks:
-    """For the main thread only."""
+    """This process's view of the MPI ranks. Only the main thread may use it."""
 
     def __init__(self) -> None:
         self._mpi = _start_mpi()
@@ -32,9 +32,9 @@ class Ranks:
         self.cores: int = max(1, min(usable_cores(), (os.cpu_count() or 1) // host.size))
         self._others = [rank for rank in range(self.size) if rank != self.rank]
 
-    def swap(self, parcels: Sequence[bytes]) -> list[bytearray]:
-        """Sends each other rank its parcel, and returns the parcel from each."""
-        received, tags = self._swap(parcels, _MAIL)
+    def swap(self, buffers: Sequence[bytes]) -> list[bytearray]:
+        """Sends each other rank its buffer, and returns the buffer from each."""
+        received, tags = self._swap(buffers, _DATA)
         if tags[0] == _JOB_OVER:
             raise JobOver
         if self.rank == 0 and _FAILURE in tags:
@@ -48,8 +48,8 @@ class Ranks:
 
     def fail_job(self, reason: str) -> None:
         """On another rank: ends each of rank 0's swaps with an error, until the job is over."""
-        parcels = [reason.encode()] + [b""] * (self.size - 1)
-        while self._swap(parcels, _FAILURE)[1][0] != _JOB_OVER:
+        buffers = [reason.encode()] + [b""] * (self.size - 1)
+        while self._swap(buffers, _FAILURE)[1][0] != _JOB_OVER:
             pass
 
     def finish(self) -> None:
@@ -58,27 +58,27 @@ class Ranks:
     def abort(self) -> None:
         self._world.Abort(1)
 
-    def _swap(self, parcels: Sequence[bytes], tag: int) -> tuple[list[bytearray], list[int]]:
-        requests = [self._world.Isend(parcels[rank], rank, tag) for rank in self._others]
-        received, tags = [bytearray()] * self.size, [_MAIL] * self.size
+    def _swap(self, buffers: Sequence[bytes], tag: int) -> tuple[list[bytearray], list[int]]:
+        requests = [self._world.Isend(buffers[rank], rank, tag) for rank in self._others]
+        received, tags = [bytearray()] * self.size, [_DATA] * self.size
         status = self._mpi.Status()
         for rank in self._others:
-            message = _poll(_LONGEST_NAP, self._world.Improbe, rank, self._mpi.ANY_TAG, status)
+            message = _poll(_MAX_SLEEP, self._world.Improbe, rank, self._mpi.ANY_TAG, status)
             received[rank], tags[rank] = bytearray(status.Get_count()), status.Get_tag()
             requests.append(message.Irecv(received[rank]))
-        _poll(_TRANSFER_NAP, self._mpi.Request.Testall, requests)
+        _poll(_TRANSFER_SLEEP, self._mpi.Request.Testall, requests)
         return received, tags
 
 
-def _poll(longest_nap: float, attempt: Callable[..., Any], *arguments: Any) -> Any:
+def _poll(max_sleep: float, call: Callable[..., Any], *arguments: Any) -> Any:
     start = time.monotonic()
     # MPI moves messages along only within its calls, so the first of two may only bring in what the second finds.
-    while not (result := attempt(*arguments) or attempt(*arguments)):
+    while not (result := call(*arguments) or call(*arguments)):
         waited = time.monotonic() - start
         if waited < _EAGER_SECONDS:
             os.sched_yield()
         else:
-            time.sleep(min(waited / 16, longest_nap))
+            time.sleep(min(waited / 16, max_sleep))
     return result
 
 

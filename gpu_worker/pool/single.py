@@ -1,4 +1,4 @@
-"""The pool for a graph in one piece."""
+"""The pool for a graph that is not partitioned: one worker."""
 
 from gpu_worker.batches import ColoredBatches, ColoredGraph, EdgeChanges, Ids, Worker
 
@@ -21,7 +21,7 @@ class SingleWorkerPool:
     def owners(self) -> Ids | None:
         return None
 
-    def partition_figures(self) -> list[dict[str, int]]:
+    def partition_stats(self) -> list[dict[str, int]]:
         return []
 
     def close(self) -> None:

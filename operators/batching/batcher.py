@@ -9,14 +9,14 @@ import pyarrow as pa
 
 from operators.batching.groups import BatchGroup
 from operators.batching.source import SourceChunk
-from operators.batching.splits import NO_EVENTS, Lane, joined, merged
-from schemas.batching import BatchSettings, Cursor, Position
+from operators.batching.splits import NO_EVENTS, SplitBuffer, joined, merged
+from schemas.batching import BatchSettings, Offset, Offsets
 from schemas.events import NO_TIME, Int64s, times_of
 
-TICKS_A_WAIT = 5  # a live source tells the time this often in each `max_wait`
+TICKS_PER_WAIT = 5  # a live source tells the time this often in each `max_wait`
 _BACKLOG_GROUP = 1 << 17  # events worth gathering before a commit, while a live source has more
-_MOST_HELD = 1 << 21  # events that may wait for a lane that lags in event time
-PATIENCE = 5_000_000  # microseconds for which a silent lane is waited for
+_MAX_BUFFERED = 1 << 21  # events that may wait for a split that lags in event time
+IDLE_TIMEOUT = 5_000_000  # microseconds for which a silent split is waited for
 _HEARTBEAT = 10_000_000  # microseconds after which an idle batcher sends an empty group, for the colorer's chores
 
 
@@ -39,43 +39,43 @@ def batch_ends(times: Int64s, settings: BatchSettings, *, flush: bool = True, ne
 
 @dataclass
 class Batcher:
-    """Its fields are all of its state. For a source that is not live, the batches depend only on the events."""
+    """The state machine that cuts batches. For a source that is not live, they depend only on the events."""
 
     settings: BatchSettings
     live: bool
-    sent: Position  # where the last group ended
-    lanes: dict[int, Lane]
+    sent: Offsets  # where the last group ended
+    splits: dict[int, SplitBuffer]
     clock: int
     last_sent: int | None = None  # the clock at the last group
     newest: int = NO_TIME  # the greatest event time in a batch so far
-    patience: int = PATIENCE
+    idle_timeout: int = IDLE_TIMEOUT
 
     @classmethod
     def starting(
         cls,
         settings: BatchSettings,
         live: bool,
-        position: Position,
-        lanes: Iterable[int],
+        position: Offsets,
+        splits: Iterable[int],
         clock: int,
-        patience: int = PATIENCE,
+        idle_timeout: int = IDLE_TIMEOUT,
     ) -> "Batcher":
-        batcher = cls(settings, live, position, {}, clock, patience=patience)
-        for number in lanes:
-            batcher._lane(number)
+        batcher = cls(settings, live, position, {}, clock, idle_timeout=idle_timeout)
+        for number in splits:
+            batcher._split(number)
         return batcher
 
     def add(self, chunk: SourceChunk) -> BatchGroup | None:
-        """The batches that the chunk closes. The first chunk always gives a group, so that the colorer opens early."""
+        """Returns the batches that a chunk closes. The first always gives a group, to open the colorer."""
         before, self.clock = min(self.clock, chunk.clock), max(self.clock, chunk.clock)
-        for stretch in chunk.stretches:
+        for records in chunk.record_ranges:
             # Live events may have been waiting ever since the read before, all through a slow commit.
-            self._lane(stretch.lane).add(stretch, chunk.clock, before if stretch.caught_up else chunk.clock)
-        complete = all(lane.ended for lane in self.lanes.values())
+            self._split(records.split).add(records, chunk.clock, before if records.caught_up else chunk.clock)
+        complete = all(split.ended for split in self.splits.values())
         last = complete or chunk.stopping
         # A log that is stopped keeps its open batch, so that it is cut as if it had never been.
         flush = complete or (self.live and chunk.stopping)
-        lagging = [number for number, lane in self.lanes.items() if self._is_waited_for(lane)]
+        lagging = [number for number, split in self.splits.items() if self._is_waited_for(split)]
 
         group = self._cut(lagging, flush) or BatchGroup(self.sent, self.sent)
         silent = self.last_sent is None or (self.live and self.clock - self.last_sent >= _HEARTBEAT)
@@ -84,21 +84,21 @@ class Batcher:
         self.sent, self.last_sent = group.after, self.clock
         return dataclasses.replace(group, backlog=bool(lagging) and not last, last=last, complete=complete)
 
-    def _lane(self, number: int) -> Lane:
-        cursor = self.sent.get(number, Cursor(0))
-        return self.lanes.setdefault(number, Lane(cursor, cursor.offset, self.clock))
+    def _split(self, number: int) -> SplitBuffer:
+        offset = self.sent.get(number, Offset(0))
+        return self.splits.setdefault(number, SplitBuffer(offset, offset.record, self.clock))
 
-    def _is_waited_for(self, lane: Lane) -> bool:
-        return not (lane.ended or lane.caught_up or (self.live and self.clock - lane.heard > self.patience))
+    def _is_waited_for(self, split: SplitBuffer) -> bool:
+        return not (split.ended or split.caught_up or (self.live and self.clock - split.last_seen > self.idle_timeout))
 
     def _is_overdue(self) -> bool:
         """Whether something would have waited too long by the next tick."""
-        arrivals = [lane.arrivals[0][1] for lane in self.lanes.values() if lane.arrivals]
-        longest = self.settings.max_wait - self.settings.max_wait // TICKS_A_WAIT
+        arrivals = [split.arrivals[0][1] for split in self.splits.values() if split.arrivals]
+        longest = self.settings.max_wait - self.settings.max_wait // TICKS_PER_WAIT
         return self.live and bool(arrivals) and self.clock - min(arrivals) >= longest
 
     def _cut(self, lagging: list[int], flush: bool) -> BatchGroup | None:
-        pending = sum(lane.events.num_rows for lane in self.lanes.values())
+        pending = sum(split.events.num_rows for split in self.splits.values())
         overdue = self._is_overdue()
         if not flush and not overdue:
             too_few = pending < self.settings.batch_size and not (pending and self.settings.batch_window)
@@ -106,8 +106,8 @@ class Batcher:
                 return None
             if too_few:  # but a log's dead letters must not pile up
                 return self._take(NO_EVENTS, np.empty(0, np.int64))
-        events = merged([lane.events for _, lane in sorted(self.lanes.items())])
-        if lagging and not (self.live and pending > _MOST_HELD):
+        events = merged([split.events for _, split in sorted(self.splits.items())])
+        if lagging and not (self.live and pending > _MAX_BUFFERED):
             events = events.slice(0, self._settled(events, lagging))
         times = times_of(events)
         ends = batch_ends(times, self.settings, flush=flush or (overdue and not lagging), newest=self.newest)
@@ -118,19 +118,21 @@ class Batcher:
         return self._take(events.slice(0, count), ends)
 
     def _settled(self, events: pa.Table, lagging: list[int]) -> int:
-        """How many of the merged events come before anything that a lagging lane may yet bring."""
-        if not all(self.lanes[number].events.num_rows for number in lagging):
+        """How many of the merged events come before anything that a lagging split may yet bring."""
+        if not all(self.splits[number].events.num_rows for number in lagging):
             return 0
-        if all(self.lanes[number].events.num_rows == events.num_rows for number in lagging):
+        if all(self.splits[number].events.num_rows == events.num_rows for number in lagging):
             return events.num_rows
-        backwards = events["lane"].to_numpy()[::-1]
+        backwards = events["split"].to_numpy()[::-1]
         return events.num_rows - max(int(np.argmax(backwards == number)) for number in lagging)
 
     def _take(self, events: pa.Table, ends: Int64s) -> BatchGroup:
-        counts = {row["values"]: row["counts"] for row in events["lane"].value_counts().to_pylist()}
-        rejected = [lane.take(counts.get(number, 0)) for number, lane in sorted(self.lanes.items())]
-        # A lane that has not been heard of is left out: it has no place yet that its records could be missing from.
-        heard = {
-            number: lane.cursor for number, lane in self.lanes.items() if lane.expected or lane.caught_up or lane.ended
+        counts = {row["values"]: row["counts"] for row in events["split"].value_counts().to_pylist()}
+        rejected = [split.take(counts.get(number, 0)) for number, split in sorted(self.splits.items())]
+        # A split that has not been heard of is left out: it has no place yet that its records could be missing from.
+        last_seen = {
+            number: split.offset
+            for number, split in self.splits.items()
+            if split.expected or split.caught_up or split.ended
         }
-        return BatchGroup(self.sent, {**self.sent, **heard}, events, ends, joined(rejected))
+        return BatchGroup(self.sent, {**self.sent, **last_seen}, events, ends, joined(rejected))

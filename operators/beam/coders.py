@@ -39,7 +39,7 @@ class EnvelopeCoder(beam.coders.Coder):
         return msgspec.convert(header, self._kind, dec_hook=look_up, str_keys=True)
 
     def estimate_size(self, value: Any) -> int:
-        """Beam samples the sizes of elements, and would otherwise encode them for it."""
+        """The size of the tables. Beam samples sizes, and would otherwise encode the element for that."""
         return sum(table.nbytes for table in _header_and_tables(value)[1])
 
 

@@ -16,28 +16,28 @@ from apache_beam.transforms.userstate import ReadModifyWriteStateSpec
 
 from gpu_worker.settings import ColoringSettings
 from gpu_worker.workers import check_settings
-from operators.beam.path_validator import Reach
+from operators.beam.path_validator import PathValidator
 from operators.beam.settings import ClusterSettings
 from operators.beam.stateful import ColorBatches, CutBatches, with_one_key
 from operators.beam.user_events import NumberEvents
 from operators.commit import resume
 from operators.commit.file_store import s3_options_in
-from operators.commit.job_spec import Launch
+from operators.commit.job_spec import JobSpec
 from operators.commit.reader import Changelog
 from operators.files.locations import absolute, locate, open_changelog
-from operators.files.log_source import LANES
+from operators.files.log_source import SPLITS
 from operators.kafka.settings import ClientSettings, ClockSettings
 from schemas.batching import BatchSettings
 from schemas.changelog_batch import Batch, split_batches
 from schemas.flags import parse_settings
 from schemas.graph import GraphSettings
 from schemas.log_settings import LogSettings
-from schemas.stored.run_record import Leg
+from schemas.stored.run_record import InputSegment
 from schemas.stored.state import Progress
 
 
 @dataclass(frozen=True)
-class _Settings:
+class _ColorGraphSettings:
     batching: BatchSettings
     graph: GraphSettings
     coloring: ColoringSettings
@@ -48,7 +48,7 @@ class _Settings:
 
 
 class ColorGraph(beam.PTransform):
-    """Edge events in; out come the changelog's batches, each with `id`, `deltas` and `stats`.
+    """Colors a PCollection of edge events, and gives the changelog's batches, each with `id`, `deltas` and `stats`.
 
     An event is a dict, a tuple or a named tuple of `src`, `dst` and optionally `op` and `time`, or that as JSON, or
     an Arrow table of many. `options` are the flags of `run`, as in `ColorGraph(batch_size=500, edge_ttl="30d")`.
@@ -68,7 +68,7 @@ class ColorGraph(beam.PTransform):
     ) -> None:
         super().__init__()
         flags = [_as_flag(name, value) for name, value in options.items() if value is not None and value is not False]
-        self._settings = parse_settings(_Settings, flags, "run", None)
+        self._settings = parse_settings(_ColorGraphSettings, flags, "run", None)
         check_settings(self._settings.coloring)
         self._output = None if output is None else os.fspath(output)
         self._state_dir = None if state_dir is None else os.fspath(state_dir)
@@ -81,22 +81,22 @@ class ColorGraph(beam.PTransform):
         sink, state_dir = locate(output, self._state_dir, config)
         pipeline = events.pipeline
         s3_options = s3_options_in(pipeline.options.get_all_options())
-        launch = Launch.on(state_dir, sink, settings.graph, settings.coloring, self._overwrite, s3_options)
-        Reach.of(pipeline.options, type(pipeline.runner).__name__, settings.cluster).check_launch(launch, config)
-        resume.refuse_other_meaning(launch.start, settings.graph, settings.log)
+        job = JobSpec.on(state_dir, sink, settings.graph, settings.coloring, self._overwrite, s3_options)
+        PathValidator.of(pipeline.options, type(pipeline.runner).__name__, settings.cluster).check_job(job, config)
+        resume.refuse_other_meaning(job.start, settings.graph, settings.log)
         log = dataclasses.replace(settings.log, on_error=settings.log.on_error or ("skip" if live else "fail"))
-        launch = launch.with_leg(Leg(0, None, log, settings.batching, settings.coloring.algorithm))
+        job = job.with_segment(InputSegment(0, None, log, settings.batching, settings.coloring.algorithm))
         progress = (
             events
-            | NumberEvents(launch.leg, launch.start.position, settings.clock.max_skew(settings.graph.edge_ttl))
-            | CutBatches(settings.batching, live, launch.start.position, LANES)
-            | ColorBatches(launch)
+            | NumberEvents(job.segment, job.start.position, settings.clock.max_skew(settings.graph.edge_ttl))
+            | CutBatches(job, live, SPLITS)
+            | ColorBatches(job)
         )
-        return with_one_key(progress, Progress) | beam.ParDo(_ReadBack(sink.name, config, launch.start.batches))
+        return with_one_key(progress, Progress) | beam.ParDo(_ReadBackFn(sink.name, config, job.start.batches))
 
 
-class _ReadBack(beam.DoFn):
-    """Batches are handed on from the changelog, so a retried bundle hands on the same ones again."""
+class _ReadBackFn(beam.DoFn):
+    """Emits committed batches by reading the changelog, so that a retried bundle emits the same ones again."""
 
     NEXT = beam.DoFn.StateParam(ReadModifyWriteStateSpec("next", beam.coders.VarIntCoder()))
 

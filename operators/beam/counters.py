@@ -9,7 +9,7 @@ NAMESPACE = "chromastream"
 
 
 def count(before: Progress, after: Progress) -> None:
-    """Both are from one attempt."""
+    """Adds the difference between two points of progress, both of one epoch, to the counters."""
     if after is before:
         return
     totals = _totals(before)

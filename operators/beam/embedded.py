@@ -5,6 +5,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
 from operators.batching.source import LiveSource, SourceChunk
 from operators.beam.stateful import ColorBatches, CutBatches
-from operators.commit.job_spec import Launch
+from operators.commit.job_spec import JobSpec
 from operators.decode.logs import LogFile, SortedEvents, read_log
 from operators.files import log_source
 from schemas.batching import BatchSettings
@@ -26,30 +27,36 @@ Read = Callable[[], Iterator[SourceChunk]]
 _FEEDS: dict[str, Read] = {}
 
 
+@dataclass
 class EmbeddedRunner:
-    """It runs until the source ends, or `stop` is set. An error is raised as the operator raised it."""
+    """Runs a job in this process until the source ends or `stop` is set. Errors are raised unwrapped."""
 
-    def __init__(self, options: PipelineOptions, stop: threading.Event) -> None:
-        self._options = options
-        self._stop = stop
+    options: PipelineOptions
+    stop: threading.Event
 
     def read_log(
         self, files: Sequence[LogFile], log: LogSettings, _batching: BatchSettings, first_row: int
     ) -> SortedEvents:
         return read_log(files, log, first_row)
 
-    def color_log(self, launch: Launch, log: SortedEvents) -> None:
-        size = log_source.chunk_size(launch.leg.batching.batch_size)
-        self._color(launch, partial(log_source.read_chunks, log, launch.start.position, size), log_source.LANES)
+    def color_log(self, job: JobSpec, log: SortedEvents) -> None:
+        size = log_source.chunk_size(job.segment.batching.batch_size)
+        self._color(job, partial(log_source.read_chunks, log, job.start.position, size), log_source.SPLITS)
 
-    def color_topic(self, launch: Launch, source: LiveSource, lanes: Sequence[int], tick: float, _follow: bool) -> None:
-        self._color(launch, partial(source.read, launch.start.position, tick), lanes)
+    def color_topic(self, job: JobSpec, source: LiveSource, splits: Sequence[int], tick: float, _follow: bool) -> None:
+        self._color(job, partial(source.read, job.start.position, tick), splits)
 
-    def _color(self, launch: Launch, read: Read, lanes: Sequence[int]) -> None:
+    def _color(self, job: JobSpec, read: Read, splits: Sequence[int]) -> None:
         name = uuid.uuid4().hex
-        _FEEDS[name] = lambda: _until(self._stop, read())
-        pipeline, color = beam.Pipeline(FnApiRunner(), self._options), ColorBatches(launch)
-        pipeline | beam.Impulse() | "Read" >> beam.ParDo(_Feed(name)) | CutBatches.of(launch, lanes) | color
+        _FEEDS[name] = lambda: _until(self.stop, read())
+        pipeline, color = beam.Pipeline(FnApiRunner(), self.options), ColorBatches(job)
+        (
+            pipeline
+            | beam.Impulse()
+            | "Read" >> beam.ParDo(_FeedFn(name))
+            | CutBatches(job, job.source is not None, splits)
+            | color
+        )
         try:
             pipeline.run().wait_until_finish()
         except Exception as error:
@@ -71,7 +78,7 @@ def _until(stop: threading.Event, chunks: Any) -> Iterator[SourceChunk]:
                 return
 
 
-class _Feed(beam.DoFn):
+class _FeedFn(beam.DoFn):
     def __init__(self, name: str) -> None:
         self._name = name
 

@@ -1,6 +1,5 @@
 """Refuses, before a job is submitted, the paths that its workers could not reach."""
 
-import ipaddress
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,20 +8,20 @@ from urllib.parse import urlsplit
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from operators.beam.settings import ClusterSettings
-from operators.commit.job_spec import Launch
+from operators.commit.job_spec import JobSpec
 from operators.files.locations import absolute
 from operators.kafka.address import is_kafka
 from schemas.errors import InputError
-from schemas.settings import is_remote
+from schemas.settings import is_loopback, is_remote
 
 
 @dataclass(frozen=True)
-class Reach:
+class PathValidator:
     elsewhere: str | None  # the option which shows that workers do not have this machine's files
     shared: tuple[str, ...]
 
     @classmethod
-    def of(cls, pipeline_options: PipelineOptions, runner: str, settings: ClusterSettings) -> "Reach":
+    def of(cls, pipeline_options: PipelineOptions, runner: str, settings: ClusterSettings) -> "PathValidator":
         elsewhere = _elsewhere(pipeline_options.get_all_options(), short_name(runner))
         return cls(elsewhere, tuple(map(absolute, settings.shared_dir)))
 
@@ -35,12 +34,12 @@ class Reach:
                 "that every worker mounts at the same path, and name that folder with --shared-dir"
             )
 
-    def check_launch(self, launch: Launch, kafka_config: str | None) -> None:
-        self.check("--output", launch.sink.name)
-        self.check("--state-dir", launch.state_dir)
+    def check_job(self, job: JobSpec, kafka_config: str | None) -> None:
+        self.check("--output", job.sink.name)
+        self.check("--state-dir", job.state_dir)
         self.check("--kafka-config", kafka_config)
-        self.check("--pool-token-file", launch.coloring.pool_token_file)
-        self.check("--pool-ca", launch.coloring.pool_ca)
+        self.check("--pool-token-file", job.coloring.pool_token_file)
+        self.check("--pool-ca", job.coloring.pool_ca)
 
 
 def short_name(runner: str) -> str:
@@ -72,8 +71,4 @@ def _is_built_in(options: Mapping[str, str | None]) -> bool:
 def _is_here(address: str | None) -> bool:
     if not address or address.startswith(("[auto]", "[local]", "local[", "{")) or address in ("embed", "local"):
         return True
-    host = urlsplit(address if "://" in address else f"//{address}").hostname or ""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+    return is_loopback(urlsplit(address if "://" in address else f"//{address}").hostname or "")

@@ -1,4 +1,4 @@
-"""What a DoFn keeps open between bundles. A worker has several copies of it, and any of them may get the next one."""
+"""A per-process cache of what a DoFn keeps open between bundles, any of whose copies may get the next bundle."""
 
 import threading
 import uuid
@@ -10,15 +10,15 @@ class _Closable(Protocol):
     def close(self) -> None: ...
 
 
-Thing = TypeVar("Thing", bound=_Closable)
+Resource = TypeVar("Resource", bound=_Closable)
 
 _LOCK = threading.Lock()
 _COPIES: Counter[str] = Counter()
-_THINGS: dict[tuple[str, int], _Closable] = {}
+_RESOURCES: dict[tuple[str, int], _Closable] = {}
 
 
-class Kept(Generic[Thing]):
-    """All copies of it in one process hold the same things, by key. The last copy to leave closes them."""
+class SharedResources(Generic[Resource]):
+    """Open resources by key, shared by all copies of this object in a process. The last to leave closes them."""
 
     def __init__(self) -> None:
         self._name = uuid.uuid4().hex
@@ -34,19 +34,19 @@ class Kept(Generic[Thing]):
                 return
         self.close()
 
-    def get(self, key: int) -> Thing | None:
-        return _THINGS.get((self._name, key))  # type: ignore[return-value]
+    def get(self, key: int) -> Resource | None:
+        return _RESOURCES.get((self._name, key))  # type: ignore[return-value]
 
-    def take(self, key: int) -> Thing | None:
-        """It is the caller's alone, until it is put back."""
-        return _THINGS.pop((self._name, key), None)  # type: ignore[return-value]
+    def take(self, key: int) -> Resource | None:
+        """Removes a resource, for the caller's use alone until it is put back."""
+        return _RESOURCES.pop((self._name, key), None)  # type: ignore[return-value]
 
-    def put(self, key: int, thing: Thing) -> None:
+    def put(self, key: int, resource: Resource) -> None:
         if other := self.take(key):
             other.close()
-        _THINGS[self._name, key] = thing
+        _RESOURCES[self._name, key] = resource
 
     def close(self) -> None:
-        for name, key in list(_THINGS):
-            if name == self._name and (thing := self.take(key)):
-                thing.close()
+        for name, key in list(_RESOURCES):
+            if name == self._name and (resource := self.take(key)):
+                resource.close()

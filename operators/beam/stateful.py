@@ -8,47 +8,36 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms.userstate import BagStateSpec, ReadModifyWriteStateSpec
 
-from operators.batching.batcher import PATIENCE, Batcher
+from operators.batching.batcher import IDLE_TIMEOUT, Batcher
 from operators.batching.groups import BatchGroup
 from operators.batching.source import SourceChunk
 from operators.beam import counters
 from operators.beam.coders import EnvelopeCoder
-from operators.beam.control_directory import ENDED, Mailbox
-from operators.beam.shared_resources import Kept
+from operators.beam.control_directory import ENDED, ControlDirectory
+from operators.beam.shared_resources import SharedResources
 from operators.commit.colorer import Colorer
-from operators.commit.job_spec import Launch
-from schemas.batching import BatchSettings, Position
+from operators.commit.job_spec import JobSpec
 from schemas.stored.state import Progress
 
 _KEY = 0
 
 
-class CutBatches(beam.PTransform):
-    """Source chunks in, in any order and any number of times; groups of batches out. It uses no timer."""
-
-    def __init__(
-        self, settings: BatchSettings, live: bool, position: Position, lanes: Sequence[int], patience: int = PATIENCE
-    ) -> None:
-        super().__init__()
-        self._cut = _Cut(partial(Batcher.starting, settings, live, position, lanes, patience=patience))
-
-    @classmethod
-    def of(cls, launch: Launch, lanes: Sequence[int], patience: int = PATIENCE) -> "CutBatches":
-        return cls(launch.leg.batching, launch.source is not None, launch.start.position, lanes, patience)
-
-    def expand(self, chunks: beam.PCollection) -> beam.PCollection:
-        return with_one_key(chunks, SourceChunk) | beam.ParDo(self._cut).with_output_types(BatchGroup)
+@beam.ptransform_fn
+def CutBatches(chunks: Any, job: JobSpec, live: bool, splits: Sequence[int], idle_timeout: int = IDLE_TIMEOUT) -> Any:
+    """Turns source chunks, which may come in any order and repeat, into groups of batches. It uses no timer."""
+    start = partial(Batcher.starting, job.segment.batching, live, job.start.position, splits, idle_timeout=idle_timeout)
+    return with_one_key(chunks, SourceChunk) | beam.ParDo(_CutFn(start)).with_output_types(BatchGroup)
 
 
 class ColorBatches(beam.PTransform):
-    """Groups in, in any order and any number of times; each batch reaches the launch's sink exactly once.
+    """Colors groups of batches, which may come in any order and repeat, and commits each batch exactly once.
 
-    Out comes the progress that has been committed, which lags by a group while there is a backlog.
+    It emits the progress that has been committed, which lags by a group while there is a backlog.
     """
 
-    def __init__(self, launch: Launch, mailbox: Mailbox | None = None) -> None:
+    def __init__(self, job: JobSpec, control: ControlDirectory | None = None) -> None:
         super().__init__()
-        self._color = _Color(launch, mailbox)
+        self._color = _ColorFn(job, control)
 
     def expand(self, groups: beam.PCollection) -> beam.PCollection:
         return with_one_key(groups, BatchGroup) | beam.ParDo(self._color).with_output_types(Progress)
@@ -66,7 +55,7 @@ def _keyed(element):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202 - B
     return _KEY, element
 
 
-class _Cut(beam.DoFn):
+class _CutFn(beam.DoFn):
     BATCHER = beam.DoFn.StateParam(ReadModifyWriteStateSpec("batcher", EnvelopeCoder(Batcher)))
 
     def __init__(self, start: Callable[[int], Batcher]) -> None:
@@ -81,15 +70,15 @@ class _Cut(beam.DoFn):
             yield group
 
 
-class _Color(beam.DoFn):
+class _ColorFn(beam.DoFn):
     EARLY = beam.DoFn.StateParam(BagStateSpec("early", EnvelopeCoder(BatchGroup)))  # groups that have overtaken another
-    ATTEMPT = beam.DoFn.StateParam(ReadModifyWriteStateSpec("attempt", beam.coders.VarIntCoder()))
+    EPOCH = beam.DoFn.StateParam(ReadModifyWriteStateSpec("epoch", beam.coders.VarIntCoder()))
     ENDED = beam.DoFn.StateParam(ReadModifyWriteStateSpec("ended", beam.coders.BooleanCoder()))
 
-    def __init__(self, launch: Launch, mailbox: Mailbox | None) -> None:
-        self._launch = launch
-        self._mailbox = mailbox
-        self.colorers: Kept[Colorer] = Kept()  # copies that each opened their own would fence one another
+    def __init__(self, job: JobSpec, control: ControlDirectory | None) -> None:
+        self._job = job
+        self._control = control
+        self.colorers = SharedResources[Colorer]()  # copies that each opened their own would fence one another
 
     def setup(self) -> None:
         self.colorers.join()
@@ -101,15 +90,15 @@ class _Color(beam.DoFn):
         self._counted: Progress | None = None
 
     def process(
-        self, element: tuple[int, BatchGroup], early: Any = EARLY, attempt: Any = ATTEMPT, ended: Any = ENDED
+        self, element: tuple[int, BatchGroup], early: Any = EARLY, epoch: Any = EPOCH, ended: Any = ENDED
     ) -> Iterator[Progress]:
         if ended.read():
             return
         waiting = [*early.read(), element[1]]
         early.clear()
         with self._guarded():
-            colorer = self._colorer(attempt.read() or 0)
-            attempt.write(colorer.attempt)
+            colorer = self._colorer(epoch.read() or 0)
+            epoch.write(colorer.epoch)
             self._count(colorer.progress)
             while group := next((group for group in waiting if group.follows(colorer.position)), None):
                 waiting = [other for other in waiting if other is not group]
@@ -124,19 +113,19 @@ class _Color(beam.DoFn):
         yield colorer.progress
 
     def finish_bundle(self) -> None:
-        """Beam is about to forget the bundle's input, so it must all be in the journal."""
+        """Waits until the journal holds the bundle's input, which Beam is about to forget."""
         if self._counted and (colorer := self.colorers.get(_KEY)):
             with self._guarded():
                 colorer.settle()
             self._count(colorer.progress)
 
-    def _colorer(self, newest_attempt: int) -> Colorer:
+    def _colorer(self, newest_epoch: int) -> Colorer:
         colorer = self.colorers.get(_KEY)
-        if not colorer or colorer.attempt < newest_attempt:  # the key may have been on another worker meanwhile
+        if not colorer or colorer.epoch < newest_epoch:  # the key may have been on another worker meanwhile
             self.colorers.close()
-            if self._mailbox:
-                self._mailbox.check()
-            self.colorers.put(_KEY, colorer := Colorer(self._launch))
+            if self._control:
+                self._control.check()
+            self.colorers.put(_KEY, colorer := Colorer(self._job))
         return colorer
 
     def _count(self, progress: Progress) -> None:
@@ -145,13 +134,13 @@ class _Color(beam.DoFn):
 
     def _end(self) -> None:
         self.colorers.close()
-        if self._mailbox:
-            self._mailbox.write_json(ENDED)
+        if self._control:
+            self._control.write_json(ENDED)
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
-        """If the runner retries the bundle, a new colorer goes on from the journal."""
-        with self._mailbox.relaying() if self._mailbox else nullcontext():
+        """Closes the colorer on an error, so that a retried bundle goes on from the journal with a new one."""
+        with self._control.relaying() if self._control else nullcontext():
             try:
                 yield
             except BaseException:

@@ -8,7 +8,7 @@ from gpu_worker.graph_state import GraphState
 from schemas.stored.state import COLORS, Entry
 
 
-class Coloring:
+class ColorTable:
     """The color of each vertex id, the clique and the owners, as of the last entry applied."""
 
     def __init__(self) -> None:
@@ -33,11 +33,11 @@ class Coloring:
             ids = np.concatenate([self.clique, np.delete(ids, np.searchsorted(ids, self.clique))])
         return pa.table([ids, self._colors[ids]], schema=COLORS)
 
-    def graph(self, ledger: GraphState) -> ColoredGraph:
-        return ColoredGraph(*ledger.edges(), self._colors[: self._size].copy(), self.clique.copy())
+    def graph(self, graph_state: GraphState) -> ColoredGraph:
+        return ColoredGraph(*graph_state.edges(), self._colors[: self._size].copy(), self.clique.copy())
 
     def owners(self) -> Ids | None:
-        """Those of the last snapshot, so -1 for a vertex that has come since."""
+        """The owners as of the last snapshot, so -1 for a vertex that has come since."""
         if not self._owners.size:
             return None
         return np.where(self._colors[: self._size] == NO_COLOR, -1, _padded(self._owners, self._size))

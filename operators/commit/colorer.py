@@ -1,23 +1,23 @@
-"""The colorer owns the truth: the graph, its coloring and the source position. docs/recovery.md gives the guarantee."""
+"""The colorer: holds the graph, its coloring and the source position, and commits batches. See docs/recovery.md."""
 
 import dataclasses
 import time
-from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import numpy as np
 import pyarrow as pa
 
-from gpu_worker.algorithms.algorithm import MisfitError
+from gpu_worker.batches import UnsupportedGraphError
 from gpu_worker.graph_state import AppliedBatches
-from gpu_worker.pool.protocol import Job
+from gpu_worker.metrics import timing
+from gpu_worker.pool.protocol import JobEpoch
 from operators.batching.groups import BatchGroup
 from operators.commit import resume
 from operators.commit.entries import entry_without_batches, with_batches
-from operators.commit.folders import next_attempt
-from operators.commit.job_spec import Launch, refuse_other_changelog
-from operators.commit.pool_client import Dispatcher, recover
+from operators.commit.folders import next_epoch
+from operators.commit.job_spec import JobSpec, refuse_other_changelog
+from operators.commit.pool_client import PoolClient, recover
 from operators.commit.publisher import Publisher
 from schemas.changelog import snapshot_schema
 from schemas.errors import InputError
@@ -31,27 +31,28 @@ _LONGEST_WITHOUT_SNAPSHOT = 3600  # seconds; a consumer that joins a topic needs
 
 
 class Colorer:
-    """One attempt at a state directory. After any error it must be closed; a new one goes on from the journal.
+    """Colors and commits for one epoch of a state directory. After an error, close it; a new one goes on from there.
 
-    While a backlog lasts, one group is colored and committed on a second thread as the ledger takes the next.
+    While a backlog lasts, one group is colored and committed on a second thread as the graph state takes the next.
     """
 
-    def __init__(self, launch: Launch) -> None:
-        self._launch = launch
-        self._sink = launch.sink
-        self._journal = launch.journal()
+    def __init__(self, job: JobSpec) -> None:
+        self._job = job
+        self._sink = job.sink
+        self._journal = job.journal()
         self._seconds = dict.fromkeys(STAGES, 0.0)
         self._commit_under_way: Future[None] | None = None
-        self.attempt = next_attempt(launch.number, self._journal.newest_attempt(), launch.state_dir)
+        self.epoch = next_epoch(job.number, self._journal.newest_epoch(), job.state_dir)
         with ExitStack() as resources:
-            job = Job(launch.start.run.id, self.attempt)
-            self._pool = Dispatcher(launch.coloring, job, self._journal, launch.start.run.graph)
+            self._pool = PoolClient(
+                job.coloring, JobEpoch(job.start.run.id, self.epoch), self._journal, job.start.run.graph
+            )
             resources.callback(self._pool.close)
-            resources.callback(launch.sink.close)
-            if launch.source:
-                resources.callback(launch.source.close)
+            resources.callback(job.sink.close)
+            if job.source:
+                resources.callback(job.source.close)
             self._committer = resources.enter_context(ThreadPoolExecutor(1, "commit"))
-            with self._timing("recovery"):
+            with timing(self._seconds, "recovery"):
                 self._open()
             self._resources = resources.pop_all()
         self.position = self.progress.position  # of what has been taken; `progress` is what has been committed
@@ -87,28 +88,29 @@ class Colorer:
         self._resources.close()
 
     def _open(self) -> None:
-        launch, journal = self._launch, self._journal
-        # 1. Fence earlier attempts. Whatever they have published is then in the journal.
-        journal.claim(self.attempt)
+        job, journal = self._job, self._journal
+        # 1. Fence earlier epochs. Whatever they have published is then in the journal.
+        journal.claim(self.epoch)
         # 2. Take up the state, and fill the pool.
         stored = self._stored_progress()
         if stored:
-            resume.refuse_other_meaning(stored, launch.start.run.graph, launch.leg.log)
+            resume.refuse_other_meaning(stored, job.start.run.graph, job.segment.log)
             journal.resume()
-        self.progress = resume.begin(stored or launch.start, launch.leg)
-        self._ledger, self._coloring = recover(journal, self.progress.run.graph)
+        self.progress = resume.begin(stored or job.start, job.segment)
+        self._graph_state, self._coloring = recover(journal, self.progress.run.graph)
         try:
-            self._pool.fill(self._ledger, self._coloring)
-        except MisfitError as misfit:
-            raise _named(misfit, "the stored graph", self._ledger.names(np.array(misfit.edge))) from misfit
+            self._pool.fill(self._graph_state, self._coloring)
+        except UnsupportedGraphError as refusal:
+            u, v = self._graph_state.names(np.array(refusal.edge)).to_pylist()
+            raise InputError(f"the stored graph, edge {u!r} - {v!r}: {refusal.reason}") from refusal
         # 3. Fence the sink.
-        discard = launch.overwrite and not stored
+        discard = job.overwrite and not stored
         if not discard:
-            refuse_other_changelog(self._sink.record(), stored, self._sink.name, launch.state_dir)
+            refuse_other_changelog(self._sink.record(), stored, self._sink.name, job.state_dir)
         journal.check()
-        self._publisher = Publisher(self._sink, self._sink.open(self.attempt, discard))
+        self._publisher = Publisher(self._sink, self._sink.open(self.epoch, discard))
         self._publisher.prepare(self.progress, journal)
-        # 4. An entry of this attempt settles which entries count, so only now may the sink be caught up from them.
+        # 4. An entry of this epoch settles which entries count, so only now may the sink be caught up from them.
         self._journal_progress()
         self._sink.write_record(self.progress.run)
         self._publisher.catch_up(journal)
@@ -119,19 +121,19 @@ class Colorer:
         entry = self._color(group, applied)
         # 2. Journal. From here on the batches are settled: no recovery colors them again.
         self._append(entry)
-        # 3. Publish. After a crash here, the next attempt catches the sink up from the journal.
-        with self._timing("sink"):
+        # 3. Publish. After a crash here, the next epoch catches the sink up from the journal.
+        with timing(self._seconds, "sink"):
             self._publisher.publish(entry)
         # 4. Tell the source, for the sake of lag monitors only.
-        if self._launch.source:
-            self._launch.source.acknowledge(self.progress.run.id, group.after)
+        if self._job.source:
+            self._job.source.acknowledge(group.after)
 
     def _save_snapshot(self, at_end: bool) -> None:
         if self._journal.wants_snapshot(at_end):
-            with self._timing("journal"):
+            with timing(self._seconds, "journal"):
                 # 5. Now and then, save the state. The sink holds every entry, so nothing needs them any more.
                 self._journal.write_snapshot(self._snapshot())
-                # 6. Clean up. What a crash leaves here, the next attempt removes.
+                # 6. Clean up. What a crash leaves here, the next epoch removes.
                 self._journal.clean_up()
 
     def _finish(self, complete: bool) -> None:
@@ -141,31 +143,29 @@ class Colorer:
         self._save_snapshot(at_end=True)
 
     def _stored_progress(self) -> Progress | None:
-        """With `overwrite`, only what this very launch has stored counts."""
+        """The journal's progress. With `overwrite`, only what this very job has stored counts."""
         try:
             stored = self._journal.peek()
         except DamagedError:
-            if not self._launch.overwrite:
+            if not self._job.overwrite:
                 raise
             return None
-        return None if self._launch.overwrite and stored and stored.run.id != self._launch.start.run.id else stored
+        return None if self._job.overwrite and stored and stored.run.id != self._job.start.run.id else stored
 
     def _apply(self, group: BatchGroup) -> AppliedBatches:
-        with self._timing("graph"):
-            return self._ledger.apply(group.events.select(EVENTS.names), group.ends)
+        with timing(self._seconds, "graph"):
+            return self._graph_state.apply(group.events.select(EVENTS.names), group.ends)
 
     def _color(self, group: BatchGroup, applied: AppliedBatches) -> Entry:
         if not len(group.ends):
             return entry_without_batches(self.progress, group, applied, self._coloring.clique)
         try:
-            with self._timing("color"):
+            with timing(self._seconds, "color"):
                 colored, clique = self._pool.color(applied.changes)
-        except MisfitError as misfit:
-            batch = misfit.batch or 0
-            names = self._ledger.names_in(applied, np.array(misfit.edge), 2 * (np.arange(len(group.ends)) >= batch))
-            raise _named(misfit, f"batch {self.progress.batches + batch}", names) from misfit
-        with self._timing("deltas"):
-            names = self._ledger.names_in(applied, colored.vertex, colored.ends)
+        except UnsupportedGraphError as refusal:
+            raise InputError(self._graph_state.describe(refusal, applied, self.progress.batches)) from refusal
+        with timing(self._seconds, "deltas"):
+            names = self._graph_state.names_in(applied, colored.vertex, colored.ends)
             entry = entry_without_batches(self.progress, group, applied, clique)
             return with_batches(entry, group, applied, colored, names)
 
@@ -174,17 +174,17 @@ class Colorer:
         self._append(self._color(nothing, self._apply(nothing)))
 
     def _append(self, entry: Entry) -> None:
-        with self._timing("journal"):
+        with timing(self._seconds, "journal"):
             progress = dataclasses.replace(entry.progress, seconds=dict(self._seconds))
             self._journal.append(dataclasses.replace(entry, progress=progress))
         self.progress = progress
         self._coloring.apply(entry)
 
     def _snapshot(self) -> Entry:
-        owners = self._pool.owners()
+        owners = self._pool.ask(lambda pool: pool.owners())
         return Entry(
             self.progress,
-            self._ledger.snapshot(),
+            self._graph_state.snapshot(),
             self._coloring.table(),
             pa.table([self._coloring.clique], schema=CLIQUE),
             pa.table([[] if owners is None else owners], schema=OWNERS),
@@ -197,24 +197,14 @@ class Colorer:
     def _publish_snapshot(self) -> None:
         if self.progress.batches == self._published_snapshot[0]:
             return
-        with self._timing("sink"):
+        with timing(self._seconds, "sink"):
             ids, colors = self._coloring.table(clique_first=True).columns
             schema = snapshot_schema(len(self._coloring.clique))
-            coloring = pa.table([self._ledger.names(ids.to_numpy()), colors], schema=schema)
+            coloring = pa.table([self._graph_state.names(ids.to_numpy()), colors], schema=schema)
             self._sink.write_snapshot(self.progress.batches - 1, coloring)
-            run = dataclasses.replace(self.progress.run, partitions=tuple(self._pool.partition_figures()))
+            partitions = self._pool.ask(lambda pool: tuple(pool.partition_stats()))
+            run = dataclasses.replace(self.progress.run, partitions=partitions)
             if run != self.progress.run:
                 self.progress = dataclasses.replace(self.progress, run=run)
                 self._sink.write_record(run)
         self._published_snapshot = (self.progress.batches, time.monotonic())
-
-    @contextmanager
-    def _timing(self, stage: str) -> Iterator[None]:
-        start = time.perf_counter()
-        yield
-        self._seconds[stage] += time.perf_counter() - start
-
-
-def _named(misfit: MisfitError, place: str, names: pa.ChunkedArray) -> InputError:
-    one, other = names.to_pylist()
-    return InputError(f"{place}, edge {one!r} - {other!r}: {misfit.reason}")

@@ -1,4 +1,4 @@
-"""Puts what the ledger and the pool made of a group of batches together as a journal entry."""
+"""Builds the journal entry of a group of batches from the graph state's changes and the pool's deltas."""
 
 import dataclasses
 
@@ -16,7 +16,7 @@ from schemas.stored.state import CLIQUE, COLORS, Entry, Progress
 
 
 def entry_without_batches(before: Progress, group: BatchGroup, applied: AppliedBatches, clique: Ids) -> Entry:
-    """The position and the dead letters of a group."""
+    """An entry with only the position and the dead letters of a group."""
     progress = dataclasses.replace(
         before, position=group.after, dead_letters=before.dead_letters + group.rejected.num_rows
     )

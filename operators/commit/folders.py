@@ -1,6 +1,6 @@
-"""Folders that one attempt at a time may write: on a local or shared disk, or on any of Beam's file systems.
+"""Folders with fencing, on a local or shared disk or on an object store.
 
-An attempt is one opening of the state by a colorer. It claims a folder with a marker, and the highest marker wins.
+An epoch is one opening of the state by a colorer. It claims a folder with a marker, and the highest marker wins.
 """
 
 import os
@@ -23,23 +23,23 @@ from schemas.terminal import LOGGER
 
 _MARKER = ".attempt-"
 _PASSING_ERRORS = re.compile("NETWORK_CONNECTION|REQUEST_TIMEOUT|SERVICE_UNAVAILABLE|SLOW_DOWN|INTERNAL_FAILURE")
-_ATTEMPTS_A_LAUNCH = 1 << 20
+_EPOCHS_PER_JOB = 1 << 20
 
 
-def new_launch(newest_attempt: int) -> int:
-    """A number for a command that starts now. Its attempts fence those of every command before it."""
-    return max(time.time_ns() // 1_000_000, newest_attempt // _ATTEMPTS_A_LAUNCH + 1)
+def new_job_number(newest_epoch: int) -> int:
+    """A number for a command that starts now. Its epochs fence those of every command before it."""
+    return max(time.time_ns() // 1_000_000, newest_epoch // _EPOCHS_PER_JOB + 1)
 
 
-def next_attempt(launch: int, newest_attempt: int, place: str) -> int:
-    """A runner may open the state many times in one launch. The random step keeps simultaneous attempts apart."""
-    if newest_attempt // _ATTEMPTS_A_LAUNCH > launch:
+def next_epoch(job: int, newest_epoch: int, place: str) -> int:
+    """A new epoch for a job, which may open the state many times. A random step keeps simultaneous ones apart."""
+    if newest_epoch // _EPOCHS_PER_JOB > job:
         raise _fenced(place)
-    return max(newest_attempt, launch * _ATTEMPTS_A_LAUNCH) + 1 + secrets.randbelow(64)
+    return max(newest_epoch, job * _EPOCHS_PER_JOB) + 1 + secrets.randbelow(64)
 
 
-def attempts(names: Iterable[str]) -> list[int]:
-    """The attempts that have a marker among `names`."""
+def epochs(names: Iterable[str]) -> list[int]:
+    """The epochs that have a marker among `names`."""
     return [int(name.removeprefix(_MARKER)) for name in names if re.fullmatch(re.escape(_MARKER) + r"\d{1,19}", name)]
 
 
@@ -53,7 +53,7 @@ class Folder(ABC):
 
     def __init__(self, path: str) -> None:
         self.path = path
-        self._attempt = 0
+        self._epoch = 0
 
     @abstractmethod
     def names(self) -> list[str]:
@@ -63,23 +63,23 @@ class Folder(ABC):
     def open(self, name: str) -> BinaryIO: ...
 
     @abstractmethod
-    def write(self, name: str, pieces: Iterable[Any]) -> None:
+    def write(self, name: str, buffers: Iterable[Any]) -> None:
         """Writes a file atomically and durably. Raises FencedError if a higher epoch has claimed the folder."""
 
     @abstractmethod
     def delete(self, names: Iterable[str]) -> None: ...
 
-    def claim(self, attempt: int) -> None:
+    def claim(self, epoch: int) -> None:
         """Fences all lower epochs. What is listed afterwards includes every write of theirs that has returned."""
-        self._attempt = attempt
+        self._epoch = epoch
         self._refuse_if_overtaken()
-        self._add_marker(f"{_MARKER}{attempt}")
+        self._add_marker(f"{_MARKER}{epoch}")
         self._refuse_if_overtaken()
-        self._remove_markers([f"{_MARKER}{older}" for older in attempts(self.names()) if older < attempt])
+        self._remove_markers([f"{_MARKER}{older}" for older in epochs(self.names()) if older < epoch])
 
     def check(self) -> None:
         """Raises FencedError if a higher epoch has claimed the folder."""
-        if not self._has_marker(f"{_MARKER}{self._attempt}"):
+        if not self._has_marker(f"{_MARKER}{self._epoch}"):
             self._refuse_if_overtaken()
             raise ChromastreamError(f"{self.path} was removed or replaced while this run was writing to it")
 
@@ -93,7 +93,7 @@ class Folder(ABC):
         self.delete(names)
 
     def _refuse_if_overtaken(self) -> None:
-        if max(attempts(self.names()), default=0) > self._attempt:
+        if max(epochs(self.names()), default=0) > self._epoch:
             raise _fenced(self.path)
 
 
@@ -121,11 +121,11 @@ class LocalFolder(Folder):
     def open(self, name: str) -> BinaryIO:
         return (self._root / name).open("rb")
 
-    def write(self, name: str, pieces: Iterable[Any]) -> None:
+    def write(self, name: str, buffers: Iterable[Any]) -> None:
         target = self._root / name
         with self._staged(target) as staged:
             with staged.open("wb") as file:
-                file.writelines(pieces)
+                file.writelines(buffers)
                 file.flush()
                 os.fsync(file.fileno())
             if not target.parent.exists():
@@ -141,7 +141,7 @@ class LocalFolder(Folder):
 
     @contextmanager
     def _staged(self, target: Path) -> Iterator[Path]:
-        staged = self._root / f"{_MARKER}{self._attempt}" / "staged"
+        staged = self._root / f"{_MARKER}{self._epoch}" / "staged"
         try:
             yield staged
         except OSError as error:
@@ -185,9 +185,9 @@ class RemoteFolder(Folder):
     def open(self, name: str) -> BinaryIO:
         return self._retry("read", self._store.open, name)
 
-    def write(self, name: str, pieces: Iterable[Any]) -> None:
+    def write(self, name: str, buffers: Iterable[Any]) -> None:
         self.check()
-        self._retry("write", self._put, name, b"".join(pieces))
+        self._retry("write", self._put, name, b"".join(buffers))
         self.check()
 
     def delete(self, names: Iterable[str]) -> None:

@@ -1,4 +1,4 @@
-"""One start of a pipeline on a state directory: all that the colorer needs to open it, wherever it runs."""
+"""The specification of one job on a state directory: all that the colorer needs to open it, wherever it runs."""
 
 import dataclasses
 import uuid
@@ -8,19 +8,19 @@ from gpu_worker.settings import ColoringSettings
 from operators.batching.source import LiveSource
 from operators.commit import resume
 from operators.commit.file_store import S3Options
-from operators.commit.folders import new_launch
+from operators.commit.folders import new_job_number
 from operators.commit.journal import Journal
 from operators.commit.sink import Sink
 from schemas.errors import InputError
 from schemas.graph import GraphSettings
 from schemas.stored.errors import DamagedError
-from schemas.stored.run_record import Leg, RunRecord
+from schemas.stored.run_record import InputSegment, RunRecord
 from schemas.stored.state import Progress
 
 
 @dataclass(frozen=True)
-class Launch:
-    number: int  # it fences the launches before it
+class JobSpec:
+    number: int  # it fences the jobs before it
     state_dir: str
     sink: Sink
     coloring: ColoringSettings
@@ -38,8 +38,8 @@ class Launch:
         coloring: ColoringSettings,
         overwrite: bool,
         s3_options: S3Options,
-    ) -> "Launch":
-        """Writes nothing: even `overwrite` waits until the input has proved readable."""
+    ) -> "JobSpec":
+        """Plans a job on this state. It writes nothing: even `overwrite` waits until the input has proved readable."""
         journal = Journal(state_dir, s3_options)
         try:
             published = sink.record()
@@ -47,21 +47,21 @@ class Launch:
             if not overwrite:
                 raise
             published = None
-        number = new_launch(journal.newest_attempt())
+        number = new_job_number(journal.newest_epoch())
         stored = None if overwrite else journal.peek()
         if not overwrite:
             refuse_other_changelog(published, stored, sink.name, state_dir)
         start = stored or Progress(RunRecord(uuid.uuid4().hex, graph, ()))
         return cls(number, state_dir, sink, coloring, overwrite, start, s3_options)
 
-    def with_leg(self, leg: Leg, source: LiveSource | None = None) -> "Launch":
-        return dataclasses.replace(self, start=resume.begin(self.start, leg), source=source)
+    def with_segment(self, segment: InputSegment, source: LiveSource | None = None) -> "JobSpec":
+        return dataclasses.replace(self, start=resume.begin(self.start, segment), source=source)
 
     def journal(self) -> Journal:
         return Journal(self.state_dir, self.s3_options)
 
     @property
-    def leg(self) -> Leg:
+    def segment(self) -> InputSegment:
         return self.start.run.segments[-1]
 
 
@@ -78,11 +78,11 @@ def refuse_other_changelog(published: RunRecord | None, stored: Progress | None,
         )
 
 
-def committed(launch: Launch) -> Progress:
-    """Until the launch has written its first entry, the journal's head may be of another run, or another input."""
-    head, start = launch.journal().peek(), launch.start
+def committed(job: JobSpec) -> Progress:
+    """The job's committed progress. Until its first entry, the journal's head may be of another run or input."""
+    head, start = job.journal().peek(), job.start
     return head if head and head.run.id == start.run.id and _inputs(head) == _inputs(start) else start
 
 
 def _inputs(progress: Progress) -> list[object]:
-    return [leg.input for leg in progress.run.segments[-1:]]
+    return [segment.input for segment in progress.run.segments[-1:]]

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from operators.commit.file_store import S3Options
-from operators.commit.folders import attempts, open_folder, visible
+from operators.commit.folders import epochs, open_folder, visible
 from schemas.errors import InputError
 from schemas.stored import envelope
 from schemas.stored.errors import DamagedError
 from schemas.stored.run_record import RunRecord
-from schemas.stored.state import Entry, Progress, StateFile, Step
+from schemas.stored.state import Entry, EntryId, Progress, StateFile
 
 # A snapshot is due when the journal has outgrown the last one, which keeps the cost of both linear. The floors keep a
 # small graph from being saved at every step, and a big one from leaving a heap of small entries.
-_LEAST_SNAPSHOT_WEIGHT = 16 << 20
-_LEAST_ENTRY_WEIGHT = 128 << 10
+_MIN_SNAPSHOT_WEIGHT = 16 << 20
+_MIN_ENTRY_WEIGHT = 128 << 10
 # A run that ends with many files and few bytes takes one more snapshot, only to leave a tidy folder.
 _TIDY_FILES = 8
 _CHEAP_BYTES = 64 << 20
@@ -26,28 +26,30 @@ class _MissingError(DamagedError):
 
 
 class Journal:
-    """Anyone may `peek`. The rest is for the attempt that has claimed it."""
+    """Reads and writes the journal. Anyone may `peek`; the rest is for the epoch that has claimed it."""
 
     def __init__(self, path: str, s3_options: S3Options | None = None) -> None:
         self.path = path
         self._folder = open_folder(path, s3_options)
-        self._attempt = 0
+        self._epoch = 0
         self._chain: dict[StateFile, int] = {}  # oldest first, with the size of each file that has been read or written
-        self._record: tuple[Step, RunRecord] | None = None  # the one last read or written, and the file that holds it
+        self._record: tuple[EntryId, RunRecord] | None = (
+            None  # the one last read or written, and the file that holds it
+        )
 
-    def newest_attempt(self) -> int:
-        """0 if there has been none. Raises InputError if the folder holds something else."""
+    def newest_epoch(self) -> int:
+        """The highest epoch so far, or 0. Raises InputError if the folder holds something else."""
         try:
             names = self._folder.names()
         except OSError as error:
             raise InputError(f"cannot keep the state in {self.path}: {error.strerror}") from error
-        newest = max([*attempts(names), *(file.step.attempt for file in _state_files(names))], default=0)
+        newest = max([*epochs(names), *(file.entry_id.epoch for file in _state_files(names))], default=0)
         if not newest and (others := visible(names)):
             raise InputError(f"{self.path} holds something else ({others[0]}); name an empty or new --state-dir")
         return newest
 
     def peek(self) -> Progress | None:
-        """The progress at the head, which a running attempt may already have left behind."""
+        """The progress at the head, which a running epoch may already have left behind."""
         while True:
             files = self._files()
             try:
@@ -57,12 +59,12 @@ class Journal:
                 if self._files() == files:  # or else it was cleaned up under our hands
                     raise
 
-    def claim(self, attempt: int) -> None:
-        self._attempt = attempt
-        self._folder.claim(attempt)
+    def claim(self, epoch: int) -> None:
+        self._epoch = epoch
+        self._folder.claim(epoch)
 
     def check(self) -> None:
-        """Raises FencedError if a newer attempt has the journal."""
+        """Raises FencedError if a newer epoch has the journal."""
         self._folder.check()
 
     def resume(self) -> None:
@@ -97,80 +99,80 @@ class Journal:
         return map(self._read, reversed(beyond))
 
     def append(self, entry: Entry) -> None:
-        last = next(reversed(self._chain)).step if self._chain else Step(0, -1)
-        file = StateFile(Step(self._attempt, last.number + 1), last.attempt)
+        last = next(reversed(self._chain)).entry_id if self._chain else EntryId(0, -1)
+        file = StateFile(EntryId(self._epoch, last.number + 1), last.epoch)
         self._chain[file] = self._write(file, entry)
 
     def wants_snapshot(self, at_end: bool) -> bool:
         if at_end and len(self._chain) > _TIDY_FILES and self.size < _CHEAP_BYTES:
             return True
         snapshot = sum(size for file, size in self._chain.items() if file.parent is None)
-        entries = sum(max(size, _LEAST_ENTRY_WEIGHT) for file, size in self._chain.items() if file.parent is not None)
-        return entries > max(snapshot, _LEAST_SNAPSHOT_WEIGHT)
+        entries = sum(max(size, _MIN_ENTRY_WEIGHT) for file, size in self._chain.items() if file.parent is not None)
+        return entries > max(snapshot, _MIN_SNAPSHOT_WEIGHT)
 
     def write_snapshot(self, snapshot: Entry) -> None:
-        """The state after the last entry, which this attempt must have written and the sink must hold."""
-        file = StateFile(next(reversed(self._chain)).step, None)
+        """Stores the state after the last entry, which this epoch must have written and the sink must hold."""
+        file = StateFile(next(reversed(self._chain)).entry_id, None)
         self._chain = {file: self._write(file, snapshot)}
 
     def clean_up(self) -> None:
-        """Remove what the chain has left behind. A newer attempt's files have greater steps, and are never touched."""
-        head = next(reversed(self._chain)).step
+        """Removes what the chain has left behind. A newer epoch's files have greater ids, and are never touched."""
+        head = next(reversed(self._chain)).entry_id
         files = _state_files(self._folder.names())
-        self._folder.delete(file.name for file in files if file.step <= head and file not in self._chain)
+        self._folder.delete(file.name for file in files if file.entry_id <= head and file not in self._chain)
 
     @property
     def size(self) -> int:
         """The bytes that recovery would read."""
         return sum(self._chain.values())
 
-    def _files(self) -> dict[Step, StateFile]:
-        """A snapshot stands in for the entry of its step, unless a store without atomic writes has left it torn."""
-        files: dict[Step, StateFile] = {}
+    def _files(self) -> dict[EntryId, StateFile]:
+        """The files by id. A snapshot stands in for its entry, unless a store has left it truncated."""
+        files: dict[EntryId, StateFile] = {}
         for file in sorted(_state_files(self._folder.names()), key=lambda file: file.parent is None):
-            if file.step not in files or self._is_whole(file):
-                files[file.step] = file
+            if file.entry_id not in files or self._is_whole(file):
+                files[file.entry_id] = file
         return files
 
     def _is_whole(self, file: StateFile) -> bool:
         try:
             self._header(file)
-        except (envelope.TornError, _MissingError):
+        except (envelope.TruncatedError, _MissingError):
             return False
         return True
 
-    def _head(self, files: dict[Step, StateFile]) -> tuple[StateFile, Progress] | None:
+    def _head(self, files: dict[EntryId, StateFile]) -> tuple[StateFile, Progress] | None:
         head = files[max(files)] if files else None
         while head:
             try:
                 return head, self._progress(head)
-            except envelope.TornError:
+            except envelope.TruncatedError:
                 if head.parent is None:
                     raise
                 head = self._parent(head, files)
         return None
 
-    def _parent(self, file: StateFile, files: dict[Step, StateFile]) -> StateFile | None:
-        if file.parent is None or file.step.number == 0:
+    def _parent(self, file: StateFile, files: dict[EntryId, StateFile]) -> StateFile | None:
+        if file.parent is None or file.entry_id.number == 0:
             return None
-        step = Step(file.parent, file.step.number - 1)
-        if step not in files:
+        entry_id = EntryId(file.parent, file.entry_id.number - 1)
+        if entry_id not in files:
             raise DamagedError(self.path, f"the file before {file.name} is missing")
-        return files[step]
+        return files[entry_id]
 
     def _progress(self, file: StateFile) -> Progress:
         header = self._header(file)
         progress = Progress.from_header(header, self._place(file), self._record_at)
         if isinstance(header["run"], str):
-            self._record = file.step, progress.run
+            self._record = file.entry_id, progress.run
         return progress
 
-    def _record_at(self, step: Step) -> RunRecord:
-        if not self._record or self._record[0] != step:
-            holder = self._files().get(step)
+    def _record_at(self, entry_id: EntryId) -> RunRecord:
+        if not self._record or self._record[0] != entry_id:
+            holder = self._files().get(entry_id)
             if not holder:
-                raise _MissingError(self.path, f"the file of step {step.attempt}-{step.number} is missing")
-            self._record = step, Progress.from_header(self._header(holder), self._place(holder)).run
+                raise _MissingError(self.path, f"the file of entry {entry_id.epoch}-{entry_id.number} is missing")
+            self._record = entry_id, Progress.from_header(self._header(holder), self._place(holder)).run
         return self._record[1]
 
     def _header(self, file: StateFile) -> Any:
@@ -190,19 +192,19 @@ class Journal:
         try:
             return self._folder.open(file.name)
         except FileNotFoundError as error:
-            if self._attempt:
+            if self._epoch:
                 self.check()
             raise _MissingError(self.path, f"{file.name} is missing") from error
 
     def _write(self, file: StateFile, entry: Entry) -> int:
-        """The record grows with every file that is read, so an entry holds it only if it is new to the chain."""
-        step, record = self._record or (None, None)
-        is_in_chain = file.parent is not None and any(earlier.step == step for earlier in self._chain)
-        record_at = step if is_in_chain and record == entry.progress.run else None
-        pieces = entry.encode(record_at)
-        self._folder.write(file.name, pieces)
-        self._record = record_at or file.step, entry.progress.run
-        return pieces.size
+        """Writes an entry. The run's record grows with every file, so it is included only if it is new to the chain."""
+        entry_id, record = self._record or (None, None)
+        is_in_chain = file.parent is not None and any(earlier.entry_id == entry_id for earlier in self._chain)
+        record_at = entry_id if is_in_chain and record == entry.progress.run else None
+        buffers = entry.encode(record_at)
+        self._folder.write(file.name, buffers)
+        self._record = record_at or file.entry_id, entry.progress.run
+        return buffers.size
 
     def _place(self, file: StateFile) -> str:
         return f"{self.path}/{file.name}"

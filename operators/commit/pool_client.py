@@ -8,9 +8,9 @@ from typing import TypeVar
 from gpu_worker.batches import ColoredBatches, EdgeChanges, Ids
 from gpu_worker.graph_state import GraphState
 from gpu_worker.pool import open_pool
-from gpu_worker.pool.protocol import Job, Pool, PoolLostError
+from gpu_worker.pool.protocol import JobEpoch, Pool, PoolLostError
 from gpu_worker.settings import ColoringSettings
-from operators.commit.color_table import Coloring
+from operators.commit.color_table import ColorTable
 from operators.commit.journal import Journal
 from operators.commit.stopping import raise_if_stopped
 from schemas.errors import ChromastreamError
@@ -23,57 +23,55 @@ Answer = TypeVar("Answer")
 
 _FIRST_PAUSE = 0.1
 _LONGEST_PAUSE = 2.0
-_MOST_LOSSES = 5  # within one request
+_MAX_LOSSES = 5  # within one request
 _NOTHING_LOST = "Nothing is lost: the same command goes on from here"
 
 
-def recover(journal: Journal, graph: GraphSettings) -> tuple[GraphState, Coloring]:
+def recover(journal: Journal, graph: GraphSettings) -> tuple[GraphState, ColorTable]:
     """The state at the journal's head. Entries hold results, so nothing is colored again."""
-    ledger, coloring = GraphState(graph), Coloring()
+    graph_state, coloring = GraphState(graph), ColorTable()
     for entry in journal.entries():
         with reading(journal.path, "a chain of entries that fit together"):
-            ledger.restore(entry.graph)
+            graph_state.restore(entry.graph)
             coloring.apply(entry)
-    return ledger, coloring
+    return graph_state, coloring
 
 
-class Dispatcher:
-    """A pool that is down from the start is an error, as its address may be wrong."""
+class PoolClient:
+    """A pool client that reconnects and reloads the graph after a failure.
 
-    def __init__(self, settings: ColoringSettings, job: Job, journal: Journal, graph: GraphSettings) -> None:
+    The first connection is not retried, as its address may be wrong.
+    """
+
+    def __init__(self, settings: ColoringSettings, job: JobEpoch, journal: Journal, graph: GraphSettings) -> None:
         self._settings = settings
         self._job = job
         self._journal = journal
         self._graph = graph
         self._pool = open_pool(settings, job)
 
-    def fill(self, ledger: GraphState, coloring: Coloring) -> None:
+    def fill(self, graph_state: GraphState, coloring: ColorTable) -> None:
         try:
-            self._pool.restore(coloring.graph(ledger), coloring.owners())
+            self._pool.restore(coloring.graph(graph_state), coloring.owners())
         except PoolLostError as error:
             self._refill(error)
 
     def color(self, changes: EdgeChanges) -> tuple[ColoredBatches, Ids]:
-        """The batches that come after the journal's head, and the clique after them."""
-        return self._ask(lambda pool: (pool.color(changes), pool.clique()))
-
-    def owners(self) -> Ids | None:
-        return self._ask(lambda pool: pool.owners())
-
-    def partition_figures(self) -> list[dict[str, int]]:
-        return self._ask(lambda pool: pool.partition_figures())
+        """Colors the batches that come after the journal's head. Also returns the clique after them."""
+        return self.ask(lambda pool: (pool.color(changes), pool.clique()))
 
     def close(self) -> None:
         with suppress(PoolLostError):
             self._pool.close()
 
-    def _ask(self, question: Callable[[Pool], Answer]) -> Answer:
+    def ask(self, question: Callable[[Pool], Answer]) -> Answer:
+        """Makes a request, again after each refill of a pool that was lost."""
         losses = 0
         while True:
             try:
                 return question(self._pool)
             except PoolLostError as error:
-                if (losses := losses + 1) == _MOST_LOSSES:
+                if (losses := losses + 1) == _MAX_LOSSES:
                     cause = f"the pool was lost {losses} times over the same batches, which may not fit it"
                     raise ChromastreamError(f"{cause} ({error}). {_NOTHING_LOST}") from error
                 self._refill(error)
@@ -81,8 +79,8 @@ class Dispatcher:
     def _refill(self, loss: PoolLostError) -> None:
         timeout = format_duration(self._settings.pool_timeout)
         LOGGER.warning("lost the pool; waiting up to %s for it to come back (%s)", timeout, loss)
-        # From the files, since the colorer's ledger may be ahead of the journal.
-        ledger, coloring = recover(self._journal, self._graph)
+        # From the files, since the colorer's graph state may be ahead of the journal.
+        graph_state, coloring = recover(self._journal, self._graph)
         pause, deadline = _FIRST_PAUSE, time.monotonic() + self._settings.pool_timeout / 1e6
         while True:
             self.close()
@@ -91,7 +89,7 @@ class Dispatcher:
             raise_if_stopped("the pool")
             try:
                 self._pool = open_pool(self._settings, self._job)
-                self._pool.restore(coloring.graph(ledger), coloring.owners())
+                self._pool.restore(coloring.graph(graph_state), coloring.owners())
             except PoolLostError as error:
                 if time.monotonic() >= deadline:
                     cause = f"the pool has not come back within --pool-timeout {timeout}"

@@ -1,7 +1,7 @@
-"""Gives a sink exactly what it lacks."""
+"""Writes to a sink exactly the batches and dead letters of the journal that it lacks."""
 
 from operators.commit.journal import Journal
-from operators.commit.sink import Held, Sink
+from operators.commit.sink import Sink, SinkOffsets
 from schemas.batching import SourcedChunk
 from schemas.errors import InputError
 from schemas.stored.directory import rows_between
@@ -10,9 +10,9 @@ from schemas.terminal import LOGGER, printable
 
 
 class Publisher:
-    def __init__(self, sink: Sink, held: Held) -> None:
+    def __init__(self, sink: Sink, offsets: SinkOffsets) -> None:
         self._sink = sink
-        self._batches, self._dead_letters, self._damage = self._held = held
+        self._batches, self._dead_letters, self._damage = self._offsets = offsets
 
     def prepare(self, progress: Progress, journal: Journal) -> None:
         """Readies the sink for `catch_up`. If the journal cannot fill it, raises InputError and changes nothing."""
@@ -35,17 +35,19 @@ class Publisher:
             )
         if self._damage:
             LOGGER.warning("%s; refilling it from the journal", printable(self._damage.description))
-        self._sink.truncate(self._held)
+        self._sink.truncate(self._offsets)
 
     def catch_up(self, journal: Journal) -> None:
         for entry in journal.entries_beyond(self._batches, self._dead_letters):
             self.publish(entry)
 
     def publish(self, entry: Entry) -> None:
-        progress, chunk, letters = entry.progress, entry.chunk, entry.rejected
+        progress, chunk, dead_letters = entry.progress, entry.chunk, entry.rejected
         if progress.dead_letters > self._dead_letters:
-            first_letter = progress.dead_letters - letters.num_rows
-            self._sink.write_dead_letters(self._dead_letters, letters.slice(self._dead_letters - first_letter))
+            first_dead_letter = progress.dead_letters - dead_letters.num_rows
+            self._sink.write_dead_letters(
+                self._dead_letters, dead_letters.slice(self._dead_letters - first_dead_letter)
+            )
             self._dead_letters = progress.dead_letters
         if progress.batches > self._batches:
             tables = chunk.batches, chunk.deltas, chunk.ranges

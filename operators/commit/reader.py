@@ -11,7 +11,7 @@ from schemas.stored.run_record import RunRecord
 
 
 class Changelog(Protocol):
-    """All that one reader hands out belongs to one run: it raises StartedOverError once another has overwritten it."""
+    """A reader of one run's changelog. It raises StartedOverError once another run has overwritten that."""
 
     def record(self) -> RunRecord | None: ...
 

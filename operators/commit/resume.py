@@ -4,46 +4,46 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from schemas.batching import Cursor
+from schemas.batching import Offset
 from schemas.errors import InputError
 from schemas.graph import GraphSettings
 from schemas.log_settings import LogSettings
 from schemas.settings import format_duration
-from schemas.stored.run_record import InputFiles, InputTopic, Leg
+from schemas.stored.run_record import InputFiles, InputSegment, InputTopic
 from schemas.stored.state import Progress
 
 AFRESH = "start afresh with --overwrite or another output and state directory"
 
 
 def refuse_other_meaning(progress: Progress, graph: GraphSettings, log: LogSettings) -> None:
-    """These options decide what the stored graph is, so they hold for as long as it does."""
+    """Refuses a change of the options that decide what the stored graph is."""
     _refuse_changes(progress.run.graph, graph, ("edge_ttl", "directed"))
     if progress.run.segments:
         _refuse_changes(progress.run.segments[-1].log, log, ("bipartite",))
 
 
 def refuse_other_reading(stored: LogSettings, given: LogSettings) -> None:
-    """A file that has been read must go on meaning the same."""
+    """Refuses a change of the options that decide what a file that has been read means."""
     _refuse_changes(stored, given, ("columns", "time_unit", "time_format", "charset"))
 
 
-def begin(progress: Progress, leg: Leg) -> Progress:
-    """The progress with `leg` as its last, from the next batch on. Doing it twice changes nothing."""
-    legs = progress.run.segments
+def begin(progress: Progress, segment: InputSegment) -> Progress:
+    """The progress with `segment` as its last, from the next batch on. Doing it twice changes nothing."""
+    segments = progress.run.segments
     position = progress.position
-    if legs and legs[-1].input != leg.input:
-        _refuse_other_input(progress, leg)
+    if segments and segments[-1].input != segment.input:
+        _refuse_other_input(progress, segment)
         position = {}
-        while not progress.finished and legs and legs[-1].input == progress.run.segments[-1].input:
-            legs = legs[:-1]  # nothing was taken from it
-    if not legs or dataclasses.replace(leg, first_batch=legs[-1].first_batch) != legs[-1]:
-        legs = (*legs, dataclasses.replace(leg, first_batch=progress.batches))
-    run = dataclasses.replace(progress.run, segments=legs)
+        while not progress.finished and segments and segments[-1].input == progress.run.segments[-1].input:
+            segments = segments[:-1]  # nothing was taken from it
+    if not segments or dataclasses.replace(segment, first_batch=segments[-1].first_batch) != segments[-1]:
+        segments = (*segments, dataclasses.replace(segment, first_batch=progress.batches))
+    run = dataclasses.replace(progress.run, segments=segments)
     return dataclasses.replace(progress, run=run, position=position, finished=False)
 
 
-def _refuse_other_input(progress: Progress, leg: Leg) -> None:
-    old, new = progress.run.segments[-1].input, leg.input
+def _refuse_other_input(progress: Progress, segment: InputSegment) -> None:
+    old, new = progress.run.segments[-1].input, segment.input
     if isinstance(old, InputTopic) and isinstance(new, InputTopic) and old.name == new.name:
         raise InputError(
             f"the topic {old.name} has been deleted and created again since this state read it, so the stored offsets "
@@ -64,7 +64,7 @@ def _refuse_other_input(progress: Progress, leg: Leg) -> None:
 
 
 def has_begun(progress: Progress) -> bool:
-    return any(cursor > Cursor(0) for cursor in progress.position.values())
+    return any(offset > Offset(0) for offset in progress.position.values())
 
 
 def _refuse_changes(stored: Any, given: Any, names: Sequence[str]) -> None:

@@ -1,4 +1,4 @@
-"""What the colorer asks of the place where the changelog goes."""
+"""The interface of a sink: the place where the changelog is written."""
 
 from typing import NamedTuple, Protocol
 
@@ -18,8 +18,8 @@ class Damage(NamedTuple):
     batches_written: int  # at least this many were there before it
 
 
-class Held(NamedTuple):
-    """How much a sink has been given for good, including what has since expired from it, up to any `damage`."""
+class SinkOffsets(NamedTuple):
+    """The batches and dead letters that a sink has committed, expired ones included, up to any `damage`."""
 
     batches: int
     dead_letters: int
@@ -27,10 +27,10 @@ class Held(NamedTuple):
 
 
 class Sink(Protocol):
-    """It holds only settings until a method is called, as Beam sends copies of it to its workers.
+    """A writer of a changelog. It holds only settings until it is used, as Beam sends copies of it to its workers.
 
     Each write is atomic, waits out a restart of whatever it writes to, and is durable when it returns. The colorer
-    sends only what comes next after `Held`.
+    sends only what comes next after `SinkOffsets`.
     """
 
     name: str  # for messages
@@ -41,10 +41,10 @@ class Sink(Protocol):
     def holds(self, batches: int, dead_letters: int) -> bool:
         """Whether all that a finished run has written is still there. Writes nothing."""
 
-    def open(self, attempt: int, discard: bool) -> Held:
+    def open(self, epoch: int, discard: bool) -> SinkOffsets:
         """Fence earlier writers, and with `discard` remove the changelog that is there."""
 
-    def truncate(self, held: Held) -> None:
+    def truncate(self, offsets: SinkOffsets) -> None:
         """Drop whatever lies beyond what `open` returned, which will be written again. It comes before any write."""
 
     def write_record(self, record: RunRecord) -> None:
@@ -52,10 +52,10 @@ class Sink(Protocol):
 
     def write(self, chunk: SourcedChunk) -> None: ...
 
-    def write_dead_letters(self, first: int, letters: pa.Table) -> None:
-        """`first` is the number of dead letters before these."""
+    def write_dead_letters(self, first: int, dead_letters: pa.Table) -> None:
+        """Appends dead letters. `first` is the number of those before them."""
 
     def write_snapshot(self, batch_id: int, coloring: pa.Table) -> None:
-        """The whole coloring after a batch that is already written, with its metadata. The same one may come again."""
+        """Stores the whole coloring after a batch that is already written. The same one may come again."""
 
     def close(self) -> None: ...

@@ -60,7 +60,7 @@ class DirectoryReader(ChangelogDirectory):
 
     @contextlib.contextmanager
     def _pinned(self) -> Iterator[None]:
-        """Files that a new run is removing look like damage, and its own like the ones that were asked for."""
+        """Checks around a read that the run is the same. A new run's files would pass for damage, or for ours."""
         try:
             yield
         except InputError as error:

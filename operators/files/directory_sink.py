@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from operators.commit.folders import LocalFolder, attempts, visible
-from operators.commit.sink import Damage, Held
+from operators.commit.folders import LocalFolder, epochs, visible
+from operators.commit.sink import Damage, SinkOffsets
 from schemas.batching import SourcedChunk
 from schemas.errors import InputError
 from schemas.events import times_of
@@ -22,10 +22,10 @@ from schemas.stored.run_record import InputTopic, RunRecord
 # The newest files are written again with each addition, as long as they stay within the least size, or else within a
 # multiple of the addition. Merging small files later would leave fewer, but a plain reader that listed them before
 # would then miss rows or see them twice.
-_LEAST_SEGMENT_BYTES = 48 << 10
-_SEGMENT_BYTES = 4 << 20
-_MOST_AMPLIFICATION = 8
-_SEGMENT = ("deltas", "ranges", "batches")  # in the order that they are written
+_MIN_FILE_SET_BYTES = 48 << 10
+_FILE_SET_BYTES = 4 << 20
+_MAX_AMPLIFICATION = 8
+_FILE_SET = ("deltas", "ranges", "batches")  # in the order that they are written
 _SNAPSHOTS_KEPT = 2
 
 
@@ -46,43 +46,45 @@ class DirectorySink:
             names = self._folder.names()
         except OSError as error:
             raise InputError(f"cannot write the changelog to {self.name}: {error.strerror}") from error
-        ours = attempts(names) or (RECORD in names and "batches" in names)
+        ours = epochs(names) or (RECORD in names and "batches" in names)
         if others := [] if ours else [name for name in visible(names) if not self._holds_state(name)]:
             raise InputError(f"{self.name} holds something else ({others[0]}); name an empty or new directory")
         return self._stored.record()
 
     def holds(self, batches: int, dead_letters: int) -> bool:
-        held = self._intact()
+        offsets = self._intact()
         try:
             snapshot = self._stored.snapshot()
         except DamagedError:
             return False
         has_snapshot = not batches or (snapshot is not None and snapshot[0] == batches - 1)
-        return has_snapshot and held == Held(batches, dead_letters)
+        return has_snapshot and offsets == SinkOffsets(batches, dead_letters)
 
-    def open(self, attempt: int, discard: bool) -> Held:
-        self._folder.claim(attempt)
+    def open(self, epoch: int, discard: bool) -> SinkOffsets:
+        self._folder.claim(epoch)
         if discard:
             self._discard()
         self._manifest, self._newest = self._stored.manifest(), {}
         return self._intact()
 
-    def truncate(self, held: Held) -> None:
-        beyond = max(held.batches, 1)  # the first segment is written over instead, as a follower may be reading it
-        for folder in reversed(_SEGMENT):
+    def truncate(self, offsets: SinkOffsets) -> None:
+        beyond = max(offsets.batches, 1)  # the first file set is written over instead, as a follower may be reading it
+        for folder in reversed(_FILE_SET):
             self._delete(folder, [number for number in self._stored.numbers(folder) if number >= beyond])
-        self._delete("rejected", [number for number in self._stored.numbers("rejected") if number >= held.dead_letters])
+        self._delete(
+            "rejected", [number for number in self._stored.numbers("rejected") if number >= offsets.dead_letters]
+        )
         # After a crash, deltas and ranges can be ahead of the batches. They will come again.
-        segment = max(self._stored.numbers("batches"), default=held.batches)
-        for folder in _SEGMENT:
-            stored = self._rows(folder, segment) if segment < held.batches else FOLDERS[folder].empty_table()
-            self._newest[folder] = segment, (whole := rows_between(stored, segment, held.batches))
+        file_set = max(self._stored.numbers("batches"), default=offsets.batches)
+        for folder in _FILE_SET:
+            stored = self._rows(folder, file_set) if file_set < offsets.batches else FOLDERS[folder].empty_table()
+            self._newest[folder] = file_set, (whole := rows_between(stored, file_set, offsets.batches))
             # Empty files let readers find the columns before the first batch.
-            is_needed = folder != "ranges" or segment in self._stored.numbers(folder)
-            if whole.num_rows < stored.num_rows or (segment == held.batches and is_needed):
-                self._write(folder, segment, whole)
-        first_letter = max(self._stored.numbers("rejected"), default=0)
-        self._newest["rejected"] = first_letter, self._rows("rejected", first_letter)
+            is_needed = folder != "ranges" or file_set in self._stored.numbers(folder)
+            if whole.num_rows < stored.num_rows or (file_set == offsets.batches and is_needed):
+                self._write(folder, file_set, whole)
+        first_dead_letter = max(self._stored.numbers("rejected"), default=0)
+        self._newest["rejected"] = first_dead_letter, self._rows("rejected", first_dead_letter)
 
     def write_record(self, record: RunRecord) -> None:
         self._folder.write(RECORD, [record.to_json(), b"\n"])
@@ -90,23 +92,23 @@ class DirectorySink:
     def write(self, chunk: SourcedChunk) -> None:
         first, times = chunk.batches["batch_id"][0].as_py(), times_of(chunk.batches, "event_time")
         old = int(np.searchsorted(times, times[-1] - self._retain)) if self._retain else 0
-        # Only whole segments are removed, so none may hold batches that are further apart in time than `retain`.
+        # Only whole file sets are removed, so none may hold batches that are further apart in time than `retain`.
         for start, end in ((0, old), (old, len(times))) if old else ((0, len(times)),):
-            tables = {folder: rows_between(getattr(chunk, folder), first + start, first + end) for folder in _SEGMENT}
+            tables = {folder: rows_between(getattr(chunk, folder), first + start, first + end) for folder in _FILE_SET}
             oldest = times_of(self._newest["batches"][1][:1], "event_time")
             is_apart = bool(self._retain and oldest.size and times[end - 1] - oldest[0] > self._retain)
             if self._append(first + start, tables, is_apart):
                 self._note(batches=first + end)
 
-    def write_dead_letters(self, first: int, letters: pa.Table) -> None:
-        if self._append(first, {"rejected": letters}):
-            self._note(dead_letters=first + letters.num_rows)
+    def write_dead_letters(self, first: int, dead_letters: pa.Table) -> None:
+        if self._append(first, {"rejected": dead_letters}):
+            self._note(dead_letters=first + dead_letters.num_rows)
 
     def write_snapshot(self, batch_id: int, coloring: pa.Table) -> None:
         self._folder.write(file_name("snapshots", batch_id), encode_table(coloring, coloring.schema))
         self._delete("snapshots", self._stored.numbers("snapshots")[:-_SNAPSHOTS_KEPT])
-        first_letter, letters = self._newest["rejected"]
-        self._note(batch_id + 1, first_letter + letters.num_rows)
+        first_dead_letter, dead_letters = self._newest["rejected"]
+        self._note(batch_id + 1, first_dead_letter + dead_letters.num_rows)
         if self._retain:
             self._remove_older_than(
                 int(times_of(self._newest["batches"][1], "event_time")[-1]) - self._retain, batch_id + 1
@@ -115,17 +117,17 @@ class DirectorySink:
     def close(self) -> None:
         self._newest = {}
 
-    def _intact(self) -> Held:
-        """How far the changelog reads without a fault. Every file is read, as a consumer would."""
+    def _intact(self) -> SinkOffsets:
+        """How far the changelog reads without damage. Every file is read, as a consumer would."""
         stored = ChangelogDirectory(self.name)
-        record, batches, letters, damage = stored.record(), stored.removed().batches, 0, None
+        record, batches, dead_letters, damage = stored.record(), stored.removed().batches, 0, None
         if not record:
-            return Held(stored.next_batch(), 0)
-        topic_legs = [leg.first_batch for leg in record.segments if isinstance(leg.input, InputTopic)]
+            return SinkOffsets(stored.next_batch(), 0)
+        topic_segments = [segment.first_batch for segment in record.segments if isinstance(segment.input, InputTopic)]
         try:
             for chunk in stored.chunks(batches):
                 ids = chunk.batches["batch_id"].to_numpy()
-                from_topic = ids[ids >= topic_legs[0]] if topic_legs else ids[:0]
+                from_topic = ids[ids >= topic_segments[0]] if topic_segments else ids[:0]
                 if not np.isin(from_topic, chunk.ranges["batch_id"].to_numpy()).all():
                     raise DamagedError(self.name, f"{file_name('ranges', batches)} is missing or cut short")
                 batches += chunk.batches.num_rows
@@ -133,16 +135,16 @@ class DirectorySink:
             damage = error.damage
         try:
             for table in stored.dead_letters():
-                letters += table.num_rows
+                dead_letters += table.num_rows
         except DamagedError as error:
             damage = damage or error.damage
-        return Held(batches, letters, Damage(damage, stored.batches_written()) if damage else None)
+        return SinkOffsets(batches, dead_letters, Damage(damage, stored.batches_written()) if damage else None)
 
     def _append(self, first: int, additions: dict[str, pa.Table], is_apart: bool = False) -> bool:
         """Adds rows to the newest files, or begins new ones with them. Returns whether they are the files' first."""
         added = sum(table.nbytes for table in additions.values())
         size = added + sum(self._newest[folder][1].nbytes for folder in additions)
-        fits = size <= min(max(_LEAST_SEGMENT_BYTES, _MOST_AMPLIFICATION * added), _SEGMENT_BYTES) and not is_apart
+        fits = size <= min(max(_MIN_FILE_SET_BYTES, _MAX_AMPLIFICATION * added), _FILE_SET_BYTES) and not is_apart
         for folder, table in additions.items():
             number, rows = self._newest[folder] if fits else (first, table[:0])
             if table.num_rows:
@@ -157,7 +159,7 @@ class DirectorySink:
         self._write_manifest(Manifest(*counts, self._manifest.removed))
 
     def _remove_older_than(self, time: int, covered: int) -> None:
-        """Removes the segments that end before the time and within the `covered` batches, but never the newest."""
+        """Removes the file sets that end before the time and within the `covered` batches, but never the newest."""
         removed = self._manifest.removed
         while removed.batches < self._newest["batches"][0]:
             batches = self._stored.table("batches", removed.batches)
@@ -167,7 +169,7 @@ class DirectorySink:
             removed = Removed(end, removed.events + pc.sum(batches["events"]).as_py(), newest)
         # The manifest goes first, so that a reader never takes the gap for damage.
         self._write_manifest(replace(self._manifest, removed=removed))
-        for folder in reversed(_SEGMENT):
+        for folder in reversed(_FILE_SET):
             self._delete(folder, [number for number in self._stored.numbers(folder) if number < removed.batches])
 
     def _write_manifest(self, manifest: Manifest) -> None:
@@ -186,7 +188,7 @@ class DirectorySink:
         return self._stored.table(folder, number) if stored else FOLDERS[folder].empty_table()
 
     def _discard(self) -> None:
-        """The record goes first, which tells followers that this is a new start and not damage."""
+        """Removes the changelog. The record goes first, which tells followers that this is a new start."""
         self._folder.delete(name for name in (RECORD, MANIFEST) if name in self._folder.names())
         for folder in reversed(FOLDERS):
             self._delete(folder, self._stored.numbers(folder)[::-1])

@@ -20,7 +20,7 @@ Location = str | os.PathLike[str]
 
 
 def locate(output: str, state_dir: str | None, kafka_config: str | None, retain: int | None = None) -> tuple[Sink, str]:
-    """Paths become absolute, as a worker has another working directory."""
+    """The sink and the state directory. Paths become absolute, as a worker has another working directory."""
     if not output or state_dir == "":
         raise InputError("--output and --state-dir cannot be empty")
     if state_dir and is_kafka(state_dir):
@@ -51,7 +51,7 @@ def locate(output: str, state_dir: str | None, kafka_config: str | None, retain:
 def open_changelog(
     location: Location, kafka_config: Location | None = None, *, may_be_vacant: bool = False
 ) -> Iterator[Changelog]:
-    """A place without a changelog is refused, unless it `may_be_vacant` and holds nothing else either."""
+    """Opens a reader. A place without a changelog is refused, unless it `may_be_vacant` and holds nothing else."""
     location = os.fspath(location)
     with closing(_reader(location, kafka_config)) as changelog:
         # In this order, since a run writes its record before its first batch.

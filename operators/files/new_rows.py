@@ -37,8 +37,10 @@ class NewRows:
 
 
 def new_rows(progress: Progress, contents: Sequence[FileContent], log: LogSettings, on_repeat: str | None) -> NewRows:
-    """What a run left unfinished, or else all that is new. Raises InputError where that cannot be told."""
-    inputs = [(leg.input, leg.log) for leg in progress.run.segments if isinstance(leg.input, InputFiles)]
+    """The rows that a run left unfinished, or else all new ones. Raises InputError where that cannot be told."""
+    inputs = [
+        (segment.input, segment.log) for segment in progress.run.segments if isinstance(segment.input, InputFiles)
+    ]
     unfinished = inputs[-1][0] if inputs and not progress.finished else None
     if unfinished and unfinished is not progress.run.segments[-1].input:
         unfinished = None
@@ -63,23 +65,19 @@ def _unfinished(read: InputFile, contents: Sequence[FileContent]) -> LogFile:
     raise InputError(f"the last run has not finished {read.name}. Name it as --input again, or {resume.AFRESH}")
 
 
+@dataclass
 class _History:
     """The files that a state has read, oldest first, each with the settings that it was read with."""
 
-    def __init__(
-        self,
-        readings: Sequence[tuple[InputFile, LogSettings]],
-        event_time: int | None,
-        contents: Sequence[FileContent],
-        log: LogSettings,
-        on_repeat: str | None,
-    ) -> None:
-        self._read_with = dict(readings)
-        self._latest = {_identity(read.name): read for read, _ in readings}
-        self._event_time = event_time
-        self._contents = contents
-        self._log = log
-        self._on_repeat = on_repeat
+    readings: Sequence[tuple[InputFile, LogSettings]]
+    event_time: int | None
+    contents: Sequence[FileContent]
+    log: LogSettings
+    on_repeat: str | None
+
+    def __post_init__(self) -> None:
+        self._read_with = dict(self.readings)
+        self._latest = {_identity(read.name): read for read, _ in self.readings}
 
     def start_of(self, content: FileContent) -> int | None:
         """The byte at which the file's new rows start, or None if it has none."""
@@ -96,7 +94,7 @@ class _History:
         assert read
         if read is not latest and not self._repeats(content, starts):
             return 0
-        resume.refuse_other_reading(self._read_with[read], self._log)
+        resume.refuse_other_reading(self._read_with[read], self.log)
         if starts[read]:
             LOGGER.info("%s has grown, and only its new rows are read", printable(file.name))
         elif read.name != file.name:
@@ -116,7 +114,7 @@ class _History:
             if any(_has_moved(read, file) for read in elsewhere):
                 return True
             if all(self._is_still_there(read) for read in elsewhere):
-                return self._on_repeat == "skip"
+                return self.on_repeat == "skip"
             if any(self._is_rotated(read, file) for read in elsewhere):
                 return True
         return self._settled(
@@ -125,10 +123,10 @@ class _History:
         )
 
     def _start_of_other_content(self, content: FileContent, latest: InputFile) -> int | None:
-        """A log that is replaced has new rows, but one that is edited would have its old rows applied twice."""
+        """Where a changed file's new rows start. One that was edited, not replaced, would repeat its old rows."""
         version, times = latest.version, self._decoder(content.file).first_times()
-        if len(times) and self._event_time is not None:
-            doubt = "its times go back before the state's" if np.median(times) <= self._event_time else None
+        if len(times) and self.event_time is not None:
+            doubt = "its times go back before the state's" if np.median(times) <= self.event_time else None
         elif version:
             doubt = "it begins as it did" if version.size >= _HEAD_BYTES and content.begins_like(version) else None
         else:
@@ -138,18 +136,18 @@ class _History:
 
     def _settled(self, doubt: str) -> bool:
         """Whether the user says to skip the rows in doubt."""
-        if not self._on_repeat:
+        if not self.on_repeat:
             raise InputError(
                 f"{doubt}. Give --on-repeat skip to pass over them, or --on-repeat read to apply them, "
                 f"or {resume.AFRESH}"
             )
-        return self._on_repeat == "skip"
+        return self.on_repeat == "skip"
 
     def _is_still_there(self, read: InputFile) -> bool:
         """Whether the file that was read still has its name, as the original of a copy does."""
         if _is_pipe(read.name):
             return False
-        originals = [content for content in self._contents if _identity(content.file.name) == _identity(read.name)]
+        originals = [content for content in self.contents if _identity(content.file.name) == _identity(read.name)]
         if not originals and not is_remote(read.name) and Path(read.name).is_file():
             originals = [FileContent(file) for file in find_files([read.name])]
         return any(original.equals(read) or original.grown_from([read]) for original in originals)
@@ -159,7 +157,7 @@ class _History:
         return name in self._latest and name in (_identity(read.name), _ROTATION_SUFFIX.sub("", _identity(read.name)))
 
     def _decoder(self, file: LogFile) -> FileDecoder:
-        return FileDecoder([file, *(content.file for content in self._contents)], 0, self._log)
+        return FileDecoder([file, *(content.file for content in self.contents)], 0, self.log)
 
 
 def _identity(name: str) -> str:
@@ -168,7 +166,7 @@ def _identity(name: str) -> str:
 
 
 def _has_moved(read: InputFile, file: LogFile) -> bool:
-    """A removed file's inode is soon used again, so the time of its last change must agree too."""
+    """Whether the file is the one that was read. Inodes are soon used again, so its time must agree too."""
     if not file.status:
         return False
     if read.version:

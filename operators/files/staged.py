@@ -6,40 +6,45 @@ from typing import Any
 
 import pyarrow as pa
 
-from operators.batching.source import Stretch
+from operators.batching.source import RecordRange
 from operators.commit.file_store import FileStore
 from operators.decode.logs import FileDecoder, SortedEvents
 from operators.decode.logs.merging import BlockMerge, SortedBlock
-from operators.files.log_source import EVENT_LANE, REJECTED_LANE
+from operators.files.log_source import EVENT_SPLIT, REJECTED_SPLIT
 from schemas.errors import InputError
-from schemas.events import DEAD_LETTERS, EVENTS, NOTHING_DECODED, TIME, Decoded, times_of
+from schemas.events import DEAD_LETTERS, EVENTS, TIME, Decoded, times_of
 
-BLOCKS_A_PIECE = 64
+BLOCKS_PER_PIECE = 64
 _SECOND = 1_000_000
 
 
 def stage_file(decoder: FileDecoder, number: int, piece_size: int, store: FileStore) -> dict[str, Any]:
     """Stores the file, and returns the report that `StagedLog` expects to find."""
     log = SortedEvents(decoder.chunks(0))
-    blocks, letters = [], []
+    blocks, dead_letters = [], []
     with (
         store.create(f"events-{number}") as event_file,
-        store.create(f"rejected-{number}") as letter_file,
+        store.create(f"rejected-{number}") as dead_letter_file,
         pa.ipc.new_file(event_file, EVENTS) as events,
-        pa.ipc.new_file(letter_file, DEAD_LETTERS) as rejected,
+        pa.ipc.new_file(dead_letter_file, DEAD_LETTERS) as rejected,
     ):
         for decoded in log:
-            for block in _blocks(decoded.events, max(piece_size // BLOCKS_A_PIECE, 1)):
+            for block in _blocks(decoded.events, max(piece_size // BLOCKS_PER_PIECE, 1)):
                 events.write_batch(block)
                 blocks.append([block["time"][0].value, block["time"][-1].value, block.num_rows])
             for block in _blocks(decoded.rejected, piece_size):
                 rejected.write_batch(block)
-                letters.append(block.num_rows)
-    return {"description": decoder.describe(), "has_times": decoder.has_times, "blocks": blocks, "letters": letters}
+                dead_letters.append(block.num_rows)
+    return {
+        "description": decoder.describe(),
+        "has_times": decoder.has_times,
+        "blocks": blocks,
+        "dead_letters": dead_letters,
+    }
 
 
 class StagedLog:
-    """Raises the InputError of the first file that could not be read."""
+    """The merge of the staged files. It raises the InputError of the first file that could not be read."""
 
     def __init__(self, store: FileStore, files: int, first_row: int) -> None:
         self.files, self.first_row = files, first_row
@@ -47,7 +52,7 @@ class StagedLog:
         self.descriptions: dict[str, int] = {}  # each with the first file that it fits
         self._store = store
         self._shifts: list[int] = []  # a file without times was numbered from 0, not knowing the rows before it
-        self._letters: list[tuple[int, int, int]] = []  # the file, the block's number in it, and its offset
+        self._dead_letters: list[tuple[int, int, int]] = []  # the file, the block's number in it, and its offset
         blocks = []
         for file in range(files):
             report = store.read_json(self.report_name(file))
@@ -59,28 +64,28 @@ class StagedLog:
             for number, (first, last, count) in enumerate(report["blocks"]):
                 blocks.append(SortedBlock(first + shift, last + shift, count, (file, number)))
                 self.events += count
-            for number, count in enumerate(report["letters"]):
-                self._letters.append((file, number, self.rejected))
+            for number, count in enumerate(report["dead_letters"]):
+                self._dead_letters.append((file, number, self.rejected))
                 self.rejected += count
-        self._merged = BlockMerge(blocks, self._read, BLOCKS_A_PIECE)
+        self._merged = BlockMerge(blocks, self._read, BLOCKS_PER_PIECE)
         self.first_piece, self.latest = self._merged.first_piece, self._merged.latest
 
     @staticmethod
     def report_name(number: int) -> str:
         return f"report-{number}"
 
-    def piece(self, number: int) -> Stretch:
+    def piece(self, number: int) -> RecordRange:
         start, events = self._merged.piece(number)
-        decoded, last = Decoded(events, NOTHING_DECODED.rejected), number + 1 >= self._merged.pieces
-        return Stretch(EVENT_LANE, start, start + events.num_rows, decoded, last=last)
+        decoded, last = Decoded(events), number + 1 >= self._merged.pieces
+        return RecordRange(EVENT_SPLIT, start, start + events.num_rows, decoded, last=last)
 
-    def dead_letters(self, number: int) -> Stretch:
-        letters, offset = DEAD_LETTERS.empty_table(), 0
-        if self._letters:
-            file, block, offset = self._letters[number]
-            letters = self._read_blocks(f"rejected-{file}", [block])
-        decoded, last = Decoded(EVENTS.empty_table(), letters), number + 1 >= len(self._letters)
-        return Stretch(REJECTED_LANE, offset, offset + letters.num_rows, decoded, last=last)
+    def dead_letters(self, number: int) -> RecordRange:
+        dead_letters, offset = DEAD_LETTERS.empty_table(), 0
+        if self._dead_letters:
+            file, block, offset = self._dead_letters[number]
+            dead_letters = self._read_blocks(f"rejected-{file}", [block])
+        decoded, last = Decoded(rejected=dead_letters), number + 1 >= len(self._dead_letters)
+        return RecordRange(REJECTED_SPLIT, offset, offset + dead_letters.num_rows, decoded, last=last)
 
     def _read(self, blocks: list[SortedBlock]) -> pa.Table:
         tables = []

@@ -10,25 +10,25 @@ from schemas.stored.state import Progress
 from schemas.terminal import LOGGER
 
 LATEST_EVENTS = 1024  # of a log, that are looked at
-_MOST_STRAYS = 16
-_LEAST_EXPIRED = 3  # for each stray event
+_MAX_STRAYS = 16
+_MIN_EXPIRED = 3  # for each stray event
 
 
 def warn_of_stray_times(latest: pa.Table, before: Progress) -> None:
-    """`latest` are the log's last events, in order of time. The edges of the stored graph count as events too."""
+    """Warns if the log's `latest` events, in order of time, would expire most of the others or of the stored graph."""
     if not (lifetime := before.run.graph.edge_ttl):
         return
     own = times_of(latest)
     stored = np.full(min(before.counts["edges"], LATEST_EVENTS), before.event_time or 0)
     times = np.sort(np.concatenate([stored, own]))
-    for strays in range(1, min(_MOST_STRAYS, len(own), len(times) - 1) + 1):
+    for strays in range(1, min(_MAX_STRAYS, len(own), len(times) - 1) + 1):
         others = times[:-strays]
         gap = int(times[-strays] - others[-1])
         alive = np.count_nonzero(others > others[-1] - lifetime)
         left = np.count_nonzero(others > times[-1] - lifetime)
         # Where the events looked at span less than a lifetime, the gap alone shows what share of it is lost.
         is_most = left < alive / 2 or alive == len(others) > LATEST_EVENTS // 2
-        if gap > lifetime / 2 and is_most and alive >= _LEAST_EXPIRED * strays and own[-strays] == times[-strays]:
+        if gap > lifetime / 2 and is_most and alive >= _MIN_EXPIRED * strays and own[-strays] == times[-strays]:
             src, dst = (shown(latest[end][-strays].as_py()) for end in ("src", "dst"))
             LOGGER.warning(
                 "the event %s - %s is timed %s, and the one before it %s: with --edge-ttl %s, it expires most of the "

@@ -1,4 +1,4 @@
-"""`kafka://HOST:PORT[,...]/TOPIC`. Reading one loads no Kafka client, so commands on directories start quickly."""
+"""Parses `kafka://HOST:PORT[,...]/TOPIC`. It loads no Kafka client, so commands on directories start quickly."""
 
 import re
 from dataclasses import dataclass, replace

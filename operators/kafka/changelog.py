@@ -18,7 +18,7 @@ from operators.kafka.client.fetching import (
     last_record,
     read_records,
 )
-from operators.kafka.client.record_batches import Record
+from operators.kafka.client.record_batches import ConsumerRecord
 from schemas import changelog_records as wire
 from schemas.batching import SourcedChunk
 from schemas.changelog_batch import BatchesMissingError, StartedOverError
@@ -30,7 +30,7 @@ _NOWHERE = -1
 
 
 class ChangelogTopic:
-    """The topic at the cluster's address. One that is not there yet reads as an empty changelog."""
+    """A `Changelog` on the topic at the cluster's address. A topic that is not there yet reads as an empty one."""
 
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
@@ -46,16 +46,16 @@ class ChangelogTopic:
     def close(self) -> None:
         self._cluster.close()
 
-    def head(self) -> wire.Head | None:
-        place = self._address.beside(wire.HEAD)
+    def last_commit(self) -> wire.CommitRecord | None:
+        place = self._address.beside(wire.COMMITS)
         newest = last_record(self._cluster, place.topic) if self._cluster.find_topic(place.topic) else None
         if not newest or wire.RUN_HEADER not in newest.headers:
             return None
-        return wire.Head.from_part(newest.headers, newest.value, f"{place}, offset {newest.offset}")
+        return wire.CommitRecord.from_part(newest.headers, newest.value, f"{place}, offset {newest.offset}")
 
     def record(self) -> RunRecord | None:
-        """None where no run has written."""
-        return head.record if (head := self.head()) else None
+        """The run's record, or None where no run has written."""
+        return commit.record if (commit := self.last_commit()) else None
 
     def is_vacant(self) -> bool:
         """Whether nothing at all has been written."""
@@ -66,7 +66,7 @@ class ChangelogTopic:
         return Removed()
 
     def next_batch(self) -> int:
-        return head.batches if (head := self.head()) else 0
+        return commit.batches if (commit := self.last_commit()) else 0
 
     def chunks(self, start: int = 0) -> Iterator[SourcedChunk]:
         """The batches from `start` up to the newest."""
@@ -105,8 +105,8 @@ class ChangelogTopic:
                     raise
         return None
 
-    def newest_snapshot(self) -> tuple[wire.Label, range] | None:
-        """Its last part's label, and its offsets, which are consecutive as one writer sent them together."""
+    def newest_snapshot(self) -> tuple[wire.RecordLabel, range] | None:
+        """The label of the newest snapshot's last part, and the offsets of all its parts, which are consecutive."""
         place = self._address.beside(wire.SNAPSHOTS)
         if not self._cluster.find_topic(place.topic) or not (last := last_record(self._cluster, place.topic)):
             return None
@@ -114,7 +114,7 @@ class ChangelogTopic:
         return label, range(last.offset + 1 - label.parts, last.offset + 1)
 
     def dead_letters(self) -> Iterator[pa.Table]:
-        """Those that have not expired."""
+        """The dead letters that have not expired."""
         place = self._address.beside(wire.REJECTED)
         if not self._cluster.find_topic(place.topic):
             return
@@ -135,11 +135,11 @@ class ChangelogTopic:
         """Goes to the first record of a batch. False if no run has written yet."""
         if self._next == batch_id:
             return True
-        head, topic = self.head(), self._cluster.find_topic(self._name)
-        self._pin(head.record.id if head else None)
-        if not head:
+        commit, topic = self.last_commit(), self._cluster.find_topic(self._name)
+        self._pin(commit.record.id if commit else None)
+        if not commit:
             return False
-        if not topic or str(topic.id) != head.topic_id:
+        if not topic or str(topic.id) != commit.topic_id:
             raise InputError(f"{self._address} has been deleted since its run wrote to it")
         first, end = self._cluster.first_offsets(self._name)[0], self._cluster.end_offsets(self._name)[0]
 
@@ -150,13 +150,13 @@ class ChangelogTopic:
         offset = first if reaches_batch(first) else bisect.bisect_left(range(end), True, first, key=reaches_batch)
         # With no transaction open, a batch that the head counts and the topic lacks is not about to appear.
         settled = end == self._cluster.end_offsets(self._name, committed=False)[0]
-        if settled and head.batches > batch_id and not first_record(self._cluster, self._name, offset, end):
-            self._refuse_gap(batch_id, head.batches)
+        if settled and commit.batches > batch_id and not first_record(self._cluster, self._name, offset, end):
+            self._refuse_gap(batch_id, commit.batches)
         self._start, self._next, self._parts, self._offset, self._topic_id = batch_id, batch_id, [], offset, topic.id
         return True
 
     def _fetch(self, wait: float) -> Fetched | None:
-        """None while the broker is away."""
+        """Fetches the next records, or returns None while the broker is away."""
 
         def fetch_next() -> Fetched:
             topic = self._cluster.topic(self._name)
@@ -165,7 +165,7 @@ class ChangelogTopic:
             return fetch(self._cluster, topic, {0: self._offset}, wait=min(wait, 1.0))[0]
 
         try:
-            return self._cluster.attempt(fetch_next)
+            return self._cluster.try_once(fetch_next)
         except OffsetGoneError:
             wanted, self._next = self._next, _NOWHERE
             self._seek(wanted)
@@ -190,11 +190,11 @@ class ChangelogTopic:
         self._next, self._parts, self._offset = batch_id, parts, fetched.end
         return chunk
 
-    def _label(self, record: Record) -> wire.Label:
+    def _label(self, record: ConsumerRecord) -> wire.RecordLabel:
         return wire.read_label(record.headers, f"{self._address}, offset {record.offset}")
 
     def _pin(self, run: str | None) -> None:
-        """All that one reader hands out belongs to one run."""
+        """Refuses a run other than the one that this reader began with."""
         if self._run not in (None, run):
             raise StartedOverError(self._address)
         self._run = run

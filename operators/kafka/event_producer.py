@@ -14,13 +14,13 @@ import pyarrow.compute as pc
 
 from operators.kafka.client.cluster import Cluster
 from operators.kafka.client.producer import Producer, Target
-from schemas.changelog_records import Message, encode_streams
+from schemas.changelog_records import ProducerRecord, encode_streams
 from schemas.events import Op
 
 _OP_WORDS = pa.array([op.name.lower() for op in Op])
 
 
-class Publisher:
+class EventProducer:
     """Spreads events over the first `partitions` partitions of the cluster's topic."""
 
     def __init__(self, cluster: Cluster, partitions: int, encoding: str) -> None:
@@ -35,27 +35,27 @@ class Publisher:
         self._producer.send({Target(self._topic, partition): share for partition, share in shares.items()})
 
 
-def _json_messages(events: pa.Table, partitions: int) -> Mapping[int, Iterable[Message]]:
+def _json_messages(events: pa.Table, partitions: int) -> Mapping[int, Iterable[ProducerRecord]]:
     # A date needs no guess at its unit, as a small number would.
     times = np.datetime_as_string(events["time"].to_numpy(), timezone="UTC").tolist()
     columns = (events[name].to_pylist() for name in ("src", "dst", "op"))
     shares = defaultdict(list)
     for src, dst, op, time, key in zip(*columns, times, _keys(events), strict=True):
         value = msgspec.json.encode({"src": src, "dst": dst, "op": op, "time": time})
-        shares[zlib.crc32(key) % partitions].append(Message(value, (), key))
+        shares[zlib.crc32(key) % partitions].append(ProducerRecord(value, (), key))
     return shares
 
 
-def _arrow_messages(events: pa.Table, partitions: int) -> Mapping[int, Iterable[Message]]:
+def _arrow_messages(events: pa.Table, partitions: int) -> Mapping[int, Iterable[ProducerRecord]]:
     shares = {0: events}
     if partitions > 1:
         homes = np.fromiter(map(zlib.crc32, _keys(events)), np.int64) % partitions
         shares = {partition: events.filter(homes == partition) for partition in set(homes.tolist())}
-    return {partition: map(Message, encode_streams(share)) for partition, share in shares.items()}
+    return {partition: map(ProducerRecord, encode_streams(share)) for partition, share in shares.items()}
 
 
 def _keys(events: pa.Table) -> list[bytes]:
-    """The same for u to v as for v to u."""
+    """Each event's key, which is the same for u to v as for v to u."""
     ends = events["src"], events["dst"]
     keys = pc.binary_join_element_wise(pc.min_element_wise(*ends), pc.max_element_wise(*ends), " ")
     return keys.cast(pa.binary()).to_pylist()

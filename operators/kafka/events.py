@@ -6,30 +6,30 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from operators.batching.source import Stretch
+from operators.batching.source import RecordRange
 from operators.decode.records import decode_records
 from operators.kafka.client.cluster import Cluster
 from operators.kafka.client.fetching import Fetched, fetch_range
-from operators.kafka.client.record_batches import MOST_EXPANDED_BYTES, to_columns
+from operators.kafka.client.record_batches import MAX_EXPANDED_BYTES, to_columns
 from schemas.errors import InputError
 from schemas.events import DEAD_LETTERS, Decoded, Int64s
 from schemas.limits import size_text
 from schemas.log_settings import LogSettings
 
 
-def to_stretches(
+def to_record_ranges(
     topic: str,
     fetches: Sequence[Fetched],
     stops: Mapping[int, int],
     settings: LogSettings,
     clock: int | None,
     max_skew: int,
-) -> Iterator[Stretch]:
-    """A stretch for each fetch, cut short at its partition's stop, if it has one. All are decoded together."""
+) -> Iterator[RecordRange]:
+    """Decodes all fetches together, and gives a range for each, cut short at its partition's stop, if any."""
     ends = [min(fetched.end, stops.get(fetched.partition, fetched.end)) for fetched in fetches]
-    readable = [[packed for packed in fetched.packed if packed.body is not None] for fetched in fetches]
-    offsets, timestamps, values = to_columns([packed for some in readable for packed in some])
-    owners = np.repeat(np.arange(len(fetches)), [sum(packed.count for packed in some) for some in readable])
+    readable = [[batch for batch in fetched.batches if batch.body is not None] for fetched in fetches]
+    offsets, timestamps, values = to_columns([batch for some in readable for batch in some])
+    owners = np.repeat(np.arange(len(fetches)), [sum(batch.count for batch in some) for some in readable])
     wanted = (offsets >= np.take([fetched.start for fetched in fetches], owners)) & (offsets < np.take(ends, owners))
     if not wanted.all():
         offsets, timestamps, values, owners = offsets[wanted], timestamps[wanted], values.filter(wanted), owners[wanted]
@@ -46,14 +46,14 @@ def to_stretches(
 
     for index, (fetched, end) in enumerate(zip(fetches, ends, strict=True)):
         events, event_offsets = share(decoded.events, decoded.event_records, index)
-        letters, letter_offsets = share(decoded.rejected, decoded.rejected_records, index)
-        stretch = Stretch(
-            fetched.partition, fetched.start, end, Decoded(events, letters), event_offsets, letter_offsets
+        dead_letters, dead_letter_offsets = share(decoded.rejected, decoded.rejected_records, index)
+        records = RecordRange(
+            fetched.partition, fetched.start, end, Decoded(events, dead_letters), event_offsets, dead_letter_offsets
         )
-        yield _with_oversized(stretch, topic, fetched, settings)
+        yield _with_oversized(records, topic, fetched, settings)
 
 
-def read_events(cluster: Cluster, partition: int, start: int, end: int, settings: LogSettings) -> Iterator[Stretch]:
+def read_events(cluster: Cluster, partition: int, start: int, end: int, settings: LogSettings) -> Iterator[RecordRange]:
     """The records of the cluster's topic from offset `start` up to `end`, read again.
 
     The clock of the first reading is not known, so this also gives the events that it refused as too far ahead. They
@@ -61,22 +61,22 @@ def read_events(cluster: Cluster, partition: int, start: int, end: int, settings
     """
     topic, lenient = cluster.address.topic, replace(settings, on_error="skip")
     for fetched in fetch_range(cluster, topic, partition, start, end):
-        yield from to_stretches(topic, [fetched], {partition: end}, lenient, clock=None, max_skew=0)
+        yield from to_record_ranges(topic, [fetched], {partition: end}, lenient, clock=None, max_skew=0)
 
 
-def _with_oversized(stretch: Stretch, topic: str, fetched: Fetched, settings: LogSettings) -> Stretch:
-    """Records that were compressed together and expand past the limit become one dead letter. They end a fetch."""
-    last = fetched.packed[-1] if fetched.packed else None
-    if not last or last.body is not None or not stretch.start <= last.start < stretch.end:
-        return stretch
+def _with_oversized(records: RecordRange, topic: str, fetched: Fetched, settings: LogSettings) -> RecordRange:
+    """Adds one dead letter for a record batch that expands past the limit. Such a batch ends a fetch."""
+    last = fetched.batches[-1] if fetched.batches else None
+    if not last or last.body is not None or not records.start <= last.start < records.end:
+        return records
     place = _place(topic, fetched.partition, last.start)
-    reason = f"the {last.count:,} records compressed together here expand past {size_text(MOST_EXPANDED_BYTES)}"
+    reason = f"the {last.count:,} records compressed together here expand past {size_text(MAX_EXPANDED_BYTES)}"
     if settings.on_error == "fail":
         raise InputError(f"{place}: {reason}")
-    letter = pa.table([[place], [reason], [bytes(last.raw)]], schema=DEAD_LETTERS)
-    decoded = Decoded(stretch.decoded.events, pa.concat_tables([stretch.decoded.rejected, letter]))
-    assert stretch.rejected_offsets is not None
-    return replace(stretch, decoded=decoded, rejected_offsets=np.append(stretch.rejected_offsets, last.start))
+    dead_letter = pa.table([[place], [reason], [bytes(last.raw)]], schema=DEAD_LETTERS)
+    decoded = Decoded(records.decoded.events, pa.concat_tables([records.decoded.rejected, dead_letter]))
+    assert records.rejected_offsets is not None
+    return replace(records, decoded=decoded, rejected_offsets=np.append(records.rejected_offsets, last.start))
 
 
 def _place(topic: str, partition: int, offset: int) -> str:

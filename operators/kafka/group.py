@@ -38,7 +38,7 @@ class GroupOffsets:
                 while not closing:
                     closing = self._closing.wait(_EVERY_SECONDS)
                     if (wanted := self._wanted) != committed:
-                        cluster.patiently(partial(cluster.commit_offsets, group, address.topic, wanted))
+                        cluster.retry(partial(cluster.commit_offsets, group, address.topic, wanted))
                         committed = wanted
         except ChromastreamError as error:
             LOGGER.warning("lag tools will not show this run's progress: %s", error)

@@ -1,8 +1,8 @@
 """Writes the changelog to Kafka, in transactions.
 
 The transactional id is made of the topic's name, so opening the sink fences whoever wrote there before. Every
-transaction also writes the head, which counts what the topics have been given: the next batch id is then known even
-when retention has emptied them.
+transaction also writes a commit record, which counts what the topics have been given: the next batch id is then known
+even when retention has emptied them.
 """
 
 import contextlib
@@ -14,7 +14,7 @@ from typing import NoReturn
 
 import pyarrow as pa
 
-from operators.commit.sink import FencedError, Held
+from operators.commit.sink import FencedError, SinkOffsets
 from operators.kafka.address import KafkaAddress
 from operators.kafka.changelog import ChangelogTopic
 from operators.kafka.client.cluster import Cluster
@@ -25,11 +25,12 @@ from schemas.batching import SourcedChunk
 from schemas.errors import ChromastreamError, InputError
 from schemas.stored.run_record import RunRecord
 
-_SMALL_SEGMENTS = {"segment.bytes": str(16 << 20)}  # a broker frees space only by whole segments
+# A broker frees space only by whole segments, so these are small.
+_KEPT_FOR_EVER = {"retention.ms": "-1", "retention.bytes": "-1", "segment.bytes": str(16 << 20)}
 _TOPIC_SETTINGS = {
-    wire.SNAPSHOTS: {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1", **_SMALL_SEGMENTS},
+    wire.SNAPSHOTS: {"cleanup.policy": "delete", **_KEPT_FOR_EVER},
     wire.REJECTED: {"cleanup.policy": "delete"},
-    wire.HEAD: {"cleanup.policy": "compact,delete", "retention.ms": "-1", "retention.bytes": "-1", **_SMALL_SEGMENTS},
+    wire.COMMITS: {"cleanup.policy": "compact,delete", **_KEPT_FOR_EVER},
 }
 _VISIBLE_SECONDS = 5
 
@@ -42,11 +43,11 @@ class KafkaSink:
         self._address = address
         self._settings = {address.topic: {"cleanup.policy": "delete"}}
         self._settings |= {address.beside(suffix).topic: settings for suffix, settings in _TOPIC_SETTINGS.items()}
-        self._head_topic = Target(address.beside(wire.HEAD).topic)
+        self._commit_topic = Target(address.beside(wire.COMMITS).topic)
         self._reached = False
         self._producer: Producer | None = None
-        self._head: wire.Head | None = None
-        self._attempt = 0
+        self._last_commit: wire.CommitRecord | None = None
+        self._epoch = 0
         self._ends: dict[Target, int] = {}
 
     def __getstate__(self) -> dict[str, object]:
@@ -64,63 +65,65 @@ class KafkaSink:
         return ChangelogTopic(self._cluster).record()
 
     def holds(self, batches: int, dead_letters: int) -> bool:
-        head = ChangelogTopic(self._cluster).head()
-        if head and not (self._cluster.find_topic(self._address.topic) and head.topic_id == self._topic_id()):
+        commit = ChangelogTopic(self._cluster).last_commit()
+        if commit and not (self._cluster.find_topic(self._address.topic) and commit.topic_id == self._topic_id()):
             self._refuse_deleted(self._address.topic)
-        return head is not None and (head.batches, head.dead_letters) == (batches, dead_letters)
+        return commit is not None and (commit.batches, commit.dead_letters) == (batches, dead_letters)
 
-    def open(self, attempt: int, discard: bool) -> Held:
+    def open(self, epoch: int, discard: bool) -> SinkOffsets:
         changelog = ChangelogTopic(self._cluster)
         for name in self._settings:
             self._refuse_others_records(name, thoroughly=discard)
         if not discard:
-            self._refuse_superseded(changelog.head(), attempt)
+            self._refuse_superseded(changelog.last_commit(), epoch)
         for name, settings in self._settings.items():
             self._cluster.ensure_topic(name, 1, settings)
         self._producer = Producer(self._cluster, f"chromastream-{self._address.topic}")
-        self._attempt = attempt
+        self._epoch = epoch
         if discard:
             self._discard()
         # Only now is the last writer's transaction settled, one way or the other.
-        self._head = head = changelog.head()
-        self._refuse_superseded(head, attempt)
-        if not head:
+        self._last_commit = commit = changelog.last_commit()
+        self._refuse_superseded(commit, epoch)
+        if not commit:
             if last_record(self._cluster, self._address.topic):
-                self._refuse_deleted(self._head_topic.topic)
-            return Held(0, 0)
-        self._commit(replace(head, attempt=attempt))
-        return Held(head.batches, head.dead_letters)
+                self._refuse_deleted(self._commit_topic.topic)
+            return SinkOffsets(0, 0)
+        self._commit(replace(commit, epoch=epoch))
+        return SinkOffsets(commit.batches, commit.dead_letters)
 
-    def truncate(self, held: Held) -> None:
-        """A transaction leaves nothing half written."""
+    def truncate(self, offsets: SinkOffsets) -> None:
+        """Does nothing, as a transaction leaves nothing half written."""
 
     def write_record(self, record: RunRecord) -> None:
-        head = self._head or wire.Head(record, self._topic_id(), self._attempt, 0, 0)
-        self._commit(replace(head, record=record))
+        commit = self._last_commit or wire.CommitRecord(record, self._topic_id(), self._epoch, 0, 0)
+        self._commit(replace(commit, record=record))
 
     def write(self, chunk: SourcedChunk) -> None:
-        assert self._head
-        head = replace(self._head, batches=chunk.batches["batch_id"][-1].as_py() + 1)
-        self._commit(head, self._address, wire.encode_batches(head.record.id, chunk))
+        assert self._last_commit
+        commit = replace(self._last_commit, batches=chunk.batches["batch_id"][-1].as_py() + 1)
+        self._commit(commit, self._address, wire.encode_batches(commit.record.id, chunk))
 
-    def write_dead_letters(self, first: int, letters: pa.Table) -> None:
-        assert self._head
-        head = replace(self._head, dead_letters=first + letters.num_rows)
+    def write_dead_letters(self, first: int, dead_letters: pa.Table) -> None:
+        assert self._last_commit
+        commit = replace(self._last_commit, dead_letters=first + dead_letters.num_rows)
         self._commit(
-            head, self._address.beside(wire.REJECTED), wire.encode_dead_letters(head.record.id, first, letters)
+            commit,
+            self._address.beside(wire.REJECTED),
+            wire.encode_dead_letters(commit.record.id, first, dead_letters),
         )
 
     def write_snapshot(self, batch_id: int, coloring: pa.Table) -> None:
-        assert self._head
+        assert self._last_commit
         place = self._address.beside(wire.SNAPSHOTS)
         previous = ChangelogTopic(self._cluster).newest_snapshot()
         if previous and previous[0].number == batch_id:
             return
-        self._commit(self._head, place, wire.encode_snapshot(self._head.record.id, batch_id, coloring))
+        self._commit(self._last_commit, place, wire.encode_snapshot(self._last_commit.record.id, batch_id, coloring))
         if previous:
             # The one before stays, for whoever is reading it. Without the right to delete, all of them stay.
             with contextlib.suppress(ChromastreamError):
-                self._cluster.attempt(lambda: self._cluster.delete_records(place.topic, previous[1].start))
+                self._cluster.try_once(lambda: self._cluster.delete_records(place.topic, previous[1].start))
 
     def close(self) -> None:
         if "_cluster" in vars(self):
@@ -130,36 +133,39 @@ class KafkaSink:
             del self._cluster
 
     def _commit(
-        self, head: wire.Head, place: KafkaAddress | None = None, messages: Iterable[wire.Message] = ()
+        self,
+        commit: wire.CommitRecord,
+        place: KafkaAddress | None = None,
+        messages: Iterable[wire.ProducerRecord] = (),
     ) -> None:
         assert self._producer
-        if head.topic_id != self._topic_id():
+        if commit.topic_id != self._topic_id():
             self._ends.clear()
             self._refuse_deleted(self._address.topic)
         payload = {Target(place.topic): messages} if place else {}
-        self._ends |= self._producer.commit({**payload, self._head_topic: [head.to_message()]})
-        self._head = head
+        self._ends |= self._producer.commit({**payload, self._commit_topic: [commit.to_message()]})
+        self._last_commit = commit
 
     def _await_visible(self) -> None:
-        """A commit is final a moment before readers see it, and they may start as soon as the run has ended."""
+        """Waits until readers see the commits, which is a moment after they are final."""
         deadline = time.monotonic() + _VISIBLE_SECONDS
         while self._ends and time.monotonic() < deadline:
             target, end = self._ends.popitem()
-            if (self._cluster.attempt(partial(self._cluster.stable_end, target.topic)) or 0) < end:
+            if (self._cluster.try_once(partial(self._cluster.stable_end, target.topic)) or 0) < end:
                 self._ends[target] = end
                 time.sleep(0.005)
 
     def _discard(self) -> None:
-        """Empties the topics and keeps their settings. The head goes last, as it says whose the others are."""
+        """Empties the topics and keeps their settings. The commit records go last, as they name the run."""
         assert self._producer
         ends = {name: self._cluster.end_offsets(name)[0] for name in self._settings}
         # Deleting is not fenced. An empty transaction shows that no later run had written when the ends were read.
-        self._producer.commit({self._head_topic: ()})
+        self._producer.commit({self._commit_topic: ()})
         for name, end in ends.items():
-            self._cluster.patiently(partial(self._cluster.delete_records, name, end))
+            self._cluster.retry(partial(self._cluster.delete_records, name, end))
 
     def _topic_id(self) -> str:
-        return str(self._cluster.patiently(lambda: self._cluster.topic(self._address.topic, fresh=True)).id)
+        return str(self._cluster.retry(lambda: self._cluster.topic(self._address.topic, fresh=True)).id)
 
     def _refuse_others_records(self, name: str, thoroughly: bool) -> None:
         """Looks at the first and the last record; `thoroughly`, at all of them."""
@@ -178,8 +184,8 @@ class KafkaSink:
                 "and even --overwrite leaves those alone; choose another --output"
             )
 
-    def _refuse_superseded(self, head: wire.Head | None, attempt: int) -> None:
-        if head and head.attempt > attempt:
+    def _refuse_superseded(self, commit: wire.CommitRecord | None, epoch: int) -> None:
+        if commit and commit.epoch > epoch:
             raise FencedError(
                 f"a later run has taken over {self.name}, so this one stops; resume with that run's --state-dir"
             )

@@ -10,14 +10,14 @@ from functools import partial
 import numpy as np
 import pyarrow.compute as pc
 
-from operators.batching.source import SourceChunk, Stretch
+from operators.batching.source import RecordRange, SourceChunk
 from operators.decode.fields.times import DAY
 from operators.kafka.address import KafkaAddress
 from operators.kafka.client.cluster import Cluster, Topic
 from operators.kafka.client.fetching import Fetched, OffsetGoneError, fetch
-from operators.kafka.events import to_stretches
+from operators.kafka.events import to_record_ranges
 from operators.kafka.group import GroupOffsets
-from schemas.batching import Position
+from schemas.batching import Offsets
 from schemas.errors import InputError
 from schemas.events import NOTHING_DECODED
 from schemas.log_settings import LogSettings
@@ -27,7 +27,7 @@ from schemas.stored.run_record import InputTopic
 _ENOUGH_BYTES = 256 << 10
 _TICK_SECONDS = (0.002, 0.25)  # the least and the most
 # This often, new partitions are looked for, and quiet ones are named again so that the batcher still counts on them.
-_ROLL_CALL_SECONDS = 1.0
+_METADATA_REFRESH_SECONDS = 1.0
 _NO_OFFSETS = np.empty(0, np.int64)
 _START_OVER = "to start over from what the topic holds now, run with --overwrite"
 
@@ -55,24 +55,25 @@ class KafkaSource:
         with self._connect() as cluster:
             return self._identify(self._topic(cluster))
 
-    def lanes(self, position: Position) -> list[int]:
+    def splits(self, position: Offsets) -> list[int]:
         with self._connect() as cluster:
             self._identify(self._topic(cluster))
-            return list(_open_lanes(cluster, position))
+            return list(_open_splits(cluster, position))
 
-    def read(self, position: Position, tick: float, only: Collection[int] | None = None) -> Iterator[SourceChunk]:
-        """With `only`, it reads those partitions alone, and looks for no others."""
+    def read(self, position: Offsets, tick: float, only: Collection[int] | None = None) -> Iterator[SourceChunk]:
+        """Reads the topic. With `only`, it reads those partitions alone, and looks for no others."""
         with self._connect() as cluster:
             topic = self._topic(cluster)
             self._identify(topic)
-            lanes = _open_lanes(cluster, position, only)
-            stops = cluster.end_offsets(topic.name) if self._stop_at_end else {}
-            decode = partial(to_stretches, settings=self._settings, max_skew=self._max_skew)
-            yield from _Reading(cluster, topic, decode, lanes, stops, growing=only is None).chunks(tick)
+            splits = _open_splits(cluster, position, only)
+            ends = cluster.end_offsets(topic.name) if self._stop_at_end else {}
+            stops = {number: max(ends[number], split.offset) for number, split in splits.items() if ends}
+            decode = partial(to_record_ranges, settings=self._settings, max_skew=self._max_skew)
+            yield from _TopicReader(cluster, topic, decode, splits, stops, only is None and not ends).chunks(tick)
 
-    def acknowledge(self, run_id: str, position: Position) -> None:
+    def acknowledge(self, position: Offsets) -> None:
         self._offsets = self._offsets or GroupOffsets(self._address, self._group)
-        self._offsets.move_to({lane: cursor.offset for lane, cursor in position.items()})
+        self._offsets.move_to({split: offset.record for split, offset in position.items()})
 
     def close(self) -> None:
         if self._offsets:
@@ -99,83 +100,79 @@ class KafkaSource:
 
 
 @dataclass
-class _Lane:
-    told: int  # where its last stretch ended
-    offset: int  # the next to fetch; beyond `told` at first, if the partition's earliest records are gone
+class _PartitionState:
+    emitted: int  # where its last record range ended
+    offset: int  # the next to fetch; beyond `emitted` at first, if the partition's earliest records are gone
     newest: float = -math.inf  # the greatest event time so far
     caught_up: bool = False
 
 
-class _Reading:
-    def __init__(
-        self,
-        cluster: Cluster,
-        topic: Topic,
-        decode: Callable[..., Iterator[Stretch]],
-        lanes: dict[int, _Lane],
-        stops: dict[int, int],
-        growing: bool,
-    ) -> None:
-        self._cluster = cluster
-        self._topic = topic
-        self._decode = decode
-        self._lanes = lanes
-        self._stops = {number: max(stops[number], lane.offset) for number, lane in lanes.items() if stops}
-        self._growing = growing and not stops
+@dataclass
+class _TopicReader:
+    cluster: Cluster
+    topic: Topic
+    decode: Callable[..., Iterator[RecordRange]]
+    splits: dict[int, _PartitionState]
+    stops: dict[int, int]  # where each split ends, if any does
+    growing: bool  # whether to look for new partitions
 
     def chunks(self, tick: float) -> Iterator[SourceChunk]:
         tick = float(np.clip(tick, *_TICK_SECONDS))
-        next_roll_call = 0.0
-        while self._lanes:
-            if roll_call := time.monotonic() >= next_roll_call:
-                next_roll_call = time.monotonic() + _ROLL_CALL_SECONDS
-            fetches = self._cluster.attempt(partial(self._fetch, tick, roll_call)) or []
+        next_refresh = 0.0
+        while self.splits:
+            if refresh := time.monotonic() >= next_refresh:
+                next_refresh = time.monotonic() + _METADATA_REFRESH_SECONDS
+            fetches = self.cluster.try_once(partial(self._fetch, tick, refresh)) or []
             clock = time.time_ns() // 1000
             moved = [fetched for fetched in fetches if fetched.end > fetched.start]
-            decoded = self._decode(self._topic.name, moved, self._stops, clock=clock) if moved else ()
-            stretches = {stretch.lane: stretch for stretch in decoded}
+            decoded = self.decode(self.topic.name, moved, self.stops, clock=clock) if moved else ()
+            record_ranges = {records.split: records for records in decoded}
             changed = self._note_backlogs(fetches)
-            for number in self._lanes if roll_call else changed:
-                offset = self._lanes[number].offset
-                stretches.setdefault(number, Stretch(number, offset, offset, NOTHING_DECODED, _NO_OFFSETS, _NO_OFFSETS))
-            yield SourceChunk(tuple(map(self._pass_on, stretches.values())), clock)
+            for number in self.splits if refresh else changed:
+                offset = self.splits[number].offset
+                record_ranges.setdefault(
+                    number, RecordRange(number, offset, offset, NOTHING_DECODED, _NO_OFFSETS, _NO_OFFSETS)
+                )
+            yield SourceChunk(tuple(map(self._pass_on, record_ranges.values())), clock)
 
-    def _fetch(self, tick: float, roll_call: bool) -> list[Fetched]:
-        topic = self._cluster.topic(self._topic.name, fresh=roll_call)
-        if topic.id != self._topic.id:
+    def _fetch(self, tick: float, refresh: bool) -> list[Fetched]:
+        topic = self.cluster.topic(self.topic.name, fresh=refresh)
+        if topic.id != self.topic.id:
             raise _recreated(topic.name)
-        if self._growing:
-            self._lanes |= {number: _Lane(0, 0) for number in topic.leaders if number not in self._lanes}
+        if self.growing:
+            self.splits |= {number: _PartitionState(0, 0) for number in topic.leaders if number not in self.splits}
         # A partition that is ahead of one with a backlog would only pile up in the batcher, so it waits.
-        behind = [lane.newest for lane in self._lanes.values() if not lane.caught_up]
+        behind = [split.newest for split in self.splits.values() if not split.caught_up]
         frontier = min(behind, default=math.inf)
-        offsets = {number: lane.offset for number, lane in self._lanes.items() if lane.newest <= frontier}
+        offsets = {number: split.offset for number, split in self.splits.items() if split.newest <= frontier}
         try:
-            return fetch(self._cluster, topic, offsets, wait=tick, enough_bytes=1 if behind else _ENOUGH_BYTES)
+            return fetch(self.cluster, topic, offsets, wait=tick, enough_bytes=1 if behind else _ENOUGH_BYTES)
         except OffsetGoneError as error:
             raise InputError(f"{error}, and with it events that were not yet read; {_START_OVER}") from None
 
     def _note_backlogs(self, fetches: list[Fetched]) -> list[int]:
-        """The lanes that have just caught up, or fallen behind."""
+        """The splits that have just caught up, or fallen behind."""
         changed = []
         for fetched in fetches:
-            lane = self._lanes[fetched.partition]
-            if lane.caught_up != (fetched.end >= fetched.stable_end):
-                lane.caught_up = not lane.caught_up
+            split = self.splits[fetched.partition]
+            if split.caught_up != (fetched.end >= fetched.stable_end):
+                split.caught_up = not split.caught_up
                 changed.append(fetched.partition)
         return changed
 
-    def _pass_on(self, stretch: Stretch) -> Stretch:
-        lane = self._lanes[stretch.lane]
-        start, lane.told, lane.offset = lane.told, stretch.end, stretch.end
-        if stretch.decoded.events.num_rows:
-            lane.newest = max(lane.newest, pc.max(stretch.decoded.events["time"]).value)
-        if last := stretch.end >= self._stops.get(stretch.lane, math.inf):
-            del self._lanes[stretch.lane]
-        return replace(stretch, start=start, caught_up=lane.caught_up, last=last)
+    def _pass_on(self, records: RecordRange) -> RecordRange:
+        split = self.splits[records.split]
+        start, split.emitted, split.offset = split.emitted, records.end, records.end
+        if records.decoded.events.num_rows:
+            split.newest = max(split.newest, pc.max(records.decoded.events["time"]).value)
+        if last := records.end >= self.stops.get(records.split, math.inf):
+            del self.splits[records.split]
+        return replace(records, start=start, caught_up=split.caught_up, last=last)
 
 
-def _open_lanes(cluster: Cluster, position: Position, only: Collection[int] | None = None) -> dict[int, _Lane]:
+def _open_splits(
+    cluster: Cluster, position: Offsets, only: Collection[int] | None = None
+) -> dict[int, _PartitionState]:
     name = cluster.address.topic
     firsts, ends = cluster.first_offsets(name), cluster.end_offsets(name, committed=False)
     for number, (offset, _) in position.items():
@@ -190,7 +187,7 @@ def _open_lanes(cluster: Cluster, position: Position, only: Collection[int] | No
                 + _START_OVER
             )
     return {
-        number: _Lane(at.offset, at.offset) if (at := position.get(number)) else _Lane(0, first)
+        number: _PartitionState(at.record, at.record) if (at := position.get(number)) else _PartitionState(0, first)
         for number, first in firsts.items()
         if only is None or number in only
     }

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpu_worker.commands import exit_status
-from gpu_worker.settings import DEVICES, MOST_THREADS, ColoringSettings
+from gpu_worker.settings import DEVICES, MAX_THREADS, ColoringSettings
 from gpu_worker.workers import check_settings, open_worker
 from operators.decode.logs import SortedEvents, find_files, read_log
 from pipelines.output_file import writing
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 USEFUL_SET = ("lvcu:effort=0", "lvcu", "lvcu:effort=8", "lvcu-paper", "dc-star", "dc-local", "one-recolor")
 # The fields of a trial that mean something only when it saw the whole log, with their headings and formats.
-_FIGURES = {
+_STATS = {
     "mean_palette": ("mean palette", ",.2f"),
     "final_palette": ("final palette", ","),
     "mean_colors": ("mean colors", ",.2f"),
@@ -65,7 +65,7 @@ class CompareSettings:
     reading: LogSettings
     device: str = setting("auto", "where lvcu's kernels run; the other algorithms use the CPU", choices=DEVICES)
     threads: int | None = setting(
-        None, "CPU threads for lvcu's kernels (default: all cores)", parse=whole_number(1, MOST_THREADS), metavar="N"
+        None, "CPU threads for lvcu's kernels (default: all cores)", parse=whole_number(1, MAX_THREADS), metavar="N"
     )
 
 
@@ -78,7 +78,7 @@ def _compare(settings: CompareSettings) -> None:
 
     LOGGER.setLevel(logging.WARNING if settings.quiet else logging.INFO)
     specs = settings.algorithm or USEFUL_SET + (("bipartite-dynamic",) if settings.reading.bipartite else ())
-    entrants = [_coloring(spec, settings) for spec in dict.fromkeys(specs)]
+    candidates = [_coloring(spec, settings) for spec in dict.fromkeys(specs)]
     plot = settings.output or (None if settings.json else "compare.png")
     files = find_files(settings.log)
     log = read_log(files, settings.reading)
@@ -87,7 +87,7 @@ def _compare(settings: CompareSettings) -> None:
     if log.rejected:
         LOGGER.warning("skipped %s bad rows", f"{log.rejected:,}")
 
-    trials = [_try(entrant, log, settings) for entrant in entrants]
+    trials = [_try(candidate, log, settings) for candidate in candidates]
     best = best_trade_offs(trials)
     rows = [_row(trial, trial in best) for trial in trials]
     name = printable(Path(files[0].name).name) + (f" and {len(files) - 1} more" if len(files) > 1 else "")
@@ -124,13 +124,13 @@ def _row(trial: "Trial", best: bool) -> dict[str, Any]:
         "algorithm": trial.algorithm,
         "status": trial.status,
         "best_trade_off": best,
-        **{field: getattr(trial, field) if done else None for field in (*_FIGURES, "final_lower_bound")},
+        **{field: getattr(trial, field) if done else None for field in (*_STATS, "final_lower_bound")},
         **{field: getattr(trial, field) for field in ("events_per_second", "events", "batches", "note")},
     }
 
 
 def _table(title: str, rows: list[dict[str, Any]]) -> str:
-    columns = _FIGURES | {"events_per_second": (" " * 3 + "events/s", ",.0f")}
+    columns = _STATS | {"events_per_second": (" " * 3 + "events/s", ",.0f")}
     width = max(len("algorithm"), *(len(row["algorithm"]) for row in rows))
     lines = [title, "", "  ".join([f"  {'algorithm':<{width}}", *(heading for heading, _ in columns.values())])]
     for row in rows:

@@ -14,7 +14,7 @@ from pipelines.plot_style import GRAY, INK, new_axes, styled
 
 @styled()
 def draw_trade_off(trials: Sequence[Trial], title: str, file: BinaryIO, file_format: str) -> None:
-    """`trials` have all finished."""
+    """Draws the trials, which have all finished, into a file."""
     figure, axes = new_axes(9, max(5, 1.5 + len(trials) / 4))
     # Hollow shapes, so that algorithms with the same figures can all be seen.
     for trial, marker, color in zip(trials, cycle("os^DvP<X>"), cycle(colormaps["tab10"](range(10))), strict=False):
@@ -31,8 +31,8 @@ def draw_trade_off(trials: Sequence[Trial], title: str, file: BinaryIO, file_for
     if 0 < 10 * min(rates) < max(rates):
         axes.set_xscale("log")
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if max(rates) < 2000 * min(rates) else (1,)))
-    elif (least := min(filter(None, rates), default=0)) < max(rates) / 10:
-        axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(least)))
+    elif (minimum := min(filter(None, rates), default=0)) < max(rates) / 10:
+        axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(minimum)))
     if max(trial.mean_palette for trial in trials) > 4 * bound > 0:
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))

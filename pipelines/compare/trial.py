@@ -1,4 +1,4 @@
-"""Runs one algorithm over a log, in the batches that `run` would cut, and keeps only its figures."""
+"""Runs one algorithm over a log, in the batches that `run` would cut, and keeps only its stats."""
 
 import signal
 import time
@@ -9,22 +9,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from gpu_worker.algorithms.algorithm import MisfitError
-from gpu_worker.batches import NO_COLOR, ColoredBatches, Counts, Worker
+from gpu_worker.batches import NO_COLOR, ColoredBatches, Counts, UnsupportedGraphError, Worker
 from gpu_worker.graph_state import GraphState
 from operators.batching.batcher import batch_ends
 from schemas.batching import BatchSettings
 from schemas.events import EVENTS, Decoded, times_of
 from schemas.graph import GraphSettings
 
-_EVENTS_A_CALL = 4096
+_EVENTS_PER_CALL = 4096
 
 Calls = Iterable[tuple[pa.Table, Counts]]
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Sums over the batches so far. `status` ends as "done", "over budget" or "does not fit"."""
+    """One algorithm's sums over the batches so far. `status` ends as "done", "over budget" or "does not fit"."""
 
     algorithm: str
     status: str = "done"
@@ -82,7 +81,7 @@ def calls_of(log: Iterable[Decoded], settings: BatchSettings) -> Calls:
         pending = pa.concat_tables([pending, chunk.events])
         ends = batch_ends(times_of(pending), settings, flush=False)
         start = 0
-        for group in np.split(ends, np.flatnonzero(np.diff(ends // _EVENTS_A_CALL)) + 1) if len(ends) else ():
+        for group in np.split(ends, np.flatnonzero(np.diff(ends // _EVENTS_PER_CALL)) + 1) if len(ends) else ():
             yield pending.slice(start, group[-1] - start), group - start
             start = group[-1]
         pending = pending.slice(start)
@@ -93,11 +92,11 @@ def calls_of(log: Iterable[Decoded], settings: BatchSettings) -> Calls:
 def run_trial(
     algorithm: str, worker: Worker, calls: Calls, graph: GraphSettings, budget: float, advance: Callable[[int], object]
 ) -> Trial:
-    """Only the worker's own time counts, also against the budget. `advance` is told of each call's events."""
-    trial, ledger = Trial(algorithm), GraphState(graph)
+    """Runs one algorithm. Only the worker's own time counts. `advance` is told of each call's events."""
+    trial, graph_state = Trial(algorithm), GraphState(graph)
     try:
         for events, ends in calls:
-            applied = ledger.apply(events, ends)
+            applied = graph_state.apply(events, ends)
             with _interrupted_after(budget - trial.seconds):
                 began = time.perf_counter()
                 colored = worker.color(applied.changes)
@@ -106,11 +105,8 @@ def run_trial(
             advance(events.num_rows)
     except _OverBudget:
         return replace(trial, status="over budget", note=f"stopped after {budget:g} s and {trial.events:,} events")
-    except MisfitError as misfit:
-        batch = misfit.batch or 0
-        u, v = ledger.names_in(applied, np.array(misfit.edge), 2 * (np.arange(len(ends)) >= batch)).to_pylist()
-        note = f"batch {trial.batches + batch}, edge {u!r} - {v!r}: {misfit.reason}"
-        return replace(trial, status="does not fit", note=note)
+    except UnsupportedGraphError as refusal:
+        return replace(trial, status="does not fit", note=graph_state.describe(refusal, applied, trial.batches))
     return trial
 
 
@@ -125,12 +121,12 @@ def best_trade_offs(trials: Iterable[Trial]) -> list[Trial]:
 
 
 class _OverBudget(BaseException):
-    """Like KeyboardInterrupt, it can come from any line, so no `except Exception` may take it."""
+    """The time budget is used up. It can come from any line, so no `except Exception` may take it."""
 
 
 @contextmanager
 def _interrupted_after(seconds: float) -> Iterator[None]:
-    """A signal, because one batch can outlast any budget. It repeats, because a finalizer may swallow it."""
+    """Raises _OverBudget from a timer signal, which repeats because a finalizer may swallow it."""
 
     def interrupt(*_: object) -> None:
         raise _OverBudget

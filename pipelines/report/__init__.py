@@ -28,10 +28,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _report(settings: ReportSettings) -> None:
     from operators.files.locations import open_changelog
     from pipelines.report.page import render_page
-    from pipelines.report.report_data import read_digest
+    from pipelines.report.report_data import read_report_data
 
     with open_changelog(settings.changelog, settings.client.kafka_config) as changelog:
-        digest = read_digest(changelog, max(settings.from_batch, changelog.removed().batches))
-    page = render_page(digest, by_batch=settings.axis == "batch")
+        data = read_report_data(changelog, max(settings.from_batch, changelog.removed().batches))
+    page = render_page(data, by_batch=settings.axis == "batch")
     with writing(settings.output, "the report") as file:
         file.write(page.encode())

@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from gpu_worker.batches import Counts
 from pipelines.plot_style import BLUE, GRAY, GREEN, ORANGE, PURPLE, new_axes, styled
 
-MOST_POINTS = 600
+MAX_POINTS = 600
 REGIONS = {"r1": "R1 interior", "r3": "R3 next to the border", "r2": "R2 border, 1-hop ghosts", "r4": "R4 2-hop ghosts"}
 
 _WIDE, _HALF = (10.8, 2.9), (5.2, 2.6)
-_MOST_BARS = 150
+_MAX_BARS = 150
 _YEAR = 365 * 86_400_000_000
 # Times nearer to 1970 count from the start of a log, and near the years 1 and 9999 the ticks would leave the calendar.
 _DATES = range(3 * _YEAR, 1500 * _YEAR)
@@ -29,7 +29,7 @@ _CORNER_FORMATS = ["", "%Y", "%Y", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d %H:%M"]
 
 
 class Timeline:
-    """Gathers the batches into at most MOST_POINTS spans of equal width, so a chart's size is the same for any run."""
+    """Gathers the batches into at most MAX_POINTS spans of equal width, so a chart's size is the same for any run."""
 
     def __init__(self, batches: Mapping[str, Counts], by_batch: bool) -> None:
         self._batches = batches
@@ -37,8 +37,8 @@ class Timeline:
         by_batch = by_batch or time[0] == time[-1]
         position = batches["batch_id"] if by_batch else time
         span = np.arange(len(position))
-        if len(position) > MOST_POINTS:
-            span = np.ceil((position - position[0]) / (position[-1] - position[0]) * MOST_POINTS).clip(1)
+        if len(position) > MAX_POINTS:
+            span = np.ceil((position - position[0]) / (position[-1] - position[0]) * MAX_POINTS).clip(1)
         self._starts = np.flatnonzero(np.diff(span, prepend=-1))
         self._lasts = np.append(self._starts[1:], len(position)) - 1
         ends = position[self._lasts]
@@ -109,7 +109,7 @@ class Timeline:
 def class_sizes(sizes: Mapping[int, int]) -> str:
     figure, axes = new_axes(_HALF[0], 3.6)
     colors, counts = np.array(list(sizes)), np.array(list(sizes.values()))
-    width = -(-(colors.max() + 1) // _MOST_BARS)
+    width = -(-(colors.max() + 1) // _MAX_BARS)
     heights = np.bincount(colors // width, counts)
     axes.bar(np.arange(len(heights)) * width, heights, 0.85 * width, color=BLUE)
     _count_along(axes.xaxis)
@@ -128,7 +128,7 @@ def regions(partitions: Sequence[Mapping[str, int]]) -> str:
     figure, axes = new_axes(*_WIDE)
     below = np.zeros(len(partitions))
     for (key, label), color in zip(REGIONS.items(), (BLUE, GREEN, ORANGE, GRAY), strict=True):
-        counts = [figures.get(key, 0) for figures in partitions]
+        counts = [stats.get(key, 0) for stats in partitions]
         axes.bar(range(len(partitions)), counts, 0.7, bottom=below, color=color, label=label)
         below += counts
     axes.xaxis.set_major_locator(MaxNLocator(16, integer=True))

@@ -7,7 +7,7 @@ from itertools import groupby
 from pathlib import PurePath
 
 from pipelines.report import charts
-from pipelines.report.report_data import Digest
+from pipelines.report.report_data import ReportData
 from schemas.settings import format_duration
 from schemas.stored.run_record import InputFiles, InputTopic, RunRecord
 from schemas.terminal import printable
@@ -15,10 +15,10 @@ from schemas.terminal import printable
 _LONGEST_TEXT = 300
 
 
-def render_page(digest: Digest, by_batch: bool) -> str:
-    title = _text(_source(digest.record))
-    has_batches = len(digest.batches["batch_id"]) > 0
-    body = "\n".join(_run(digest, by_batch) if has_batches else ['<p class="wide">There are no batches to show.</p>'])
+def render_page(data: ReportData, by_batch: bool) -> str:
+    title = _text(_source(data.record))
+    has_batches = len(data.batches["batch_id"]) > 0
+    body = "\n".join(_run(data, by_batch) if has_batches else ['<p class="wide">There are no batches to show.</p>'])
     return f"""<!doctype html>
 <html lang="en">
 <head>
@@ -29,9 +29,9 @@ def render_page(digest: Digest, by_batch: bool) -> str:
 <style>{files("pipelines.report").joinpath("page.css").read_text()}</style>
 </head>
 <body><main>
-<header><h1>{title}</h1><p>{" · ".join(map(_text, _options(digest.record)))}</p></header>
+<header><h1>{title}</h1><p>{" · ".join(map(_text, _options(data.record)))}</p></header>
 {body}
-{"".join(_coloring(digest))}
+{"".join(_coloring(data))}
 </main></body>
 </html>
 """
@@ -39,18 +39,18 @@ def render_page(digest: Digest, by_batch: bool) -> str:
 
 def _source(record: RunRecord) -> str:
     names: dict[str, None] = {}
-    for leg in record.segments:
-        if isinstance(leg.input, InputFiles):
-            names |= dict.fromkeys(PurePath(file.name).name for file in leg.input.files)
-        elif isinstance(leg.input, InputTopic):
-            names[leg.input.name] = None
+    for segment in record.segments:
+        if isinstance(segment.input, InputFiles):
+            names |= dict.fromkeys(PurePath(file.name).name for file in segment.input.files)
+        elif isinstance(segment.input, InputTopic):
+            names[segment.input.name] = None
     return next(iter(names), "A run") + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")
 
 
 def _options(record: RunRecord) -> Iterator[str]:
     yield "Chromastream report"
     if record.segments:
-        yield ", then ".join(algorithm for algorithm, _ in groupby(leg.algorithm for leg in record.segments))
+        yield ", then ".join(algorithm for algorithm, _ in groupby(segment.algorithm for segment in record.segments))
         batching = record.segments[-1].batching
         window = f" and {format_duration(batching.batch_window)}" if batching.batch_window else ""
         yield f"batches of up to {batching.batch_size:,} events{window}"
@@ -60,8 +60,8 @@ def _options(record: RunRecord) -> Iterator[str]:
         yield "directed"
 
 
-def _run(digest: Digest, by_batch: bool) -> Iterator[str]:
-    batches = digest.batches
+def _run(data: ReportData, by_batch: bool) -> Iterator[str]:
+    batches = data.batches
     last = {name: int(column[-1]) for name, column in batches.items()}
     events, recolored = int(batches["events"].sum()), int(batches["recolored"].sum())
     gap = last["palette"] - last["lower_bound"]
@@ -77,26 +77,26 @@ def _run(digest: Digest, by_batch: bool) -> Iterator[str]:
     yield from (f"<div><dt>{name}</dt><dd>{count:,}</dd><dd>{detail}</dd></div>" for name, count, detail in tiles)
     yield "</dl>"
     timeline = charts.Timeline(batches, by_batch)
-    gathered = " Each point is the highest of its span." if len(batches["batch_id"]) > charts.MOST_POINTS else ""
+    gathered = " Each point is the highest of its span." if len(batches["batch_id"]) > charts.MAX_POINTS else ""
     note = f"No coloring can go below the bound, so where the lines meet, the palette is optimal.{gathered}"
     yield _section("Palette and lower bound", note, timeline.palette(), wide=True)
     yield _section("Recolorings", "Vertices that had to change their color.", timeline.recolorings())
     yield _section("Graph size", "After deletions and expiry.", timeline.graph_size())
 
 
-def _coloring(digest: Digest) -> Iterator[str]:
-    sizes = charts.class_sizes(digest.class_sizes) if digest.class_sizes else "<p>The graph is empty.</p>"
+def _coloring(data: ReportData) -> Iterator[str]:
+    sizes = charts.class_sizes(data.class_sizes) if data.class_sizes else "<p>The graph is empty.</p>"
     yield _section("Class sizes", "The vertices of each color after the last batch.", sizes)
-    recolored = _table(["vertex", "recolorings"], digest.most_recolored) if digest.most_recolored else "<p>None.</p>"
+    recolored = _table(["vertex", "recolorings"], data.most_recolored) if data.most_recolored else "<p>None.</p>"
     yield _section("Most recolored vertices", "Over all the batches shown.", recolored)
-    partitions = digest.record.partitions
+    partitions = data.record.partitions
     if not partitions:
         yield _section("Partitions", "The graph is in one partition, so every vertex is interior (R1).", "", wide=True)
         return
-    keys = list(dict.fromkeys(key for figures in partitions for key in figures))
+    keys = list(dict.fromkeys(key for stats in partitions for key in stats))
     table = _table(
         ["partition", *(key.upper() if key in charts.REGIONS else key.replace("_", " ") for key in keys)],
-        ([number, *(figures.get(key, 0) for key in keys)] for number, figures in enumerate(partitions)),
+        ([number, *(stats.get(key, 0) for key in keys)] for number, stats in enumerate(partitions)),
     )
     yield _section("Partitions", "Their regions at the newest snapshot.", charts.regions(partitions) + table, wide=True)
 
@@ -114,5 +114,5 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[str | int]]) -> str:
 
 
 def _text(text: str) -> str:
-    """Every string that comes from the user passes through here."""
+    """Escapes and shortens text for the page. Every string that comes from the user passes through here."""
     return html.escape(printable(text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "…"))

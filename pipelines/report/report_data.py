@@ -17,18 +17,18 @@ _MOST_RECOLORED = 12
 
 
 @dataclass(frozen=True)
-class Digest:
+class ReportData:
     record: RunRecord
     batches: dict[str, Counts]  # by column; times are microseconds
     class_sizes: dict[int, int]  # by color, after the last batch
     most_recolored: list[tuple[str, int]]
 
 
-def read_digest(changelog: Changelog, first: int = 0) -> Digest:
-    """Of the batches from `first` on. The earlier ones may have expired, so a snapshot stands in for their colors."""
+def read_report_data(changelog: Changelog, first: int = 0) -> ReportData:
+    """Gathers the batches from `first` on. Earlier ones may have expired, so a snapshot gives their colors."""
     record = changelog.record()
     assert record
-    classes, recolored = _Tally(), _Tally()
+    classes, recolored = _KeySums(), _KeySums()
     batches, uncounted = [BATCHES.empty_table()], 0
     if first and (snapshot := changelog.snapshot()):
         uncounted = snapshot[0] + 1
@@ -40,7 +40,7 @@ def read_digest(changelog: Changelog, first: int = 0) -> Digest:
         classes.add(counted["old_color"], -1)
         recolored.add(shown["vertex"].filter(pc.and_(shown["old_color"].is_valid(), shown["new_color"].is_valid())), 1)
     table = pa.concat_tables(batches)
-    return Digest(
+    return ReportData(
         record,
         {name: table[name].cast(pa.int64()).to_numpy() for name in BATCHES.names},
         dict(sorted(classes.highest())),
@@ -48,7 +48,7 @@ def read_digest(changelog: Changelog, first: int = 0) -> Digest:
     )
 
 
-class _Tally:
+class _KeySums:
     """Sums by key, in memory that follows the number of keys."""
 
     def __init__(self) -> None:
@@ -62,13 +62,13 @@ class _Tally:
         if self._unmerged > max(self._parts[0].num_rows, 10_000):
             self._merge()
 
-    def highest(self, most: int | None = None) -> list[tuple[Any, int]]:
+    def highest(self, maximum: int | None = None) -> list[tuple[Any, int]]:
         """Keys with their sums, the highest first. Sums of 0 are left out."""
         if not self._parts:
             return []
         sums = self._merge()
         order = [("count", "descending"), ("key", "ascending")]
-        rows = sums.take(pc.select_k_unstable(sums, most or sums.num_rows, order)) if sums.num_rows else sums
+        rows = sums.take(pc.select_k_unstable(sums, maximum or sums.num_rows, order)) if sums.num_rows else sums
         return [(row["key"], row["count"]) for row in rows.to_pylist() if row["count"]]
 
     def _merge(self) -> pa.Table:

@@ -13,7 +13,7 @@ from contextlib import contextmanager, nullcontext
 from gpu_worker.commands import exit_status
 from pipelines.run.settings import RunSettings
 from schemas.flags import parse_known_settings
-from schemas.terminal import LOGGER, printable
+from schemas.terminal import LOGGER, showing
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -28,33 +28,14 @@ def _run(settings: RunSettings, beam_arguments: Sequence[str]) -> int:
     with _lasting_objects():
         from pipelines.run.job import run_job
 
-    with _showing_libraries() if settings.verbose else nullcontext():
+    # --verbose leaves out the libraries' debugging, in which Kafka's client would print a password.
+    with showing(logging.root, "%(levelname)s %(name)s: %(message)s") if settings.verbose else nullcontext():
         return run_job(settings, beam_arguments, began)
 
 
 @contextmanager
-def _showing_libraries() -> Iterator[None]:
-    """Prints what the libraries log, but not their debugging, in which Kafka's client would print a password."""
-    root, handler = logging.getLogger(), logging.StreamHandler()
-    handler.setFormatter(_PrintableFormatter("%(levelname)s %(name)s: %(message)s"))
-    level = root.level
-    root.addHandler(handler)
-    root.setLevel(logging.INFO)
-    try:
-        yield
-    finally:
-        root.removeHandler(handler)
-        root.setLevel(level)
-
-
-class _PrintableFormatter(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        return "\n".join(map(printable, super().format(record).split("\n")))
-
-
-@contextmanager
 def _lasting_objects() -> Iterator[None]:
-    """Importing Beam makes no garbage, yet the collector would spend a third of a second searching its objects."""
+    """Pauses the garbage collector, which would spend a third of a second on the objects of Beam's import."""
     is_first = "apache_beam" not in sys.modules
     gc.disable()
     try:

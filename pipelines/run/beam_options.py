@@ -1,7 +1,6 @@
-"""The arguments that are not ours go to Beam, but only those that it knows: it would drop a typo in silence."""
+"""Parses the arguments that go to Beam, and refuses those that it does not know: it would drop a typo in silence."""
 
 import argparse
-import difflib
 import re
 from collections.abc import Sequence
 from typing import NoReturn
@@ -11,7 +10,7 @@ from apache_beam.options.pipeline_options import DirectOptions, PipelineOptions,
 
 from operators.beam.path_validator import short_name
 from schemas.errors import InputError
-from schemas.flags import refuse_unknown
+from schemas.flags import closest_name, refuse_unknown
 from schemas.terminal import LOGGER
 
 _EMBEDDED_RUNNERS = ("direct", "switchingdirect", "bundlebaseddirect", "testdirect", "fnapi")
@@ -46,7 +45,7 @@ def beam_options(arguments: Sequence[str], own_flags: Sequence[str]) -> Pipeline
 
 
 def is_embedded(options: PipelineOptions) -> bool:
-    """Beam's own DirectRunner would download a job server, so that name means the runner in this process."""
+    """Whether the job runs in this process. DirectRunner means that too: Beam's own would download a job server."""
     return short_name(options.view_as(StandardOptions).runner or "direct") in _EMBEDDED_RUNNERS
 
 
@@ -75,6 +74,6 @@ def _refuse_half_a_cluster(options: PipelineOptions) -> None:
 def _refuse_unknown_runner(runner: str | None) -> None:
     known = {short_name(path): path.rpartition(".")[2] for path in StandardOptions.ALL_KNOWN_RUNNERS}
     if runner and "." not in runner and short_name(runner) not in (*known, *_EMBEDDED_RUNNERS):
-        closest = difflib.get_close_matches(short_name(runner), known, n=1)
-        hint = f"did you mean {known[closest[0]]}?" if closest else "try DirectRunner, PrismRunner or FlinkRunner"
+        closest = closest_name(short_name(runner), list(known))
+        hint = f"did you mean {known[closest]}?" if closest else "try DirectRunner, PrismRunner or FlinkRunner"
         raise InputError(f"unknown runner {runner!r}; {hint}")

@@ -6,12 +6,12 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 
-from operators.batching.batcher import TICKS_A_WAIT
+from operators.batching.batcher import TICKS_PER_WAIT
 from operators.batching.groups import BatchGroup
 from operators.commit import resume
 from operators.commit.colorer import Colorer
 from operators.commit.file_store import S3Options
-from operators.commit.job_spec import Launch
+from operators.commit.job_spec import JobSpec
 from operators.decode.logs import find_files
 from operators.decode.logs.content import FileContent
 from operators.files.locations import absolute, locate
@@ -22,7 +22,7 @@ from pipelines.run.runners import Runner
 from pipelines.run.settings import RunSettings
 from schemas.errors import InputError
 from schemas.settings import is_remote
-from schemas.stored.run_record import InputFiles, InputTopic, Leg
+from schemas.stored.run_record import InputFiles, InputSegment, InputTopic
 from schemas.terminal import LOGGER
 
 _TICKS = (0.002, 0.25)  # seconds: the shortest, and the longest, which is also how soon Ctrl-C is seen
@@ -32,35 +32,35 @@ _TICKS = (0.002, 0.25)  # seconds: the shortest, and the longest, which is also 
 class Plan:
     """One pipeline to run."""
 
-    launch: Launch
+    job: JobSpec
     run: Callable[[], None]
 
 
-def plans(settings: RunSettings, launch: Launch, runner: Runner) -> Iterator[Plan]:
-    """Each is made once the one before it has run: an unfinished log comes before the new ones."""
+def plans(settings: RunSettings, job: JobSpec, runner: Runner) -> Iterator[Plan]:
+    """The pipelines to run, each made once the one before it has run: an unfinished log comes before new ones."""
     if is_kafka(settings.input[0]):
-        yield _topic_plan(settings, launch, runner)
+        yield _topic_plan(settings, job, runner)
         return
     files = [FileContent(file) for file in find_files(settings.input)]
-    plan = _files_plan(settings, launch, runner, files) or _upkeep_plan(settings, launch)
+    plan = _files_plan(settings, job, runner, files) or _upkeep_plan(settings, job)
     while plan:
         yield plan
-        plan = _files_plan(settings, new_job(settings, False, launch.s3_options), runner, files)
+        plan = _files_plan(settings, new_job(settings, False, job.s3_options), runner, files)
 
 
-def new_job(settings: RunSettings, overwrite: bool, s3_options: S3Options) -> Launch:
+def new_job(settings: RunSettings, overwrite: bool, s3_options: S3Options) -> JobSpec:
     sink, state_dir = locate(settings.output, settings.state_dir, settings.kafka.kafka_config, settings.retain)
-    launch = Launch.on(state_dir, sink, settings.graph, settings.coloring, overwrite, s3_options)
-    resume.refuse_other_meaning(launch.start, settings.graph, settings.log)
-    return launch
+    job = JobSpec.on(state_dir, sink, settings.graph, settings.coloring, overwrite, s3_options)
+    resume.refuse_other_meaning(job.start, settings.graph, settings.log)
+    return job
 
 
-def _leg(settings: RunSettings, read: InputFiles | InputTopic) -> Leg:
-    return Leg(0, read, settings.log, settings.batching, settings.coloring.algorithm)
+def _segment(settings: RunSettings, read: InputFiles | InputTopic) -> InputSegment:
+    return InputSegment(0, read, settings.log, settings.batching, settings.coloring.algorithm)
 
 
-def _files_plan(settings: RunSettings, launch: Launch, runner: Runner, given: Sequence[FileContent]) -> Plan | None:
-    new = new_rows(launch.start, given, settings.log, settings.on_repeat)
+def _files_plan(settings: RunSettings, job: JobSpec, runner: Runner, given: Sequence[FileContent]) -> Plan | None:
+    new = new_rows(job.start, given, settings.log, settings.on_repeat)
     if not new.files:
         return None
     contents = {content.file.name: content for content in given}
@@ -72,52 +72,52 @@ def _files_plan(settings: RunSettings, launch: Launch, runner: Runner, given: Se
         files = new.unfinished.files
     else:
         files = tuple(contents[file.name].record(file.start) for file in new.files)
-        warn_of_stray_times(log.latest(LATEST_EVENTS), launch.start)
-    launch = launch.with_leg(_leg(settings, InputFiles(files, new.first_row, log.events, log.rejected)))
-    _tell_of_resuming(launch)
-    return Plan(launch, partial(runner.color_log, launch, log))
+        warn_of_stray_times(log.latest(LATEST_EVENTS), job.start)
+    job = job.with_segment(_segment(settings, InputFiles(files, new.first_row, log.events, log.rejected)))
+    _tell_of_resuming(job)
+    return Plan(job, partial(runner.color_log, job, log))
 
 
-def _upkeep_plan(settings: RunSettings, launch: Launch) -> Plan | None:
-    """With nothing new to read, the changelog may still have to be refilled, or have old batches removed."""
-    with closing(launch.sink) as sink:
-        if not settings.retain and sink.holds(launch.start.batches, launch.start.dead_letters):
+def _upkeep_plan(settings: RunSettings, job: JobSpec) -> Plan | None:
+    """The plan, if any, for when nothing is new: the changelog may have to be refilled, or old batches removed."""
+    with closing(job.sink) as sink:
+        if not settings.retain and sink.holds(job.start.batches, job.start.dead_letters):
             return None
 
     def open_and_finish() -> None:
-        with closing(Colorer(launch)) as colorer:
-            colorer.take(BatchGroup(colorer.position, colorer.position, last=True, complete=launch.start.finished))
+        with closing(Colorer(job)) as colorer:
+            colorer.take(BatchGroup(colorer.position, colorer.position, last=True, complete=job.start.finished))
 
-    return Plan(launch, open_and_finish)
+    return Plan(job, open_and_finish)
 
 
 def _hash(contents: Sequence[FileContent]) -> None:
-    """Gets ahead with what is asked for later, when any error comes again. Remote clients may not be thread safe."""
+    """Hashes local files ahead of their use, when any error comes again. Remote clients may not be thread safe."""
     with suppress(InputError, OSError):
         for content in contents:
             if not is_remote(content.file.name):
                 content.record(0)
 
 
-def _topic_plan(settings: RunSettings, launch: Launch, runner: Runner) -> Plan:
+def _topic_plan(settings: RunSettings, job: JobSpec, runner: Runner) -> Plan:
     from operators.kafka.source import KafkaSource
 
     config = settings.kafka.kafka_config
     address = KafkaAddress.parse(settings.input[0], config and absolute(config))
-    if launch.sink.name == str(address):
+    if job.sink.name == str(address):
         raise InputError("--input and --output are the same topic")
     max_skew = settings.kafka.max_skew(settings.graph.edge_ttl)
-    source = KafkaSource(address, settings.log, settings.kafka.stop_at_end, launch.sink.name, max_skew)
+    source = KafkaSource(address, settings.log, settings.kafka.stop_at_end, job.sink.name, max_skew)
     try:
-        launch = launch.with_leg(_leg(settings, source.identify()), source)
-        lanes = source.lanes(launch.start.position)
+        job = job.with_segment(_segment(settings, source.identify()), source)
+        splits = source.splits(job.start.position)
     finally:
         source.close()
-    _tell_of_resuming(launch)
-    tick = min(max(settings.batching.max_wait / TICKS_A_WAIT / 1e6, _TICKS[0]), _TICKS[1])
-    return Plan(launch, partial(runner.color_topic, launch, source, lanes, tick, not settings.kafka.stop_at_end))
+    _tell_of_resuming(job)
+    tick = min(max(settings.batching.max_wait / TICKS_PER_WAIT / 1e6, _TICKS[0]), _TICKS[1])
+    return Plan(job, partial(runner.color_topic, job, source, splits, tick, not settings.kafka.stop_at_end))
 
 
-def _tell_of_resuming(launch: Launch) -> None:
-    if launch.start.batches:
-        LOGGER.info("Going on from batch %s of the state in %s", f"{launch.start.batches:,}", launch.state_dir)
+def _tell_of_resuming(job: JobSpec) -> None:
+    if job.start.batches:
+        LOGGER.info("Going on from batch %s of the state in %s", f"{job.start.batches:,}", job.state_dir)

@@ -24,18 +24,18 @@ def run_job(settings: RunSettings, beam_arguments: Sequence[str], began: float) 
     options = beam_options(beam_arguments, flag_names(RunSettings))
     check_settings(settings.coloring)
 
-    launch = new_job(settings, settings.overwrite, s3_options_in(options.get_all_options()))
+    job = new_job(settings, settings.overwrite, s3_options_in(options.get_all_options()))
     stop = Stop()
-    with serving_metrics(settings, launch) as follow, open_runner(settings, options, launch, stop) as runner:
-        for plan in plans(settings, launch, runner):
-            follow(plan.launch)
-            with stop.on_signals(), stopped_by(stop), suppress(StoppedError), progress_bar(plan.launch, settings.quiet):
+    with serving_metrics(settings, job) as follow, open_runner(settings, options, job, stop) as runner:
+        for plan in plans(settings, job, runner):
+            follow(plan.job)
+            with stop.on_signals(), stopped_by(stop), suppress(StoppedError), progress_bar(plan.job, settings.quiet):
                 plan.run()
             if stop.is_set():
                 break
 
-    end = launch.journal().peek() or launch.start
-    summary = summarize(launch.start, end, time.perf_counter() - began, settings.output)
+    end = job.journal().peek() or job.start
+    summary = summarize(job.start, end, time.perf_counter() - began, settings.output)
     print(json.dumps(summary, indent=2) if settings.json else as_text(summary))
     # Stopping is how a live run ends, but a log that is stopped has not been done.
     return 0 if end.finished or is_kafka(settings.input[0]) else stop.exit_status

@@ -8,10 +8,10 @@ from contextlib import contextmanager, suppress
 from gpu_worker.metrics import Sample, graph_samples, partition_samples, serving
 from operators.commit.colorer import STAGES
 from operators.commit.file_store import FileStore
-from operators.commit.job_spec import Launch, committed
+from operators.commit.job_spec import JobSpec, committed
 from operators.kafka.address import KafkaAddress, is_kafka
 from pipelines.run.settings import RunSettings
-from schemas.batching import Cursor, Position
+from schemas.batching import Offset, Offsets
 from schemas.errors import ChromastreamError
 from schemas.stored.state import StateFile
 
@@ -27,9 +27,9 @@ _STALE_SECONDS = 30.0
 
 
 @contextmanager
-def serving_metrics(settings: RunSettings, launch: Launch) -> Iterator[Callable[[Launch], None]]:
-    """Gives the function to tell of each launch. Counts are those of the whole changelog, so a restart resets none."""
-    metrics = _RunMetrics(launch)
+def serving_metrics(settings: RunSettings, job: JobSpec) -> Iterator[Callable[[JobSpec], None]]:
+    """Serves the metrics, and gives the function to call with each job. Counts are of the whole changelog."""
+    metrics = _RunMetrics(job)
     with serving(settings.metrics, "chromastream", metrics.samples):
         if settings.metrics.metrics_port and is_kafka(settings.input[0]):
             metrics.topic = _TopicEnds(KafkaAddress.parse(settings.input[0], settings.kafka.kafka_config))
@@ -41,15 +41,15 @@ def serving_metrics(settings: RunSettings, launch: Launch) -> Iterator[Callable[
 
 
 class _RunMetrics:
-    def __init__(self, launch: Launch) -> None:
+    def __init__(self, job: JobSpec) -> None:
         self.topic: _TopicEnds | None = None
-        self._launch = launch
-        self._progress = launch.start
+        self._job = job
+        self._progress = job.start
         self._journal_bytes = 0
         self._last_batch = time.time()
 
-    def follow(self, launch: Launch) -> None:
-        self._launch = launch
+    def follow(self, job: JobSpec) -> None:
+        self._job = job
 
     def samples(self) -> Iterator[Sample]:
         with suppress(ChromastreamError, OSError):  # if it matters, the pipeline says so, and the age grows
@@ -62,7 +62,7 @@ class _RunMetrics:
         for stage in STAGES:
             seconds = progress.seconds.get(stage, 0)
             yield Sample(
-                "stage_seconds_total", "Time that this attempt has spent in the stage.", seconds, {"stage": stage}
+                "stage_seconds_total", "Time spent in the stage since the state was opened.", seconds, {"stage": stage}
             )
         yield Sample("journal_bytes", "The size of the journal and its snapshot.", self._journal_bytes)
         age = max(time.time() - self._last_batch, 0)
@@ -73,7 +73,7 @@ class _RunMetrics:
             yield from self.topic.samples(progress.position)
 
     def _look(self) -> None:
-        progress, store = committed(self._launch), FileStore(self._launch.state_dir, self._launch.s3_options)
+        progress, store = committed(self._job), FileStore(self._job.state_dir, self._job.s3_options)
         files = [file for file in store.files() if StateFile.named(file.base_name)]
         self._journal_bytes = sum(file.size for file in files)
         if progress.batches != self._progress.batches:
@@ -82,7 +82,7 @@ class _RunMetrics:
 
 
 class _TopicEnds:
-    """Asks from a thread of its own, so that an absent broker holds up no scrape."""
+    """Polls the input topic's end offsets from a thread of its own, so that an absent broker holds up no scrape."""
 
     def __init__(self, address: KafkaAddress) -> None:
         self._ranges: dict[int, tuple[int, int]] = {}
@@ -90,11 +90,11 @@ class _TopicEnds:
         self._closing = threading.Event()
         threading.Thread(target=self._keep_asking, args=(address,), daemon=True).start()
 
-    def samples(self, position: Position) -> Iterator[Sample]:
+    def samples(self, position: Offsets) -> Iterator[Sample]:
         is_up = time.monotonic() - self._heard < _STALE_SECONDS
         yield Sample("input_up", "1 if the input topic's brokers have answered lately, or else 0.", is_up)
         for partition, (first, end) in self._ranges.items():
-            lag = max(end - position.get(partition, Cursor(first)).offset, 0)
+            lag = max(end - position.get(partition, Offset(first)).record, 0)
             yield Sample("consumer_lag_records", "Offsets not yet in the journal.", lag, {"topic_partition": partition})
 
     def close(self) -> None:
@@ -105,7 +105,7 @@ class _TopicEnds:
 
         with suppress(ChromastreamError), Cluster(address, wait=True) as cluster:  # the pipeline meets the same error
             while not self._closing.is_set():
-                cluster.attempt(lambda: cluster.topic(address.topic, fresh=True))
+                cluster.try_once(lambda: cluster.topic(address.topic, fresh=True))
                 firsts, ends = cluster.first_offsets(address.topic), cluster.end_offsets(address.topic)
                 self._ranges = {partition: (firsts.get(partition, 0), end) for partition, end in ends.items()}
                 self._heard = time.monotonic()

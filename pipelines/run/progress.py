@@ -8,9 +8,9 @@ from contextlib import contextmanager, suppress
 from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
-from operators.commit.job_spec import Launch, committed
-from operators.files.log_source import EVENT_LANE
-from schemas.batching import Cursor
+from operators.commit.job_spec import JobSpec, committed
+from operators.files.log_source import EVENT_SPLIT
+from schemas.batching import next_record
 from schemas.errors import ChromastreamError
 from schemas.stored.run_record import InputFiles
 from schemas.terminal import LOGGER
@@ -19,19 +19,19 @@ _REFRESH_SECONDS = 0.25
 
 
 @contextmanager
-def progress_bar(launch: Launch, quiet: bool) -> Iterator[None]:
+def progress_bar(job: JobSpec, quiet: bool) -> Iterator[None]:
     if quiet or not sys.stderr.isatty():
         yield
         return
-    read = launch.leg.input
+    read = job.segment.input
     total = read.events if isinstance(read, InputFiles) else None
-    done = launch.start.position.get(EVENT_LANE, Cursor(0)).offset if total else 0
+    done = next_record(job.start.position, EVENT_SPLIT) if total else 0
     ended = threading.Event()
     with (
         tqdm(total=total, initial=done, unit=" events", unit_scale=True, leave=False, dynamic_ncols=True) as bar,
         logging_redirect_tqdm([LOGGER]),
     ):
-        follower = threading.Thread(target=_follow, args=(launch, bar, ended), daemon=True)
+        follower = threading.Thread(target=_follow, args=(job, bar, ended), daemon=True)
         follower.start()
         try:
             yield
@@ -40,11 +40,11 @@ def progress_bar(launch: Launch, quiet: bool) -> Iterator[None]:
             follower.join()
 
 
-def _follow(launch: Launch, bar: tqdm, ended: threading.Event) -> None:
-    events = launch.start.counts["events"]
+def _follow(job: JobSpec, bar: tqdm, ended: threading.Event) -> None:
+    events = job.start.counts["events"]
     while not ended.wait(_REFRESH_SECONDS):
         with suppress(ChromastreamError, OSError):  # if it matters, the pipeline says so
-            counts = committed(launch).counts
+            counts = committed(job).counts
             bar.update(counts["events"] - events)
             events = counts["events"]
             bar.set_postfix_str(f"{counts['edges']:,} edges, palette {counts['palette']:,}")

@@ -7,10 +7,10 @@ from typing import Any, Protocol
 
 from apache_beam.options.pipeline_options import PipelineOptions, StandardOptions
 
-from operators.beam.control_directory import open_mailbox
+from operators.beam.control_directory import open_control_directory
 from operators.beam.embedded import EmbeddedRunner
-from operators.beam.path_validator import Reach
-from operators.commit.job_spec import Launch
+from operators.beam.path_validator import PathValidator
+from operators.commit.job_spec import JobSpec
 from operators.decode.logs import LogFile
 from pipelines.run.beam_options import is_embedded
 from pipelines.run.settings import RunSettings
@@ -22,21 +22,21 @@ class Runner(Protocol):
     def read_log(self, files: Sequence[LogFile], log: LogSettings, batching: BatchSettings, first_row: int, /) -> Any:
         """Reads and checks every row. The result has `events`, `rejected` and `latest`, and is for `color_log`."""
 
-    def color_log(self, launch: Launch, log: Any, /) -> None: ...
+    def color_log(self, job: JobSpec, log: Any, /) -> None: ...
 
-    def color_topic(self, launch: Launch, source: Any, lanes: Sequence[int], tick: float, follow: bool, /) -> None: ...
+    def color_topic(self, job: JobSpec, source: Any, splits: Sequence[int], tick: float, follow: bool, /) -> None: ...
 
 
 @contextmanager
 def open_runner(
-    settings: RunSettings, options: PipelineOptions, launch: Launch, stop: threading.Event
+    settings: RunSettings, options: PipelineOptions, job: JobSpec, stop: threading.Event
 ) -> Iterator[Runner]:
     if is_embedded(options):
         yield EmbeddedRunner(options, stop)
         return
     from operators.beam.portable.runner import PortableRunner
 
-    reach = Reach.of(options, options.view_as(StandardOptions).runner, settings.cluster)
-    reach.check_launch(launch, settings.kafka.kafka_config)
-    with open_mailbox(launch.state_dir, launch.number, options) as mailbox:
-        yield PortableRunner(options, reach, mailbox, stop)
+    validator = PathValidator.of(options, options.view_as(StandardOptions).runner, settings.cluster)
+    validator.check_job(job, settings.kafka.kafka_config)
+    with open_control_directory(job.state_dir, job.number, options) as control:
+        yield PortableRunner(options, validator, control, stop)

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM."""
+"""Turns Ctrl-C and SIGTERM into a request to stop."""
 
 import os
 import signal
@@ -10,7 +10,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class Stop(threading.Event):
-    """Set by the first signal. A second one ends the process at once, which loses nothing, as no crash does."""
+    """An event that the first signal sets. A second one ends the process at once, which loses nothing."""
 
     exit_status = 0
 

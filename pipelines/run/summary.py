@@ -7,7 +7,7 @@ from schemas.terminal import printable
 
 
 def summarize(start: Progress, end: Progress, seconds: float, output: str) -> dict[str, Any]:
-    """The counts are those of the whole changelog. `this_run` is what this command added to it."""
+    """The summary as a dict. Its counts are of the whole changelog; `this_run` is what this command added."""
     counts = end.counts
     new_events = counts["events"] - start.counts["events"]
     return {
@@ -72,7 +72,7 @@ def _partition_table(partitions: list[dict[str, int]]) -> list[str]:
     if not partitions:
         return []
     rows = [["partition", *partitions[0]]]
-    rows += [[str(number), *(f"{value:,}" for value in figures.values())] for number, figures in enumerate(partitions)]
+    rows += [[str(number), *(f"{value:,}" for value in stats.values())] for number, stats in enumerate(partitions)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["", *("  " + "  ".join(map(str.rjust, row, widths)) for row in rows)]
 

@@ -18,7 +18,7 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|\A\s|\s\Z')
 
 
 def table_lines(tables: Iterable[pa.Table], schema: pa.Schema) -> Iterator[str]:
-    """Aligned columns. Their widths grow with the rows, which may come without end."""
+    """The rows in aligned columns, whose widths grow with the rows, as those may come without end."""
     widths = [len(name) for name in schema.names]
     headed = False
 
@@ -53,7 +53,7 @@ def csv_lines(tables: Iterable[pa.Table], schema: pa.Schema, *, on_terminal: boo
 
 
 def json_lines(tables: Iterable[pa.Table], schema: pa.Schema) -> Iterator[str]:
-    """Every id exactly. Characters that a terminal would act on are JSON escapes."""
+    """The rows as JSON Lines, with exact ids. Characters that a terminal would act on are JSON escapes."""
     encode = json.JSONEncoder(ensure_ascii=False).encode
     form = "{" + ", ".join(f'"{name}": %s' for name in schema.names) + "}\n"
 

@@ -34,7 +34,7 @@ class VerifySettings:
 
 
 def _avoid_slow_sort() -> None:
-    """On AMD's Zen 4, NumPy's AVX-512 sort takes five times as long as its AVX2 one. It chooses when it is imported."""
+    """Turns off NumPy's AVX-512 sort on AMD's Zen 4, where it takes five times as long as the AVX2 one."""
     with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as processors:
         if "numpy" not in sys.modules and re.search(r"AuthenticAMD\s+cpu family\s+: 25\b", processors.read(200)):
             os.environ.setdefault("NPY_DISABLE_CPU_FEATURES", "X86_V4 AVX512_ICL AVX512_SPR")

@@ -14,7 +14,7 @@ Result = TypeVar("Result")
 
 
 class Intervals(NamedTuple):
-    """Each `owner` is there after the batches from `start` up to, but not including, `end`."""
+    """Intervals of batches: each `owner` is there after those from `start` up to, but not including, `end`."""
 
     owner: Array
     start: Array
@@ -60,10 +60,10 @@ def stable_order(keys: Array) -> Array:
     return order
 
 
-def deal(pile_of_row: Array, piles: int) -> list[Array]:
-    """The rows of each of up to 256 piles, in order."""
-    order = np.argsort(pile_of_row.astype(np.uint8), kind="stable").astype(np.int32)
-    return np.split(order, np.cumsum(np.bincount(pile_of_row, minlength=piles))[:-1])
+def rows_by_bucket(bucket_of_row: Array, buckets: int) -> list[Array]:
+    """The rows of each of up to 256 buckets, in order."""
+    order = np.argsort(bucket_of_row.astype(np.uint8), kind="stable").astype(np.int32)
+    return np.split(order, np.cumsum(np.bincount(bucket_of_row, minlength=buckets))[:-1])
 
 
 def first_of_each(values: Array) -> Array:
@@ -74,7 +74,7 @@ def first_of_each(values: Array) -> Array:
 
 
 def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """NumPy and Arrow release the GIL, so threads do."""
+    """Maps `work` over the items on threads, which helps because NumPy and Arrow release the GIL."""
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
         return list(threads.map(work, items))
 

@@ -1,17 +1,17 @@
-"""What the deltas say: the color of every vertex after every batch."""
+"""Works out from the deltas the color of every vertex after every batch."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from pipelines.verify.arrays import Array, Intervals, first_of_each, in_parallel, stable_order, union
-from pipelines.verify.edges import Lives
+from pipelines.verify.edges import Lifetimes
 
 NO_COLOR = -1
 _BLOCK = 1 << 16  # edges whose working arrays stay in the cache
 
 
-class Clash(NamedTuple):
+class Conflict(NamedTuple):
     batch: int
     lower: int
     higher: int
@@ -52,28 +52,28 @@ class ColorHistory:
             palette[start:end] = color + 1
         return in_use.counts(self.batches), palette
 
-    def first_clash(self, lives: Lives) -> Clash | None:
+    def first_conflict(self, lifetimes: Lifetimes) -> Conflict | None:
         """The first time that the ends of an edge have one color."""
-        blocks = ([column[at : at + _BLOCK] for column in lives] for at in range(0, len(lives.lower), _BLOCK))
-        return min(filter(None, in_parallel(lambda block: self._first_clash(*block), blocks)), default=None)
+        blocks = ([column[at : at + _BLOCK] for column in lifetimes] for at in range(0, len(lifetimes.lower), _BLOCK))
+        return min(filter(None, in_parallel(lambda block: self._first_conflict(*block), blocks)), default=None)
 
-    def _first_clash(self, lower: Array, higher: Array, batch: Array, end: Array) -> Clash | None:
+    def _first_conflict(self, lower: Array, higher: Array, batch: Array, end: Array) -> Conflict | None:
         """Walks the rows of both ends of all the edges in step, through each edge's life."""
-        clashes = []
+        conflicts = []
         a, b = self._row_at(lower, batch), self._row_at(higher, batch)
         while len(a):
             color = self.color.take(a)
             same = np.flatnonzero((color == self.color.take(b)) & (color != NO_COLOR))
             if len(same):
                 at = same[batch[same].argmin()]
-                clashes.append(Clash(*map(int, (batch[at], self.vertex[a[at]], self.vertex[b[at]], color[at]))))
+                conflicts.append(Conflict(*map(int, (batch[at], self.vertex[a[at]], self.vertex[b[at]], color[at]))))
             a_until, b_until = self.until.take(a), self.until.take(b)
             batch = np.minimum(a_until, b_until)
             a += a_until == batch
             b += b_until == batch
             going_on = np.flatnonzero(batch < end)
             a, b, batch, end = (column.take(going_on) for column in (a, b, batch, end))
-        return min(clashes, default=None)
+        return min(conflicts, default=None)
 
     def _row_at(self, vertex: Array, batch: Array) -> Array:
         """A binary search among each vertex's own few rows, which np.searchsorted cannot be told to keep to."""

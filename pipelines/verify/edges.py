@@ -9,26 +9,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipelines.verify.arrays import Array, Intervals, deal, first_of_each, in_parallel, stable_order, union
+from pipelines.verify.arrays import Array, Intervals, first_of_each, in_parallel, rows_by_bucket, stable_order, union
 from schemas.events import Op
 from schemas.graph import GraphSettings
 
-_EVENTS_A_PILE = 1 << 16
+_EVENTS_PER_BUCKET = 1 << 16
 
 
-class Events(NamedTuple):
-    """The ends are numbers below some count of vertices."""
+class IdEvents(NamedTuple):
+    """Events whose ends are numbers below some count of vertices."""
 
     src: Array
     dst: Array
     op: Array
     time: Array
 
-    def renumbered(self, numbers: Array) -> "Events":
+    def renumbered(self, numbers: Array) -> "IdEvents":
         return self._replace(src=numbers.take(self.src), dst=numbers.take(self.dst))
 
 
-class Lives(NamedTuple):
+class Lifetimes(NamedTuple):
     """A row for each time that an edge was there: after the batches from `start` up to, but not including, `end`."""
 
     lower: Array
@@ -39,7 +39,7 @@ class Lives(NamedTuple):
     def of_vertices(self, vertices: int, batches: int) -> Intervals:
         """When each vertex has an edge. Of its edges that last through all the batches, only the first matters."""
         lasts, since = self.end == batches, np.full(vertices, batches, np.int32)
-        start, ended = np.where(lasts, self.start, np.int32(batches)), Lives(*(column[~lasts] for column in self))
+        start, ended = np.where(lasts, self.start, np.int32(batches)), Lifetimes(*(column[~lasts] for column in self))
         np.minimum.at(since, self.lower, start)
         np.minimum.at(since, self.higher, start)
         left = np.flatnonzero(since < batches).astype(np.int32)
@@ -48,23 +48,23 @@ class Lives(NamedTuple):
 
 
 class EdgeHistory(NamedTuple):
-    lives: Lives
+    lifetimes: Lifetimes
     ignored: Array  # by batch
-    standing: Events  # the inserts that make the graph as it is after the last batch
+    remaining: IdEvents  # the inserts that make the graph as it is after the last batch
 
 
-def edge_history(events: Events, sizes: Array, newest: Array, vertices: int, settings: GraphSettings) -> EdgeHistory:
-    """Batch i has `sizes[i]` events, and the event time `newest[i]`."""
-    # Edges do not affect each other, so they are dealt by their lower end into piles that fit the cache.
-    piles = min(len(events.op) // _EVENTS_A_PILE + 1, 255)
-    pile = np.minimum(events.src, events.dst) // (vertices // piles + 1)
-    pile[(events.op == Op.DELETE_VERTEX) | (events.src == events.dst)] = piles
-    timeline = _Timeline(events, sizes, newest, vertices, settings)
-    lives, standing = zip(*in_parallel(timeline.follow, deal(pile, piles + 1)[:piles]), strict=True)
+def edge_history(events: IdEvents, sizes: Array, newest: Array, vertices: int, settings: GraphSettings) -> EdgeHistory:
+    """Works out when each edge was there. Batch i has `sizes[i]` events, and the event time `newest[i]`."""
+    # Edges do not affect each other, so they are split by their lower end into buckets that fit the cache.
+    buckets = min(len(events.op) // _EVENTS_PER_BUCKET + 1, 255)
+    own = np.minimum(events.src, events.dst) // (vertices // buckets + 1)
+    own[(events.op == Op.DELETE_VERTEX) | (events.src == events.dst)] = buckets
+    sweep = _EdgeSweep(events, sizes, newest, vertices, settings)
+    lifetimes, remaining = zip(*in_parallel(sweep.follow, rows_by_bucket(own, buckets + 1)[:buckets]), strict=True)
     return EdgeHistory(
-        Lives(*map(np.concatenate, zip(*lives, strict=True))),
-        sizes - np.bincount(timeline.batch_of[:-1][timeline.changes[:-1]], minlength=len(sizes)),
-        Events(*map(np.concatenate, zip(*standing, strict=True))),
+        Lifetimes(*map(np.concatenate, zip(*lifetimes, strict=True))),
+        sizes - np.bincount(sweep.batch_of[:-1][sweep.changes[:-1]], minlength=len(sizes)),
+        IdEvents(*map(np.concatenate, zip(*remaining, strict=True))),
     )
 
 
@@ -86,8 +86,8 @@ class _Removals:
             death[asking] = np.minimum(death[asking], ticks)
 
 
-class _Timeline:
-    def __init__(self, events: Events, sizes: Array, newest: Array, vertices: int, settings: GraphSettings) -> None:
+class _EdgeSweep:
+    def __init__(self, events: IdEvents, sizes: Array, newest: Array, vertices: int, settings: GraphSettings) -> None:
         self._events = events
         self._newest = newest
         self._vertices = vertices
@@ -100,13 +100,13 @@ class _Timeline:
         self.batch_of = np.repeat(np.arange(len(sizes) + 1, dtype=np.int32), np.append(sizes, 1))
         self.changes = np.zeros(len(self.batch_of), bool)
 
-    def follow(self, rows: Array) -> tuple[Lives, Events]:
+    def follow(self, rows: Array) -> tuple[Lifetimes, IdEvents]:
         """Takes all the inserts and deletes of some edges, and marks in `changes` the events that change them."""
-        rows, pile, keys = self._by_arc(rows)
-        arcs, is_insert = np.cumsum(first_of_each(keys)), pile.op == Op.INSERT
+        rows, own, keys = self._by_arc(rows)
+        arcs, is_insert = np.cumsum(first_of_each(keys)), own.op == Op.INSERT
         deletes = _Removals(arcs[~is_insert], rows[~is_insert], len(arcs) + 1, self._never)
-        rows, keys, arcs, *columns = (column[is_insert] for column in (rows, keys, arcs, *pile))
-        inserts, born = Events(*columns), self.batch_of.take(rows)
+        rows, keys, arcs, *columns = (column[is_insert] for column in (rows, keys, arcs, *own))
+        inserts, born = IdEvents(*columns), self.batch_of.take(rows)
 
         death = np.full(len(rows), self._never)
         if (lifetime := self._settings.edge_ttl) is not None:
@@ -126,18 +126,18 @@ class _Timeline:
         is_first = first_of_each(keys[seen] >> 1)
         edge, start, end = union(Intervals(np.cumsum(is_first) - 1, born[seen], died[seen]))
         src, dst = (column[seen[is_first][edge]] for column in (inserts.src, inserts.dst))
-        lives = Lives(np.minimum(src, dst), np.maximum(src, dst), start.astype(np.int32), end.astype(np.int32))
+        lifetimes = Lifetimes(np.minimum(src, dst), np.maximum(src, dst), start.astype(np.int32), end.astype(np.int32))
 
         lasting = np.flatnonzero(death == self._never)
         firsts = np.flatnonzero(first_of_each(keys[lasting]))
         time = np.maximum.reduceat(inserts.time[lasting], firsts)
-        return lives, Events(*(column[lasting[firsts]] for column in inserts))._replace(time=time)
+        return lifetimes, IdEvents(*(column[lasting[firsts]] for column in inserts))._replace(time=time)
 
-    def _by_arc(self, rows: Array) -> tuple[Array, Events, Array]:
+    def _by_arc(self, rows: Array) -> tuple[Array, IdEvents, Array]:
         """The rows sorted by arc, their events, and their arcs' keys: the edge, and then a bit for the direction."""
-        pile = Events(*(column.take(rows) for column in self._events))
-        keys = (np.minimum(pile.src, pile.dst).astype(np.int64) * self._vertices + np.maximum(pile.src, pile.dst)) << 1
+        own = IdEvents(*(column.take(rows) for column in self._events))
+        keys = (np.minimum(own.src, own.dst).astype(np.int64) * self._vertices + np.maximum(own.src, own.dst)) << 1
         if self._settings.directed:
-            keys |= pile.src > pile.dst
+            keys |= own.src > own.dst
         order = stable_order(keys)
-        return rows[order].astype(np.int64), Events(*(column[order] for column in pile)), keys[order]
+        return rows[order].astype(np.int64), IdEvents(*(column[order] for column in own)), keys[order]

@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from operators.commit.reader import Changelog
 from pipelines.verify.checker import Checker
-from pipelines.verify.faults import Fault
 from pipelines.verify.names import number
-from pipelines.verify.reading.walk import Span, Walk
+from pipelines.verify.reading.walk import BatchSpan, Walk
+from pipelines.verify.violations import Violation
 from schemas.stored.directory import rows_between
 from schemas.stored.manifest import Removed
 
@@ -38,7 +38,7 @@ def verify(
     unfinished: bool,
     report: Callable[[int], object],
 ) -> Totals:
-    """Raises the first Fault. `report` is told of each further number of events that have passed."""
+    """Checks a changelog, and raises the first Violation. `report` is told of each further number of events."""
     removed, snapshot = changelog.removed(), changelog.snapshot()  # first, since a run that goes on takes newer ones
     record = changelog.record()
     assert record
@@ -58,7 +58,7 @@ def verify(
             totals.last = span.batches.drop_columns("event_time")[-1:].to_pylist()[0]
             report(span.events.num_rows)
     if snapshot and snapshot[0] >= (end := removed.batches + totals.batches):
-        raise Fault(end, f"it is missing, yet there is a snapshot of batch {snapshot[0]}")
+        raise Violation(end, f"it is missing, yet there is a snapshot of batch {snapshot[0]}")
     totals.clique_batch = checker.clique_batch
     return totals
 
@@ -66,7 +66,7 @@ def verify(
 def _coloring_after(removed: Removed, changelog: Changelog, snapshot: tuple[int, pa.Table] | None) -> pa.Table:
     """The coloring that the removed batches left: the snapshot's, with the deltas since then undone."""
     if not snapshot or snapshot[0] + 1 < removed.batches:
-        raise Fault(removed.batches, "the batches before it have been removed, and no snapshot covers them")
+        raise Violation(removed.batches, "the batches before it have been removed, and no snapshot covers them")
     batch_id, coloring = snapshot
     undone = []
     for chunk in changelog.chunks(removed.batches):
@@ -80,25 +80,25 @@ def _coloring_after(removed: Removed, changelog: Changelog, snapshot: tuple[int,
     return first.filter(first["color"].is_valid())
 
 
-def _gathered(pieces: Iterator[Span], enough: Callable[[], int]) -> Iterator[Span]:
-    """Joins pieces into spans. What was gathered before a Fault comes first, as it may hold an earlier one."""
-    gathered: list[Span] = []
+def _gathered(pieces: Iterator[BatchSpan], enough: Callable[[], int]) -> Iterator[BatchSpan]:
+    """Joins pieces into spans. What was gathered before a Violation comes first, as it may hold an earlier one."""
+    gathered: list[BatchSpan] = []
 
-    def joined() -> Span:
-        span = Span(*(pa.concat_tables(tables) for tables in zip(*gathered, strict=True)))
+    def joined() -> BatchSpan:
+        span = BatchSpan(*(pa.concat_tables(tables) for tables in zip(*gathered, strict=True)))
         gathered.clear()
         return span
 
-    rows, fault = 0, None
+    rows, violation = 0, None
     try:
         for piece in pieces:
             gathered.append(piece)
             if (rows := rows + piece.events.num_rows + piece.deltas.num_rows) >= enough():
                 rows = 0
                 yield joined()
-    except Fault as error:
-        fault = error
+    except Violation as error:
+        violation = error
     if gathered:
         yield joined()
-    if fault:
-        raise fault
+    if violation:
+        raise violation

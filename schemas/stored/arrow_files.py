@@ -6,7 +6,7 @@ The last record batch is empty. Its custom metadata holds the CRC-32C of the who
 import pyarrow as pa
 
 from schemas.changelog import FORMAT, FORMAT_KEY
-from schemas.stored.buffers import Pieces, checksum, in_few_batches
+from schemas.stored.buffers import BufferList, checksum, in_few_batches
 from schemas.stored.errors import DamagedError, refuse_newer
 
 _KEY = b"chromastream.checksum"
@@ -14,19 +14,19 @@ _MARK = b"crc32c="
 _DIGITS = 8
 
 
-def encode_table(table: pa.Table, schema: pa.Schema) -> Pieces:
-    body = Pieces()
+def encode_table(table: pa.Table, schema: pa.Schema) -> BufferList:
+    body = BufferList()
     with pa.ipc.new_file(body, schema) as writer:
         writer.write_table(in_few_batches(table))
         count = len(body)
         writer.write_batch(pa.RecordBatch.from_pylist([], schema), custom_metadata={_KEY: _MARK + b"0" * _DIGITS})
     before, mark, after = b"".join(body[count:]).rpartition(_MARK)
     head, tail = [*body[:count], before + mark], after[_DIGITS:]
-    return Pieces([*head, b"%08x" % checksum([*head, tail]), tail])
+    return BufferList([*head, b"%08x" % checksum([*head, tail]), tail])
 
 
 def decode_table(data: bytes, schema: pa.Schema, place: object) -> pa.Table:
-    """A file that another program has written again has no checksum, and is only checked to be a valid table."""
+    """Reads and checks a table. A file that another program has rewritten has no checksum, and is only validated."""
     try:
         at = data.rfind(_MARK) + len(_MARK)
         checked = at >= len(_MARK) and data.rfind(_KEY) >= 0

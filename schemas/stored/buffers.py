@@ -6,31 +6,31 @@ from typing import Any
 import pyarrow as pa
 from crc32c import crc32c
 
-_FEWEST_ROWS_A_BATCH = 4096
+_MIN_ROWS_PER_BATCH = 4096
 
 
-class Pieces(list[Any]):
-    """Arrow's writers take it for a file."""
+class BufferList(list[Any]):
+    """A list of buffers that Arrow's writers can write to, as to a file."""
 
     closed = False
 
-    def write(self, piece: Any) -> None:
-        self.append(piece)
+    def write(self, buffer: Any) -> None:
+        self.append(buffer)
 
     @property
     def size(self) -> int:
         return sum(map(len, self))
 
 
-def checksum(pieces: Iterable[Any]) -> int:
-    """CRC-32C."""
+def checksum(buffers: Iterable[Any]) -> int:
+    """The CRC-32C of the buffers."""
     value = 0
-    for piece in pieces:
-        value = crc32c(piece, value)
+    for buffer in buffers:
+        value = crc32c(buffer, value)
     return value
 
 
 def in_few_batches(table: pa.Table) -> pa.Table:
-    """Each record batch costs some hundred bytes and a step for every reader, so small ones are joined."""
+    """The table with small record batches joined. Each costs some hundred bytes and a step for every reader."""
     chunks = max(column.num_chunks for column in table.columns)
-    return table.combine_chunks() if chunks > 1 + table.num_rows // _FEWEST_ROWS_A_BATCH else table
+    return table.combine_chunks() if chunks > 1 + table.num_rows // _MIN_ROWS_PER_BATCH else table

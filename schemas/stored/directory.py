@@ -1,6 +1,6 @@
 """The layout of a changelog directory, and its reader.
 
-A segment is the files of one name in `deltas/`, `ranges/` and `batches/`, named for its first batch. The newest segment
+A file set is the files of one name in `deltas/`, `ranges/` and `batches/`, named for its first batch. The newest one
 grows by being replaced, atomically and in that order, and only `--retain` removes one, the oldest first. So a reader
 needs no lock: whatever it finds in `batches/` is already in the other two.
 """
@@ -44,17 +44,17 @@ class ChangelogDirectory:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
-        self._last_read: tuple[int, int] | None = None  # a segment, and the end of its batches then
+        self._last_read: tuple[int, int] | None = None  # a file set, and the end of its batches then
 
     def record(self) -> RunRecord | None:
-        """None where no run has written."""
+        """The run's record, or None where no run has written."""
         try:
             return RunRecord.from_json((self.path / RECORD).read_bytes(), self.path / RECORD)
         except (FileNotFoundError, NotADirectoryError):
             return None
 
     def manifest(self) -> Manifest:
-        """The first release wrote none."""
+        """The manifest, or an empty one: the first release wrote none."""
         try:
             return Manifest.from_json((self.path / MANIFEST).read_bytes(), self.path / MANIFEST)
         except (FileNotFoundError, NotADirectoryError):
@@ -74,37 +74,37 @@ class ChangelogDirectory:
         return max(self.manifest().batches, after_snapshot, *self.numbers("deltas")[-1:], *self.numbers("batches")[-1:])
 
     def chunks(self, start: int = 0) -> Iterator[SourcedChunk]:
-        """The batches from `start` up to the newest, a segment at a time. To follow a run, call it again.
+        """The batches from `start` up to the newest, a file set at a time. To follow a run, call it again.
 
         Raises InputError rather than end before the last batch that the directory is known to have held.
         """
         manifest = self.manifest()
         self._refuse_removed(start, manifest.removed)
         if self._last_read and self._last_read[0] <= start <= self._last_read[1]:
-            segment, written = self._last_read[0], manifest.batches  # a follower is spared the listings
+            file_set, written = self._last_read[0], manifest.batches  # a follower is spared the listings
         else:
             if not (self.path / RECORD).exists():
                 return
-            written, segments = self.batches_written(), self.numbers("batches")
-            if not segments or segments[0] > start:
-                raise self._missing(start, segments[0] if segments else written)
-            segment = segments[bisect.bisect_right(segments, start) - 1]
+            written, file_sets = self.batches_written(), self.numbers("batches")
+            if not file_sets or file_sets[0] > start:
+                raise self._missing(start, file_sets[0] if file_sets else written)
+            file_set = file_sets[bisect.bisect_right(file_sets, start) - 1]
         while True:
             try:
-                end, chunk = self._segment(segment, start)
+                end, chunk = self._file_set(file_set, start)
             except DamagedError:
                 self._last_read = None
                 self._refuse_removed(start, removed := self.removed())
-                if segment >= removed.batches:
+                if file_set >= removed.batches:
                     raise
-                segment = removed.batches  # the segment was read to its end, and has been removed since
+                file_set = removed.batches  # the file set was read to its end, and has been removed since
                 continue
-            self._last_read = segment, end
+            self._last_read = file_set, end
             if chunk:
                 yield chunk
                 start = end
-            if end > segment and (self.path / file_name("batches", end)).exists():
-                segment = end
+            if end > file_set and (self.path / file_name("batches", end)).exists():
+                file_set = end
             elif end < written:
                 later = [number for number in self.numbers("batches") if number > end]
                 raise self._missing(end, later[0] if later else written)
@@ -122,14 +122,14 @@ class ChangelogDirectory:
         return None
 
     def dead_letters(self) -> Iterator[pa.Table]:
-        """Each file is named for the number of dead letters before it, so a missing one shows."""
+        """All dead letters. Each file is named for the number of those before it, so a missing one shows."""
         written, count = self.manifest().dead_letters, 0
         for number in self.numbers("rejected"):
             if number != count:
                 written = number
                 break
-            yield (letters := self.table("rejected", number))
-            count += letters.num_rows
+            yield (dead_letters := self.table("rejected", number))
+            count += dead_letters.num_rows
         if count < written:
             raise DamagedError(self.path, f"{file_name('rejected', count)} is missing, and with it dead letters")
 
@@ -147,19 +147,19 @@ class ChangelogDirectory:
         except FileNotFoundError as error:
             raise DamagedError(self.path, f"{file_name(folder, number)} is missing") from error
 
-    def _segment(self, segment: int, start: int) -> tuple[int, SourcedChunk | None]:
-        """Where the segment's batches end, and those of them from `start` on."""
-        batches = self.table("batches", segment)
-        end = segment + batches.num_rows
-        if not np.array_equal(batches["batch_id"].to_numpy(), np.arange(segment, end)):
-            raise DamagedError(self.path / file_name("batches", segment), "its batch ids are not consecutive")
+    def _file_set(self, file_set: int, start: int) -> tuple[int, SourcedChunk | None]:
+        """Where the file set's batches end, and those of them from `start` on."""
+        batches = self.table("batches", file_set)
+        end = file_set + batches.num_rows
+        if not np.array_equal(batches["batch_id"].to_numpy(), np.arange(file_set, end)):
+            raise DamagedError(self.path / file_name("batches", file_set), "its batch ids are not consecutive")
         if end <= start:
             return end, None
-        deltas = rows_between(self.table("deltas", segment), segment, end)
+        deltas = rows_between(self.table("deltas", file_set), file_set, end)
         if (batch_id := _first_without_its_deltas(batches, deltas)) is not None:
-            raise DamagedError(self.path / file_name("deltas", segment), f"it lacks deltas of batch {batch_id}")
-        has_ranges = (self.path / file_name("ranges", segment)).exists()
-        ranges = self.table("ranges", segment) if has_ranges else RANGES.empty_table()
+            raise DamagedError(self.path / file_name("deltas", file_set), f"it lacks deltas of batch {batch_id}")
+        has_ranges = (self.path / file_name("ranges", file_set)).exists()
+        ranges = self.table("ranges", file_set) if has_ranges else RANGES.empty_table()
         return end, SourcedChunk(*(rows_between(table, start, end) for table in (batches, deltas, ranges)))
 
     def _refuse_removed(self, start: int, removed: Removed) -> None:

@@ -1,6 +1,6 @@
-"""A parcel is a JSON header and some Arrow tables, under a version and checksums.
+"""The envelope: a container of a JSON header and some Arrow tables, under a version and checksums.
 
-State files are parcels, and so are the elements that pass between Beam's workers.
+State files are envelopes, and so are the elements that pass between Beam's workers.
 """
 
 import json
@@ -10,7 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from schemas.stored.buffers import Pieces, checksum, in_few_batches
+from schemas.stored.buffers import BufferList, checksum, in_few_batches
 from schemas.stored.errors import DamagedError, reading, refuse_newer
 
 FORMAT = 2  # in format 1, every state file held the run's record
@@ -20,19 +20,19 @@ _PREFIX = struct.Struct("<8sIQQIII")
 _ALIGNMENT = 8
 
 
-class TornError(DamagedError):
-    """What there is of the file is right, but it ends early."""
+class TruncatedError(DamagedError):
+    """A file is right as far as it goes, but ends early."""
 
 
-def pack(header: Any, tables: Sequence[pa.Table]) -> Pieces:
-    body = Pieces()
+def pack(header: Any, tables: Sequence[pa.Table]) -> BufferList:
+    body = BufferList()
     for table in tables:
         with pa.ipc.new_stream(body, table.schema) as writer:
             writer.write_table(in_few_batches(table))
     text = json.dumps(header, separators=(",", ":")).encode()
     text += b" " * (-len(text) % _ALIGNMENT)
     prefix = _PREFIX.pack(_MAGIC, FORMAT, len(text), body.size, checksum([text]), checksum(body), 0)[:-4]
-    return Pieces([prefix, struct.pack("<I", checksum([prefix])), text, *body])
+    return BufferList([prefix, struct.pack("<I", checksum([prefix])), text, *body])
 
 
 def unpack(data: bytes, place: object) -> tuple[Any, list[pa.Table]]:
@@ -55,11 +55,13 @@ def header_end(start: bytes, place: object) -> int:
 
 
 def unpack_header(start: bytes, size: int, place: object) -> Any:
-    """The header of a parcel of `size` bytes that begins with `start`."""
+    """The header of an envelope of `size` bytes that begins with `start`."""
     header_size, body_size, header_checksum, _ = _prefix(start, place)
     whole = _PREFIX.size + header_size + body_size
     if size != whole:
-        raise (TornError if size < whole else DamagedError)(place, f"it has {size:,} bytes, and should have {whole:,}")
+        raise (TruncatedError if size < whole else DamagedError)(
+            place, f"it has {size:,} bytes, and should have {whole:,}"
+        )
     text = start[_PREFIX.size : _PREFIX.size + header_size]
     if checksum([text]) != header_checksum:
         raise DamagedError(place, "the checksum of its header does not match")
@@ -71,7 +73,7 @@ def _prefix(start: bytes, place: object) -> tuple[int, int, int, int]:
     if not _MAGIC.startswith(start[: len(_MAGIC)]):
         raise DamagedError(place, "it does not begin as a state file does")
     if len(start) < _PREFIX.size:
-        raise TornError(place, f"it has only {len(start)} bytes")
+        raise TruncatedError(place, f"it has only {len(start)} bytes")
     _, version, header_size, body_size, header_checksum, body_checksum, own_checksum = _PREFIX.unpack_from(start)
     refuse_newer(place, version, FORMAT)
     if checksum([start[: _PREFIX.size - 4]]) != own_checksum:

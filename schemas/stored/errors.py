@@ -1,4 +1,4 @@
-"""The two reasons to refuse a stored file."""
+"""The errors for a stored file that is damaged, or of a newer format."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,20 +24,12 @@ class DamagedError(InputError):
 
 @contextmanager
 def reading(place: object, what: str) -> Iterator[None]:
-    """Content that makes no sense is damage too, whatever its checksum says."""
+    """Turns errors while parsing into a DamagedError: nonsense is damage, whatever its checksum says."""
     try:
         yield
     except InputError:
         raise
-    except (
-        ValueError,
-        LookupError,
-        TypeError,
-        RecursionError,
-        NotImplementedError,
-        OSError,
-        msgspec.DecodeError,
-    ) as error:
+    except (ValueError, LookupError, TypeError, RuntimeError, OSError, msgspec.DecodeError) as error:
         raise DamagedError(place, f"it is not {what}") from error
 
 

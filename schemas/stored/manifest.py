@@ -19,7 +19,7 @@ class Removed:
 
 @dataclass(frozen=True)
 class Manifest:
-    """The counts are lower bounds: they are brought up to date only when a new file begins, and at a snapshot."""
+    """What a directory has been given. The counts are lower bounds, updated at each new file and each snapshot."""
 
     batches: int = 0
     dead_letters: int = 0

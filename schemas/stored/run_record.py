@@ -40,17 +40,17 @@ class InputFiles(msgspec.Struct, frozen=True, tag="files"):
 
 
 class InputTopic(msgspec.Struct, frozen=True, tag="topic"):
-    """`id` is the broker's, so it changes when the topic is created again."""
+    """A topic that a run reads. `id` is the broker's, so it changes when the topic is created again."""
 
     name: str
     id: str
 
 
 @dataclass(frozen=True)
-class Leg:
-    """The batches from `first_batch` up to the next leg's. A leg begins when the input or an option changes.
+class InputSegment:
+    """A run of batches with one input and one set of options, from `first_batch` up to the next segment's.
 
-    Consecutive legs with equal inputs read one stream: each goes on where the one before it stopped.
+    Consecutive segments with equal inputs read one stream: each goes on where the one before it stopped.
     """
 
     first_batch: int
@@ -64,8 +64,8 @@ class Leg:
 class RunRecord:
     id: str  # random; it ties a changelog to its state
     graph: GraphSettings
-    segments: tuple[Leg, ...]
-    partitions: tuple[dict[str, int], ...] = ()  # the figures of each, as of the newest snapshot; none for just one
+    segments: tuple[InputSegment, ...]
+    partitions: tuple[dict[str, int], ...] = ()  # the stats of each, as of the newest snapshot; none for just one
 
     def to_json(self) -> bytes:
         body = msgspec.to_builtins(self)
@@ -73,7 +73,7 @@ class RunRecord:
         for segment in body["legs"]:
             # The first release's reader passes over a new key of a segment, but refuses one of an input or a file.
             if segment["input"] and segment["input"].pop("type") == "files":
-                segment["versions"] = [file.pop("version") for file in segment["input"]["files"]]
+                segment["versions"] = [file.pop("version", None) for file in segment["input"]["files"]]
         return checked_json.encode("run", body)
 
     @classmethod

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import msgspec
 import pyarrow as pa
 
-from schemas.batching import RANGES, Position, SourcedChunk
+from schemas.batching import RANGES, Offsets, SourcedChunk
 from schemas.changelog import BATCHES, DELTAS, LATEST, SUMMED
 from schemas.events import DEAD_LETTERS
 from schemas.graph import ARCS, NAMES, TIMED_ARCS, GraphRecord
 from schemas.stored import envelope
-from schemas.stored.buffers import Pieces
+from schemas.stored.buffers import BufferList
 from schemas.stored.errors import reading
 from schemas.stored.run_record import RunRecord
 
@@ -24,29 +24,29 @@ OWNERS = pa.schema([("partition", pa.int32())])  # by vertex id; only in snapsho
 NO_BATCHES = SourcedChunk(BATCHES.empty_table(), DELTAS.empty_table(), RANGES.empty_table())
 
 
-class Step(NamedTuple):
-    """Names an entry, or the snapshot taken after it. The greatest step in a directory is its head."""
+class EntryId(NamedTuple):
+    """The id of an entry, or of the snapshot taken after it. The greatest in a directory is the journal's head."""
 
-    attempt: int
+    epoch: int
     number: int
 
 
-RecordAt = Callable[[Step], RunRecord]  # finds the run's record in the file of that step
+RecordAt = Callable[[EntryId], RunRecord]  # finds the run's record in the file of that entry id
 
 
 class StateFile(NamedTuple):
-    step: Step
-    parent: int | None  # the attempt that wrote the entry before; None for a snapshot
+    entry_id: EntryId
+    parent: int | None  # the epoch that wrote the entry before; None for a snapshot
 
     @property
     def name(self) -> str:
-        step = f"{self.step.attempt:019}-{self.step.number:012}"
-        return f"{step}.snapshot" if self.parent is None else f"{step}-{self.parent:019}.journal"
+        entry_id = f"{self.entry_id.epoch:019}-{self.entry_id.number:012}"
+        return f"{entry_id}.snapshot" if self.parent is None else f"{entry_id}-{self.parent:019}.journal"
 
     @classmethod
     def named(cls, name: str) -> "StateFile | None":
         match = re.fullmatch(r"(\d{19})-(\d{12})(?:\.snapshot|-(\d{19})\.journal)", name)
-        return cls(Step(int(match[1]), int(match[2])), int(match[3]) if match[3] else None) if match else None
+        return cls(EntryId(int(match[1]), int(match[2])), int(match[3]) if match[3] else None) if match else None
 
 
 @dataclass(frozen=True)
@@ -54,17 +54,17 @@ class Progress:
     """How far a run has come. Every state file has it as its header."""
 
     run: RunRecord
-    position: Position = field(default_factory=dict)  # in the input of the last leg
+    position: Offsets = field(default_factory=dict)  # in the input of the last segment
     batches: int = 0
     dead_letters: int = 0
     counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys((*SUMMED, "deltas", *LATEST), 0))
     event_time: int | None = None
-    finished: bool = False  # the last leg's input has ended, and the sink holds all of it
-    seconds: dict[str, float] = field(default_factory=dict)  # spent in each stage, by this attempt
+    finished: bool = False  # the last segment's input has ended, and the sink holds all of it
+    seconds: dict[str, float] = field(default_factory=dict)  # spent in each stage, by this epoch
 
-    def to_header(self, record_at: Step | None = None) -> dict[str, Any]:
-        """With `record_at`, the header names the earlier file that holds the run's record, rather than repeat it."""
-        rows = [[lane, *cursor] for lane, cursor in self.position.items()]
+    def to_header(self, record_at: EntryId | None = None) -> dict[str, Any]:
+        """The progress as JSON. With `record_at`, it names the file that holds the run's record instead."""
+        rows = [[split, *offset] for split, offset in self.position.items()]
         return vars(self) | {"run": record_at or self.run.to_json().decode(), "position": rows}
 
     @classmethod
@@ -73,14 +73,14 @@ class Progress:
             if isinstance(header["run"], str) or not record_at:
                 run = RunRecord.from_json(header["run"], place)
             else:
-                run = record_at(Step(*header["run"]))
-            by_lane = {lane: cursor for lane, *cursor in header["position"]}
-            return msgspec.convert(header | {"run": run, "position": by_lane}, cls)
+                run = record_at(EntryId(*header["run"]))
+            by_split = {split: offset for split, *offset in header["position"]}
+            return msgspec.convert(header | {"run": run, "position": by_split}, cls)
 
 
 @dataclass(frozen=True)
 class Entry:
-    """The way from one state to the next, and what the sink is told of it. A snapshot starts from nothing."""
+    """A journal entry: the change from one state to the next, and what the sink is told. A snapshot starts empty."""
 
     progress: Progress
     graph: GraphRecord
@@ -90,7 +90,7 @@ class Entry:
     chunk: SourcedChunk = NO_BATCHES
     rejected: pa.Table = field(default_factory=DEAD_LETTERS.empty_table)
 
-    def encode(self, record_at: Step | None = None) -> Pieces:
+    def encode(self, record_at: EntryId | None = None) -> BufferList:
         graph, chunk = self.graph, self.chunk
         state = [graph.names, graph.arcs, self.colors, self.clique, self.owners]
         return envelope.pack(

@@ -23,8 +23,8 @@ EVENTS = [(*event[:3], row * SECOND) for row, event in enumerate(random_events(7
 @pytest.fixture(autouse=True)
 def small_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(directory_sink, "_SEGMENT_BYTES", 0)
-    monkeypatch.setattr(log_source, "MOST_BATCHES", 6)
+    monkeypatch.setattr(directory_sink, "_FILE_SET_BYTES", 0)
+    monkeypatch.setattr(log_source, "MAX_BATCHES", 6)
     monkeypatch.setattr(journal, "_TIDY_FILES", 99)
     write_log(tmp_path / "day1.csv", EVENTS[:300])
     with Path("day1.csv").open("a") as log:
@@ -54,8 +54,8 @@ HARMS = {
     "all deltas": lambda: remove("deltas/*"),
     "all batches": lambda: remove("batches/*"),
     "both folders": lambda: [shutil.rmtree(f"out/{name}") for name in ("deltas", "batches", "snapshots")],
-    "a segment in the middle": lambda: remove("deltas/*", "batches/*", which=slice(2, 3)),
-    "the newest segment": lambda: remove("deltas/*", "batches/*", "snapshots/*", which=slice(-1, None)),
+    "a file set in the middle": lambda: remove("deltas/*", "batches/*", which=slice(2, 3)),
+    "the newest file set": lambda: remove("deltas/*", "batches/*", "snapshots/*", which=slice(-1, None)),
     "a file cut short": lambda: sorted(Path("out/deltas").iterdir())[1].write_bytes(b"ARROW1"),
     "a file with other deltas": lambda: shutil.copy(*sorted(Path("out/deltas").iterdir())[1:3]),
 }

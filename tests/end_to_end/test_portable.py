@@ -171,7 +171,7 @@ def test_a_live_job_serves_its_metrics_takes_up_new_partitions_and_stops_on_a_si
         assert served[f"chromastream_{name}"] == summary[key]
     for name, key in {"recolorings_total": "recolored", "palette": "palette", "lower_bound": "lower_bound"}.items():
         assert served[f"chromastream_{name}"] == served[f"chromastream_pool_{name}"] == summary[key]
-    assert served["chromastream_pool_partition_cut"] == sum(figures["cut"] for figures in summary["partitions"]) > 0
+    assert served["chromastream_pool_partition_cut"] == sum(stats["cut"] for stats in summary["partitions"]) > 0
     assert served["chromastream_consumer_lag_records"] == 0 < served["chromastream_journal_bytes"]
     for text in texts:
         subprocess.run(["promtool", "check", "metrics"], input=text, text=True, check=True)

@@ -13,12 +13,12 @@ from tests.faults.victim import STEPS, Victim
 from tests.faults.watcher import Watcher
 from tests.runs import files_in
 
-_PATIENCE = 120  # seconds
+_TIMEOUT = 120  # seconds
 _COMMITTED = "after the sink"
 _ONLY_IN_A_DIRECTORY = ("after the dead letters", "between deltas and batches")
 _ONLY_ON_KAFKA = ("in a transaction",)
 _MANY_A_COMMIT = ("in a write", "in a transaction")
-_ONCE_AN_ATTEMPT = ("after the claim", "during recovery", "before the catch-up", "after the dead letters")
+_ONCE_AN_EPOCH = ("after the claim", "during recovery", "before the catch-up", "after the dead letters")
 
 
 class Round:
@@ -122,7 +122,7 @@ class Round:
         self._reach(victim).kill()
 
     def _at(self, step, least=1):
-        most = 1 if step in _ONCE_AN_ATTEMPT else 12 if step in _MANY_A_COMMIT else 2
+        most = 1 if step in _ONCE_AN_EPOCH else 12 if step in _MANY_A_COMMIT else 2
         return self._reach(self._start(step, self._draw.randint(least, max(least, most))))
 
     def _start(self, step=None, count=1, flags=(), quirks=()):
@@ -135,7 +135,7 @@ class Round:
 
     def _reach(self, victim):
         """Raises EOFError, with what it printed, if the victim ends first."""
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _TIMEOUT
         while time.monotonic() < deadline:
             try:
                 if victim.has_stopped(timeout=0.03):

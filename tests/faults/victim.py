@@ -41,7 +41,7 @@ STEPS = {
     "during the cleanup": (os, "replace", "after", ".journal staged"),
 }
 
-_PATIENCE = 120  # seconds
+_TIMEOUT = 120  # seconds
 
 # Forking from a server that has already imported Beam makes a start take a tenth of the time.
 _PROCESSES = multiprocessing.get_context("forkserver")
@@ -76,7 +76,7 @@ class Victim:
 
     def end(self):
         """Its exit status and what it printed."""
-        self._process.join(_PATIENCE)
+        self._process.join(_TIMEOUT)
         self.kill()
         return self._process.exitcode, self._errors.read_text()
 
@@ -85,8 +85,8 @@ def _live(arguments, errors, pipe, goal, quirks):
     with errors.open("w") as file:
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)
-    log_source.MOST_BATCHES = 2
-    journal._LEAST_SNAPSHOT_WEIGHT = 3 * journal._LEAST_ENTRY_WEIGHT
+    log_source.MAX_BATCHES = 2
+    journal._MIN_SNAPSHOT_WEIGHT = 3 * journal._MIN_ENTRY_WEIGHT
     directory_sink._SEGMENT_BYTES = 20_000
     if "no repeat check" in quirks:
         BatchGroup.beyond = lambda group, position: group

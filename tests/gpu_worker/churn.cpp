@@ -1,5 +1,5 @@
 // Drives the native core through seeded streams on four threads, for the sanitizers to watch: one device, the
-// partitions, and the ledger. It prints the number of batches.
+// partitions, and the graph state. It prints the number of batches.
 #include <cstdio>
 #include <random>
 #include <set>
@@ -17,7 +17,7 @@ namespace {
 int batches = 0;
 
 // Builds a graph with hubs in ever larger batches, and tears it down again. Every change takes effect.
-void build_and_tear_down(Engine& engine, uint32_t vertices, int edges) {
+void build_and_tear_down(NativeEngine& engine, uint32_t vertices, int edges) {
   std::mt19937 random(vertices);
   std::set<std::pair<int32_t, int32_t>> seen;
   std::vector<int32_t> src, dst;
@@ -40,30 +40,30 @@ void build_and_tear_down(Engine& engine, uint32_t vertices, int edges) {
 
 std::unique_ptr<Device> open_device() { return std::make_unique<CpuDevice>(Threads(4, 16)); }
 
-void churn_partitions(Algorithm algorithm, Layout layout) {
-  Crew crew(layout, algorithm, {}, Threads(4, 16));
-  for (int number : crew.numbers()) crew.add(number, open_device);
-  Engine engine(std::make_unique<Coordinator>(crew, INT64_MAX), algorithm);
+void churn_partitions(AlgorithmOptions algorithm, PartitionLayout layout) {
+  RankWorker rank_worker(layout, algorithm, {}, Threads(4, 16));
+  for (int number : rank_worker.numbers()) rank_worker.add(number, open_device);
+  NativeEngine engine(std::make_unique<Coordinator>(rank_worker, INT64_MAX), algorithm);
   build_and_tear_down(engine, 700, 3000);
 }
 
-// Names of every length come and go. A second ledger follows by the records, and a third starts from a snapshot.
+// Names of every length come and go. A second graph state follows by the records, and a third starts from a snapshot.
 template <class Slot>
-void churn_ledger(bool directed) {
+void churn_graph_state(bool directed) {
   std::mt19937 random(directed);
   GraphState<Slot> first(directed, 900), follower(directed, 900), restored(directed, 900);
-  auto restore = [](GraphState<Slot>& ledger, const GraphRecord& record) {
+  auto restore = [](GraphState<Slot>& graph_state, const GraphRecord& record) {
     const ArcRows& arcs = record.arcs;
     const char* text = reinterpret_cast<const char*>(record.names.text.data());
-    ledger.restore({record.ids.data(),
-                    {record.names.offsets.data(), text, record.names.text.size()},
-                    record.ids.size(),
-                    arcs.src.data(),
-                    arcs.dst.data(),
-                    reinterpret_cast<const bool*>(arcs.present.data()),
-                    arcs.time.data(),
-                    arcs.src.size(),
-                    record.event_time});
+    graph_state.restore({record.ids.data(),
+                         {record.names.offsets.data(), text, record.names.text.size()},
+                         record.ids.size(),
+                         arcs.src.data(),
+                         arcs.dst.data(),
+                         reinterpret_cast<const bool*>(arcs.present.data()),
+                         arcs.time.data(),
+                         arcs.src.size(),
+                         record.event_time});
   };
   for (Time now = 0; now < 20'000; batches += 2) {
     std::vector<char> texts[2];  // without spare capacity, so that a read past the end is seen
@@ -98,19 +98,19 @@ void churn_ledger(bool directed) {
 }  // namespace
 
 int main() {
-  Algorithm usual{false, 0, 3, true}, thorough{false, 0, 6, true}, paper{true, 2, 0, false};
-  for (Algorithm algorithm : {usual, thorough, paper}) {
+  AlgorithmOptions usual{false, 0, 3, true}, thorough{false, 0, 6, true}, paper{true, 2, 0, false};
+  for (AlgorithmOptions algorithm : {usual, thorough, paper}) {
     for (uint32_t vertices : {30u, 110u, 1000u}) {
-      Engine engine(open_device(), algorithm);
+      NativeEngine engine(open_device(), algorithm);
       build_and_tear_down(engine, vertices, 8000);
     }
   }
-  for (Algorithm algorithm : {usual, paper}) {
+  for (AlgorithmOptions algorithm : {usual, paper}) {
     for (int ghost_layers : {1, 2}) churn_partitions(algorithm, {5, ghost_layers, true});
   }
   for (bool directed : {false, true}) {
-    churn_ledger<Arc>(directed);
-    churn_ledger<TimedArc>(directed);
+    churn_graph_state<Arc>(directed);
+    churn_graph_state<TimedArc>(directed);
   }
   std::printf("%d\n", Threads::threads_started > 0 ? batches : 0);
 }

@@ -82,8 +82,8 @@ def test_the_clique_follows_the_largest_one_up_and_down(seed):
     edges = skewed_edges(seed, edges=6000)
     worker = worker_for("lvcu")
     found, largest, oracle = 0, 0, None
-    for stretch in cut(edges + deleting(edges[:-500]), 1000):
-        oracle = follow(worker, cut(stretch, 250), oracle)
+    for part in cut(edges + deleting(edges[:-500]), 1000):
+        oracle = follow(worker, cut(part, 250), oracle)
         found += len(worker.clique())
         largest += igraph.Graph([(a, b) for a, around in oracle.neighbors.items() for b in around if a < b]).omega()
     assert 0.9 * largest <= found <= largest

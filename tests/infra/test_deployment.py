@@ -12,7 +12,7 @@ import yaml
 from apache_beam.options.pipeline_options import FlinkRunnerOptions
 
 from gpu_worker.commands.serve import ServeSettings
-from operators.beam.path_validator import Reach
+from operators.beam.path_validator import PathValidator
 from pipelines.run.beam_options import beam_options
 from pipelines.run.settings import RunSettings
 from schemas.flags import flag_names, parse_known_settings, parse_settings
@@ -100,7 +100,7 @@ def test_each_alert_fires_on_its_trouble_alone_and_has_its_remedy(tmp_path):
 )
 def test_run_accepts_its_flags(arguments):
     settings, rest = parse_known_settings(RunSettings, arguments, "run", None)
-    Reach.of(beam_options(rest, flag_names(RunSettings)), "DataflowRunner", settings.cluster).check(
+    PathValidator.of(beam_options(rest, flag_names(RunSettings)), "DataflowRunner", settings.cluster).check(
         "--state-dir", settings.state_dir
     )
     assert settings.metrics.metrics_port == 9464

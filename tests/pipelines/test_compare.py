@@ -88,7 +88,7 @@ def test_the_budget_stops_an_algorithm_within_a_batch(capsys):
     assert signal.getsignal(signal.SIGALRM) == handler
 
 
-def test_a_misfit_is_reported_by_name_and_the_others_go_on(capsys, tmp_path):
+def test_a_unsupported_graph_is_reported_by_name_and_the_others_go_on(capsys, tmp_path):
     (tmp_path / "cycle.csv").write_text("src,dst\nann,bob\nbob,c\x1b[2J\nc\x1b[2J,ann\n")
     assert main(["cycle.csv", "--batch-size", "1", "--algorithm", "bipartite-log", "--algorithm", "dc-star"]) == 0
     table = capsys.readouterr().out

@@ -9,7 +9,7 @@ import pytest
 
 from operators.decode.logs import find_files, read_log
 from pipelines.generate import main
-from pipelines.generate.workloads import KINDS, Stream
+from pipelines.generate.workloads import KINDS, UpdateStream
 from pipelines.generate.workloads.bipartite import Bipartite
 from pipelines.generate.workloads.communities import Communities
 from pipelines.generate.workloads.increasing import Increasing
@@ -29,8 +29,10 @@ def degrees(events):
 
 
 def small(kind, **settings):
-    size = {"vertices": 30} if kind in (Increasing, Stream) else {"vertices": 300, "events": 5000, "deletions": 0.3}
-    return kind(**size | ({"updates": 500} if kind is Stream else {}) | settings).generate()
+    size = (
+        {"vertices": 30} if kind in (Increasing, UpdateStream) else {"vertices": 300, "events": 5000, "deletions": 0.3}
+    )
+    return kind(**size | ({"updates": 500} if kind is UpdateStream else {}) | settings).generate()
 
 
 @pytest.mark.parametrize("kind", KINDS.values())
@@ -100,7 +102,7 @@ def test_variation_moves_the_size_with_the_seed():
 @pytest.mark.parametrize("density", [0, 0.3, 1])
 def test_every_event_of_a_stream_takes_effect(density):
     live = set()
-    for u, v, op in rows(Stream(vertices=6, density=density, updates=2000, decaying=True).generate()):
+    for u, v, op in rows(UpdateStream(vertices=6, density=density, updates=2000, decaying=True).generate()):
         assert ((u, v) in live) == (op == Op.DELETE)
         live ^= {(u, v)}
 
@@ -108,7 +110,7 @@ def test_every_event_of_a_stream_takes_effect(density):
 def test_a_decaying_stream_spares_young_edges():
     def deleted_young(decaying):
         born, young = {}, 0
-        for now, (u, v, op) in enumerate(rows(Stream(vertices=60, updates=10_000, decaying=decaying).generate())):
+        for now, (u, v, op) in enumerate(rows(UpdateStream(vertices=60, updates=10_000, decaying=decaying).generate())):
             young += op == Op.DELETE and now - born[u, v] < 200
             born[u, v] = now
         return young

@@ -14,7 +14,7 @@ from operators.files.locations import open_changelog
 from pipelines.plot_style import BLUE, GREEN, ORANGE, PURPLE
 from pipelines.report import main
 from pipelines.report.page import render_page
-from pipelines.report.report_data import Digest, read_digest
+from pipelines.report.report_data import ReportData, read_report_data
 from schemas.changelog import BATCHES
 from schemas.stored.run_record import InputFile, InputFiles
 from tests.changelogs import Writer, run_record
@@ -53,7 +53,7 @@ def chromium(page, *flags):
 def digest_of(times, **columns):
     batches = dict.fromkeys(BATCHES.names, np.ones(len(times), np.int64)) | columns
     batches |= {"batch_id": np.arange(len(times)), "event_time": np.array(times, np.int64)}
-    return Digest(run_record(), batches, {0: 5000, 1: 40, 2000: 1}, [])
+    return ReportData(run_record(), batches, {0: 5000, 1: 40, 2000: 1}, [])
 
 
 def test_chromium_draws_the_page_and_ids_stay_text(tmp_path):
@@ -81,12 +81,12 @@ def test_the_digest_agrees_with_the_history(tmp_path):
         for _ in range(3):
             writer.write(15, 0, 9000, 20, 12_000)
     with open_changelog(tmp_path) as changelog:
-        digest = read_digest(changelog)
+        data = read_report_data(changelog)
     steps = zip(writer.history, writer.history[1:], strict=False)
     moves = Counter(vertex for old, new in steps for vertex, color in old.items() if new.get(vertex, color) != color)
-    assert digest.most_recolored == sorted(moves.items(), key=lambda row: (-row[1], row[0]))[:12]
-    assert digest.class_sizes == Counter(writer.history[-1].values())
-    assert digest.batches["batch_id"].tolist() == list(range(15))
+    assert data.most_recolored == sorted(moves.items(), key=lambda row: (-row[1], row[0]))[:12]
+    assert data.class_sizes == Counter(writer.history[-1].values())
+    assert data.batches["batch_id"].tolist() == list(range(15))
 
 
 def test_a_topic_without_its_early_batches_is_reported_from_a_later_one(new_topic, tmp_path, capsys):
@@ -102,7 +102,7 @@ def test_a_topic_without_its_early_batches_is_reported_from_a_later_one(new_topi
     assert main([*flags, "--from-batch", "2"]) == 0
     assert "ids 2 to 4" in Page((tmp_path / "report.html").read_text()).texts
     with open_changelog(topic) as changelog:
-        assert read_digest(changelog, 2).class_sizes == Counter(writer.history[-1].values())
+        assert read_report_data(changelog, 2).class_sizes == Counter(writer.history[-1].values())
 
 
 def test_a_million_batches_make_a_small_page_that_keeps_their_peak():

@@ -45,7 +45,7 @@ def command(capsys):
 @pytest.fixture
 def stop_after_a_commit(monkeypatch):
     """Makes the next run get a signal in the middle of its first commit."""
-    monkeypatch.setattr(log_source, "MOST_BATCHES", 2)
+    monkeypatch.setattr(log_source, "MAX_BATCHES", 2)
     publish = Publisher.publish
 
     def arm(number=signal.SIGTERM):

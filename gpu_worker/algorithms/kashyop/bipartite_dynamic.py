@@ -34,8 +34,8 @@ class BipartiteDynamic(ImplicitTwoColoring):
             trees = self._forest.root_at(v, v), self._forest.root_at(u, u)
             min(trees, key=lambda tree: tree.vertices).flip ^= 1
         self._components.insert(u, v)
-        self._suspects.update((u, v))
+        self._changed_ends.update((u, v))
 
     def _deleted(self, u: int, v: int) -> None:
         self._components.delete(u, v)
-        self._suspects.update((u, v))
+        self._changed_ends.update((u, v))

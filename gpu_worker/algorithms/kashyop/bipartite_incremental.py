@@ -1,7 +1,7 @@
 """`bipartite-incremental`: two colors for a bipartite graph that only grows.
 
 An edge between two components that would be a conflict flips the smaller one. The implicit form (Theorem 2) takes
-amortized O(α(n)) time for an insert or a query. The explicit form (section 2.1) repaints at once, in amortized
+amortized O(α(n)) time for an insert or a query. The explicit form (section 2.1) recolors at once, in amortized
 O(log n) time, and answers a query in O(1). Either way a vertex is recolored at most log2 n times.
 """
 
@@ -10,14 +10,16 @@ from typing import Any
 
 from gpu_worker.algorithms.kashyop.bipartite import ImplicitTwoColoring, deletion, odd_cycle
 from gpu_worker.algorithms.kashyop.sides import Sides
-from gpu_worker.spec import on_or_off
-from schemas.settings import setting
+from schemas.settings import on_or_off, setting
+
+
+@dataclass(frozen=True)
+class BipartiteIncrementalOptions:
+    explicit: bool = setting(False, "whether to recolor after each insert, not each batch", parse=on_or_off)
 
 
 class BipartiteIncremental(ImplicitTwoColoring):
-    @dataclass(frozen=True)
-    class Options:
-        explicit: bool = setting(False, "whether to repaint after each insert, not each batch", parse=on_or_off)
+    Options = BipartiteIncrementalOptions
 
     def __init__(self, options: Any) -> None:
         super().__init__(options)
@@ -38,7 +40,7 @@ class BipartiteIncremental(ImplicitTwoColoring):
             return
         _, smaller = self._sides.unite(u_root, v_root, swap=u_side == v_side)
         if not self.options.explicit:
-            self._suspects.update((u, v))
+            self._changed_ends.update((u, v))
         elif u_side == v_side:
             self._flip_from(smaller)
 

@@ -38,7 +38,7 @@ class BipartiteLog(Algorithm):
             root, side = self._sides.find(loser)
             color = lowest_clear_bit(self._used[root][1 - side])
             self._used[root][side] |= 1 << color
-            self._paint(loser, color)
+            self._set_color(loser, color)
 
     def _deleted(self, u: int, v: int) -> None:
         raise deletion(u, v)

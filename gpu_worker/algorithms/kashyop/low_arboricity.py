@@ -7,17 +7,21 @@
 from dataclasses import dataclass
 from typing import Any
 
-from gpu_worker.algorithms.algorithm import Algorithm, Edge, MisfitError, Neighbors
+from gpu_worker.algorithms.algorithm import Algorithm, Edge, Neighbors
 from gpu_worker.algorithms.free_colors import FreeColors
+from gpu_worker.batches import UnsupportedGraphError
 from schemas.settings import setting, whole_number
 
 
+@dataclass(frozen=True)
+class LowArboricityOptions:
+    arboricity: int | None = setting(
+        None, "γ; a graph that proves denser is refused (default: doubled as needed)", parse=whole_number(1)
+    )
+
+
 class LowArboricity(Algorithm):
-    @dataclass(frozen=True)
-    class Options:
-        arboricity: int | None = setting(
-            None, "γ; a graph that proves denser is refused (default: doubled as needed)", parse=whole_number(1)
-        )
+    Options = LowArboricityOptions
 
     def __init__(self, options: Any) -> None:
         super().__init__(options)
@@ -40,7 +44,7 @@ class LowArboricity(Algorithm):
         while not self._spread(crowded):
             if self.options.arboricity is not None:
                 option = f"low-arboricity:arboricity={self._arboricity}"
-                raise MisfitError((u, v), f"the graph is too dense for {option}; raise that, or leave it out")
+                raise UnsupportedGraphError((u, v), f"the graph is too dense for {option}; raise that, or leave it out")
             self._arboricity *= 2
         if self.color[u] == self.color[v]:
             self._recolor(self._lighter(u, v))
@@ -73,7 +77,7 @@ class LowArboricity(Algorithm):
 
     def _recolor(self, vertex: int) -> None:
         old, color = self.color[vertex], self._free[vertex].first_outside(self._colors_of(self._out[vertex]))
-        self._paint(vertex, color)
+        self._set_color(vertex, color)
         for head in self._out[vertex]:
             self._free[head].release(old)
             self._free[head].take(color)

@@ -14,15 +14,15 @@ class OneRecolor(Algorithm):
     def __init__(self, options: Any) -> None:
         super().__init__(options)
         self._heavy: dict[int, FreeColors] = {}
-        self._most_edges = 0
+        self._max_edges = 0
 
     def _inserted(self, u: int, v: int) -> None:
-        self._most_edges = max(self._most_edges, self.edges)
+        self._max_edges = max(self._max_edges, self.edges)
         for end, other in (u, v), (v, u):
             around = self.neighbors[end]
             if end in self._heavy:
                 self._heavy[end].take(self.color[other])
-            elif len(around) ** 2 >= 2 * self._most_edges:
+            elif len(around) ** 2 >= 2 * self._max_edges:
                 self.work += len(around)
                 self._heavy[end] = FreeColors()
                 for neighbor in around:
@@ -33,7 +33,7 @@ class OneRecolor(Algorithm):
     def _deleted(self, u: int, v: int) -> None:
         for end, other in (u, v), (v, u):
             # Staying heavy down to half the threshold spares a vertex at the border from being counted over and over.
-            if 2 * len(self.neighbors[end]) ** 2 < self._most_edges:
+            if 2 * len(self.neighbors[end]) ** 2 < self._max_edges:
                 self._heavy.pop(end, None)
             elif end in self._heavy:
                 self._heavy[end].release(self.color[other])
@@ -41,7 +41,7 @@ class OneRecolor(Algorithm):
     def _recolor(self, vertex: int) -> None:
         around, old = self.neighbors[vertex], self.color[vertex]
         color = self._heavy[vertex][0] if vertex in self._heavy else lowest_free(self._colors_of(around))
-        self._paint(vertex, color)
+        self._set_color(vertex, color)
         self.work += min(len(self._heavy), len(around))
         for neighbor in self._heavy.keys() & around:
             self._heavy[neighbor].release(old)

@@ -13,10 +13,13 @@ from gpu_worker.algorithms.theunis.labels import WHOLE, Labeled
 from schemas.settings import setting, whole_number
 
 
+@dataclass(frozen=True)
+class BucketsOptions(Seeded):
+    d: int = setting(5, "the number of levels; more than log2 of the vertices adds none", parse=whole_number(1))
+
+
 class Buckets(Labeled, ABC):
-    @dataclass(frozen=True)
-    class Options(Seeded):
-        d: int = setting(5, "the number of levels; more than log2 of the vertices adds none", parse=whole_number(1))
+    Options = BucketsOptions
 
     def _plan(self) -> None:
         vertices = max(len(self.neighbors), 2)

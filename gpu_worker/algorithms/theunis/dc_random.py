@@ -14,10 +14,13 @@ from gpu_worker.algorithms.yuan.dc_star import DcStar
 from schemas.settings import setting, share
 
 
+@dataclass(frozen=True)
+class DcRandomOptions(Seeded):
+    p: float = setting(0.998, "the probability of a random step", parse=share())
+
+
 class DcRandom(DcStar, RandomWarmup):
-    @dataclass(frozen=True)
-    class Options(Seeded):
-        p: float = setting(0.998, "the probability of a random step", parse=share())
+    Options = DcRandomOptions
 
     def __init__(self, options: Any) -> None:
         super().__init__(options)

@@ -1,4 +1,4 @@
-"""For algorithms whose colors are compound, such as a bucket and a color within it. The changelog needs integers."""
+"""Maps compound colors, such as a bucket and a color within it, to the integers that the changelog needs."""
 
 import random
 from collections import Counter
@@ -17,13 +17,13 @@ WHOLE = 0
 
 
 class Labeled(Algorithm):
-    """A label keeps one color while any vertex bears it. A new label takes the lowest color that is out of use."""
+    """An algorithm that colors with labels. A label in use keeps its color; a new one takes the lowest unused color."""
 
     def __init__(self, options: Any) -> None:
         super().__init__(options)
         self._random = random.Random(options.seed)
         self._label: dict[int, Label] = {}
-        self._bearers: Counter[Label] = Counter()
+        self._label_sizes: Counter[Label] = Counter()
         self._color_of_label: dict[Label, int] = {}
         self._spare: list[int] = []
         self._plan()
@@ -57,7 +57,7 @@ class Labeled(Algorithm):
         return largest_first(induced)
 
     def _relabel(self, labels: Mapping[int, Label]) -> None:
-        self._bearers.update(labels.values())
+        self._label_sizes.update(labels.values())
         for vertex in labels:
             if vertex in self._label:
                 self._release(self._label[vertex])
@@ -66,10 +66,10 @@ class Labeled(Algorithm):
         for vertex, label in labels.items():
             if label not in colors:
                 colors[label] = heappop(self._spare) if self._spare else len(colors)
-            self._paint(vertex, colors[label])
+            self._set_color(vertex, colors[label])
 
     def _release(self, label: Label) -> None:
-        self._bearers[label] -= 1
-        if not self._bearers[label]:
-            del self._bearers[label]
+        self._label_sizes[label] -= 1
+        if not self._label_sizes[label]:
+            del self._label_sizes[label]
             heappush(self._spare, self._color_of_label.pop(label))

@@ -24,28 +24,28 @@ class RandomWarmup(Algorithm):
     def __init__(self, options: Any) -> None:
         super().__init__(options)
         self._random = random.Random(options.seed)
-        self._painted_at: dict[int, int] = {}
+        self._recolored_at: dict[int, int] = {}
         self._clock = 0
 
     def _add_vertex(self, vertex: int, color: int) -> None:
         super()._add_vertex(vertex, color)
-        self._painted_at[vertex] = 0
+        self._recolored_at[vertex] = 0
 
     def _remove_vertex(self, vertex: int) -> None:
         super()._remove_vertex(vertex)
-        del self._painted_at[vertex]
+        del self._recolored_at[vertex]
 
-    def _paint(self, vertex: int, color: int) -> None:
-        super()._paint(vertex, color)
+    def _set_color(self, vertex: int, color: int) -> None:
+        super()._set_color(vertex, color)
         self._clock += 1
-        self._painted_at[vertex] = self._clock
+        self._recolored_at[vertex] = self._clock
 
     def _inserted(self, u: int, v: int) -> None:
         if self.color[u] == self.color[v]:
-            self._paint(*self._random_step(u, v))
+            self._set_color(*self._random_step(u, v))
 
     def _random_step(self, u: int, v: int) -> tuple[int, int]:
         """The endpoint to recolor, and its new color."""
-        loser = max(self._lighter(u, v), u, v, key=self._painted_at.__getitem__)
+        loser = max(self._lighter(u, v), u, v, key=self._recolored_at.__getitem__)
         around = self.neighbors[loser]
         return loser, random_free(self._colors_of(around), len(around), self._random)

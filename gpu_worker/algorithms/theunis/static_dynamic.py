@@ -11,14 +11,16 @@ from gpu_worker.algorithms.algorithm import Neighbors
 from gpu_worker.algorithms.theunis.labels import WHOLE
 from gpu_worker.algorithms.theunis.random_warmup import random_free
 from gpu_worker.algorithms.theunis.segments import Segmented, SegmentOptions
-from gpu_worker.spec import on_or_off
-from schemas.settings import setting
+from schemas.settings import on_or_off, setting
+
+
+@dataclass(frozen=True)
+class StaticDynamicOptions(SegmentOptions):
+    reset: bool = setting(False, "whether a whole coloring also resets the dynamic colors", parse=on_or_off)
 
 
 class StaticDynamic(Segmented):
-    @dataclass(frozen=True)
-    class Options(SegmentOptions):
-        reset: bool = setting(False, "whether a whole coloring also resets the dynamic colors", parse=on_or_off)
+    Options = StaticDynamicOptions
 
     def __init__(self, options: Any) -> None:
         super().__init__(options)

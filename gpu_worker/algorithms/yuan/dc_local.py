@@ -22,7 +22,7 @@ class DcLocal(Algorithm):
     def _recolor(self, vertex: int) -> None:
         taken = self._saturation(vertex)
         lowest = lowest_free(taken)
-        self._paint(vertex, lowest)
+        self._set_color(vertex, lowest)
         if lowest < max(taken):
             return
         crowding = dict.fromkeys(range(lowest), 0)
@@ -32,7 +32,7 @@ class DcLocal(Algorithm):
         cheapest = min(crowding, key=crowding.__getitem__)
         # The paper compares the color itself. Only its crowding ensures that the evicted find a color below `lowest`.
         if crowding[cheapest] < lowest - 1:
-            self._paint(vertex, cheapest)
+            self._set_color(vertex, cheapest)
             for neighbor in self.neighbors[vertex]:
                 if self.color[neighbor] == cheapest:
-                    self._paint(neighbor, lowest_free(self._saturation(neighbor)))
+                    self._set_color(neighbor, lowest_free(self._saturation(neighbor)))

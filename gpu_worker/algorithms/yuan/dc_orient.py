@@ -107,6 +107,6 @@ class DcOrient(Algorithm):
         return () if color == self.color[vertex] else self._assign(vertex, color)
 
     def _assign(self, vertex: int, color: int) -> Iterable[int]:
-        self._paint(vertex, color)
+        self._set_color(vertex, color)
         self.work += len(self._out[vertex])
         return self._out[vertex]

@@ -66,7 +66,7 @@ class DcStar(DcPri):
         """Notifies an out-neighbor if it holds the new color (rule 1) or can fall to the old one (rules 2 and 3)."""
         color_of, taken, heads = self.color, self._taken, self._out[vertex]
         old = color_of[vertex]
-        self._paint(vertex, color)
+        self._set_color(vertex, color)
         if color >= len(self._counts[vertex]):
             self._recount(vertex, color + 1)
         self.work += len(heads)

@@ -24,7 +24,7 @@ class Global(Algorithm):
             self._stale = False
             self.work += len(self.neighbors) + 2 * self.edges
             fresh = largest_first(self.neighbors)
-            self.painted.update(vertex for vertex, color in fresh.items() if color != self.color[vertex])
+            self.changed.update(vertex for vertex, color in fresh.items() if color != self.color[vertex])
             self.color = fresh
 
     def color_of(self, vertex: int) -> int:

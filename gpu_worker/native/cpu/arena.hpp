@@ -27,22 +27,22 @@ class Arena {
     return static_cast<uint32_t>(start);
   }
 
-  // Moves the slots, so no kernel may be running.
+  // Enlarges the arena. That moves the slots, so no kernel may be running.
   void grow() {
-    if (capacity() == kMostUnits) throw std::bad_alloc();
+    if (capacity() == kMaxUnits) throw std::bad_alloc();
     slots_.grow(slots_.size() + 1);
   }
 
  private:
-  static constexpr uint64_t kMostUnits = uint64_t{1} << 32;
+  static constexpr uint64_t kMaxUnits = uint64_t{1} << 32;
 
-  uint64_t capacity() const { return std::min<uint64_t>(slots_.size() / kUnitSlots, kMostUnits); }
+  uint64_t capacity() const { return std::min<uint64_t>(slots_.size() / kUnitSlots, kMaxUnits); }
 
   Pages<uint32_t> slots_;
   uint64_t top_ = kLineSlots / kUnitSlots;
 };
 
-// One thread's share of the arena: a list of free blocks for each order, linked through their first slots.
+// One thread's allocator: a list of free blocks for each size class, linked through their first slots.
 class alignas(64) Heap {
  public:
   explicit Heap(Arena* arena) : arena_(arena) {}
@@ -50,16 +50,16 @@ class alignas(64) Heap {
   // Negative when this thread released more than it allocated.
   int64_t live_units() const { return live_units_; }
 
-  uint32_t allocate(int order) {
-    uint32_t units = units_of(order);
-    uint32_t block = free_[order];
+  uint32_t allocate(int size_class) {
+    uint32_t units = units_of(size_class);
+    uint32_t block = free_[size_class];
     if (block) {
-      free_[order] = link(block);
-      prefetch(&link(free_[order]));
+      free_[size_class] = link(block);
+      prefetch(&link(free_[size_class]));
     } else if (units >= kRunUnits) {
       block = arena_->take(units);
     } else {
-      Run& run = runs_[order];
+      FreeRange& run = runs_[size_class];
       if (run.left == 0 && (run.next = arena_->take(kRunUnits))) run.left = kRunUnits;
       if (run.left == 0) return 0;
       block = run.next;
@@ -69,16 +69,16 @@ class alignas(64) Heap {
     return block;
   }
 
-  void release(uint32_t block, int order) {
-    link(block) = free_[order];
-    free_[order] = block;
-    live_units_ -= units_of(order);
+  void release(uint32_t block, int size_class) {
+    link(block) = free_[size_class];
+    free_[size_class] = block;
+    live_units_ -= units_of(size_class);
   }
 
  private:
-  // Small blocks are cut from runs of one order, which aligns them and keeps threads off the arena's counter.
+  // Small blocks are cut from runs of one size, which aligns them and keeps threads off the arena's counter.
   static constexpr uint32_t kRunUnits = 256;
-  struct Run {
+  struct FreeRange {
     uint32_t next;
     uint32_t left;
   };
@@ -86,8 +86,8 @@ class alignas(64) Heap {
   uint32_t& link(uint32_t block) const { return arena_->slots()[uint64_t{block} * kUnitSlots]; }
 
   Arena* arena_;
-  std::array<uint32_t, kOrders> free_{};
-  std::array<Run, kOrders> runs_{};
+  std::array<uint32_t, kSizeClasses> free_{};
+  std::array<FreeRange, kSizeClasses> runs_{};
   int64_t live_units_ = 0;
 };
 

@@ -15,11 +15,11 @@ namespace chroma {
 
 class CpuDevice final : public Device {
  public:
-  explicit CpuDevice(Threads threads) : threads_(threads), heaps_(threads.most(), Heap(arena_.get())) {}
+  explicit CpuDevice(Threads threads) : threads_(threads), heaps_(threads.maximum(), Heap(arena_.get())) {}
 
-  void load(const Changes& changes, size_t vertex_count, bool ballots) override {
+  void load(const Changes& changes, size_t vertex_count, bool aux) override {
     try {
-      reserve(changes.size, vertex_count, ballots);
+      reserve(changes.size, vertex_count, aux);
     } catch (const std::bad_alloc&) {
       for (Pages<Item>& list : lists_) list = {};
       throw BatchTooLarge();
@@ -42,11 +42,11 @@ class CpuDevice final : public Device {
     if (is_wasteful()) compact();
   }
 
-  void launch(Kernel kernel, const Step& step) override {
+  void launch(Kernel kernel, const RoundParams& params) override {
     switch (kernel) {
 #define CHROMA_CASE(name, list) \
   case Kernel::name:            \
-    return run<name, list>(step);
+    return run<name, list>(params);
       CHROMA_KERNELS(CHROMA_CASE)
 #undef CHROMA_CASE
     }
@@ -82,29 +82,29 @@ class CpuDevice final : public Device {
   void publish(const Delta*, size_t) override {}
 
   size_t bytes() const override {
-    return vertex_count_ * (sizeof(Vertex) + (ballots_.size() ? sizeof(Ballot) : 0)) +
+    return vertex_count_ * (sizeof(Vertex) + (aux_.size() ? sizeof(VertexAux) : 0)) +
            arena_->used_units() * kUnitSlots * sizeof(uint32_t);
   }
 
  private:
-  // What a large batch takes beside the lists: new blocks, deltas, and the host's rules. It is mapped on trial.
+  // What a large batch takes beside the lists: new blocks, deltas, and the host's heuristics. It is mapped on trial.
   static constexpr size_t kBytesPerChange = 192;
-  static constexpr size_t kLeastChangesForTrial = 1 << 16;
+  static constexpr size_t kMinChangesForTrial = 1 << 16;
 
-  void reserve(size_t changes, size_t vertex_count, bool ballots) {
-    size_t items = std::max(2 * changes, ballots ? vertex_count : 0);
+  void reserve(size_t changes, size_t vertex_count, bool aux) {
+    size_t items = std::max(2 * changes, aux ? vertex_count : 0);
     for (Pages<Item>& list : lists_) {
       // A huge first load should not leave its lists behind for good.
       if (list.size() > 8 * items + (1 << 18)) list = {};
       list.grow(items);
     }
-    if (changes >= kLeastChangesForTrial) Pages<uint8_t>(changes * kBytesPerChange);
-    if (ballots) ballots_.grow(vertex_count);
+    if (changes >= kMinChangesForTrial) Pages<uint8_t>(changes * kBytesPerChange);
+    if (aux) aux_.grow(vertex_count);
     vertices_.grow(vertex_count + 1);
   }
 
-  Work work(const Step& step) {
-    Work work{host_graph(), ballots_.data(), {}, sizes_, step};
+  Work work(const RoundParams& params) {
+    Work work{host_graph(), aux_.data(), {}, sizes_, params};
     for (int list = 0; list < kLists; ++list) work.lists[list] = lists_[list].data();
     return work;
   }
@@ -116,8 +116,8 @@ class CpuDevice final : public Device {
   }
 
   template <class Body, List kList>
-  void run(const Step& step) {
-    Work now = work(step);
+  void run(const RoundParams& params) {
+    Work now = work(params);
     if constexpr (kList == kChanges) {
       split(changes_.size, [&](size_t begin, size_t end) {
         CpuTeam team(now);
@@ -131,7 +131,7 @@ class CpuDevice final : public Device {
     }
   }
 
-  // Freed blocks are reused by their own order only. The work that freed this many pays for a compaction.
+  // True when a third of the arena is idle: a freed block serves only its own size. The freeing pays for a compaction.
   bool is_wasteful() const {
     int64_t live = 0;
     for (const Heap& heap : heaps_) live += heap.live_units();
@@ -144,9 +144,9 @@ class CpuDevice final : public Device {
     std::vector<Heap> heaps(heaps_.size(), Heap(arena.get()));
     for (size_t id = 0; id < vertex_count_; ++id) {
       Vertex& vertex = vertices_[id];
-      if (!vertex.order) continue;
+      if (!vertex.size_class) continue;
       uint32_t unit;
-      while (!(unit = heaps[0].allocate(vertex.order))) arena->grow();
+      while (!(unit = heaps[0].allocate(vertex.size_class))) arena->grow();
       Block block = host_graph().neighbors(static_cast<int32_t>(id));
       std::copy_n(block.slots(), block.size(), arena->slots() + uint64_t{unit} * kUnitSlots);
       vertex.block = unit;
@@ -160,7 +160,7 @@ class CpuDevice final : public Device {
   std::vector<Heap> heaps_;
   std::vector<Shard> shards_;
   Pages<Vertex> vertices_;
-  Pages<Ballot> ballots_;
+  Pages<VertexAux> aux_;
   Pages<Item> lists_[kLists];
   uint32_t sizes_[kLists] = {};
   Changes changes_{};

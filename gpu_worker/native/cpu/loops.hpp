@@ -61,12 +61,12 @@ void run_kernel(const Work& work, const Item* items, size_t count) {
     count = std::min<size_t>(end - items, Body::kScans ? kScanBurst : kBurst / 2);
     auto end_of = [&](size_t at) { return at % 2 ? items[at / 2].other : items[at / 2].vertex; };
     if constexpr (kList == kSuspects || kList == kDeleted) {
-      warm(2 * count, [&](size_t at) { return &graph.vertices[end_of(at)]; });
-      warm(2 * count, [&](size_t at) { return graph.neighbors(end_of(at)).home_line(end_of(at ^ 1)); });
+      prefetch_all(2 * count, [&](size_t at) { return &graph.vertices[end_of(at)]; });
+      prefetch_all(2 * count, [&](size_t at) { return graph.neighbors(end_of(at)).home_line(end_of(at ^ 1)); });
     } else if constexpr (Body::kScans) {
       prefetch_scans(graph, count, [&](size_t at) { return items[at].vertex; });
     } else {
-      warm(count, [&](size_t at) { return &graph.vertices[items[at].vertex]; });
+      prefetch_all(count, [&](size_t at) { return &graph.vertices[items[at].vertex]; });
     }
     for (size_t at = 0; at < count; ++at) Body::run(team, work, items[at]);
   }
@@ -97,15 +97,15 @@ struct alignas(64) Shard {
         burst[count] = direction;
         count += (direction.vertex != direction.neighbor) & (owner(direction.vertex, shards) == index);
       }
-      warm(count, [&](size_t at) { return &graph.vertices[burst[at].vertex]; });
+      prefetch_all(count, [&](size_t at) { return &graph.vertices[burst[at].vertex]; });
       // An insert's lower end reads the other's color, which a lone shard has warmed by now.
-      warm(shards > 1 ? count : 0, [&](size_t at) {
+      prefetch_all(shards > 1 ? count : 0, [&](size_t at) {
         const Direction& direction = burst[at];
         bool looks = (inserts[direction.at / 2] != 0) & (direction.vertex < direction.neighbor);
         return &graph.vertices[looks ? direction.neighbor : direction.vertex];
       });
       for (size_t at = 0; at < count; ++at) lines[at] = graph.neighbors(burst[at].vertex).home_line(burst[at].neighbor);
-      warm(count, [&](size_t at) { return lines[at]; });
+      prefetch_all(count, [&](size_t at) { return lines[at]; });
       for (size_t at = 0; at < count; ++at) {
         // The last step, into the first-level cache.
         size_t soon = std::min(at + 8, count - 1);

@@ -12,21 +12,21 @@
 
 namespace chroma {
 
-// Threads are started for each piece of work, so an idle engine holds none and survives a fork.
+// A limit on threads. They are started for each piece of work, so an idle engine holds none and survives a fork.
 class Threads {
  public:
   // `grain` is about the number of items that take as long as starting a thread.
-  Threads(int most, size_t grain) : most_(most), grain_(grain) {}
+  Threads(int maximum, size_t grain) : maximum_(maximum), grain_(grain) {}
 
   // By this process so far. Tests read it, to be sure that their work was large enough to be shared.
   static inline std::atomic<uint64_t> threads_started{0};
 
-  int most() const { return most_; }
+  int maximum() const { return maximum_; }
 
-  // Starting n threads costs n grains and divides the work by n, which is least in sum at the square root.
+  // How many threads to use. Starting n costs n grains and divides the work by n, which is best at the square root.
   int worth(size_t items) const {
     if (items < 4 * grain_) return 1;
-    return static_cast<int>(std::min<double>(most_, std::sqrt(static_cast<double>(items / grain_))));
+    return static_cast<int>(std::min<double>(maximum_, std::sqrt(static_cast<double>(items / grain_))));
   }
 
   // Calls body(0) to body(count - 1). They must not throw, or wait for each other.
@@ -47,7 +47,7 @@ class Threads {
   }
 
  private:
-  int most_;
+  int maximum_;
   size_t grain_;
 };
 

@@ -13,10 +13,10 @@
   KERNEL(move_blocks, Update)        \
   KERNEL(insert_edges, Update)       \
   KERNEL(compact, Compaction)        \
-  KERNEL(append, Appendix)           \
-  KERNEL(collect, Collection)        \
+  KERNEL(append, AppendJob)          \
+  KERNEL(collect, CollectJob)        \
   KERNEL(fetch, Fetch)               \
-  KERNEL(publish, Publication)
+  KERNEL(publish, PublishJob)
 
 namespace chroma::gpu {
 
@@ -32,16 +32,9 @@ struct Counters {
   uint64_t freed_units;
 };
 
-struct Batch {
-  const int32_t* src;
-  const int32_t* dst;
-  const uint8_t* insert;
-  uint32_t size;
-};
-
 struct Round {
   Work work;
-  Batch batch;
+  Changes batch;
 };
 
 // A change that takes effect. For a delete, `slots` says where each end's block holds the other end.
@@ -51,8 +44,8 @@ struct Edit {
   bool insert;
 };
 
-// One for each vertex, and zero between updates.
-struct Tally {
+// What an update does to one vertex. It is zero between updates.
+struct DegreeChange {
   int32_t gain;      // in degree
   uint32_t waiting;  // nonzero once an edit has touched the vertex; heads its chain of deletes from full lines
 };
@@ -65,11 +58,11 @@ struct Move {
 
 struct Update {
   Work work;
-  Batch batch;
+  Changes batch;
   Counters* counters;
   uint32_t* latest;  // a hash table by edge, of the index + 1 of its last change; zero between updates
   Edit* edits;
-  Tally* tallies;
+  DegreeChange* degree_changes;
   Move* moves;
   uint32_t latest_mask;
   uint32_t first_unit;  // of this batch's new blocks
@@ -85,7 +78,7 @@ struct Compaction {
 
 // The arrays of the rest are in pinned host memory, which a kernel reads and writes in place of a copy.
 
-struct Appendix {
+struct AppendJob {
   Item* list;
   uint32_t* size;
   const Item* items;
@@ -93,23 +86,17 @@ struct Appendix {
   uint32_t count;
 };
 
-struct Recoloring {
-  int32_t vertex;
-  int32_t old_color;
-  int32_t new_color;
-};
-
-struct Collection {
+struct CollectJob {
   Work work;
-  Recoloring* recolorings;
+  Delta* deltas;
 };
 
-// The host names the vertex, and the device fills in the rest.
+// A request for one vertex's neighbors. The host names the vertex, and the device fills in the rest.
 struct Request {
   int32_t vertex;
   uint32_t degree;
   uint64_t first_slot;  // in the reply
-  uint32_t order;
+  uint32_t size_class;
 };
 
 struct FetchedSlot {
@@ -126,7 +113,7 @@ struct Fetch {
   uint32_t count;
 };
 
-struct Publication {
+struct PublishJob {
   Graph graph;
   const Item* colors;  // (vertex, color)
   uint64_t count;

@@ -19,13 +19,13 @@ class CudaDevice final : public Device {
   }
 
   // Takes all the device memory that the batch will need, before anything changes.
-  void load(const Changes& changes, size_t vertex_count, bool ballots) override {
-    if (changes.size > kMostChanges) gpu_->refuse("takes at most 1,073,741,824 changes in one batch");
+  void load(const Changes& changes, size_t vertex_count, bool aux) override {
+    if (changes.size > kMaxChanges) gpu_->refuse("takes at most 1,073,741,824 changes in one batch");
     try {
       store_.reserve_vertices(vertex_count);
       mirror_.grow(vertex_count);
-      if (ballots) ballots_.grow(*gpu_, vertex_count);
-      scratch_.fit(*gpu_, changes.size, vertex_count, ballots);
+      if (aux) aux_.grow(*gpu_, vertex_count);
+      scratch_.fit(*gpu_, changes.size, vertex_count, aux);
       upload(changes);
       plan();
       store_.reserve_units(plan_.wanted_units);
@@ -51,18 +51,18 @@ class CudaDevice final : public Device {
     store_.trim();
   }
 
-  void launch(Kernel kernel, const Step& step) override {
+  void launch(Kernel kernel, const RoundParams& params) override {
     switch (kernel) {
 #define CHROMA_CASE(name, list) \
   case Kernel::name:            \
-    return run(entry::name, most_items(list) * (name::kScans ? kWarpLanes : 1), Round{work(step), batch_});
+    return run(entry::name, max_items(list) * (name::kScans ? kWarpLanes : 1), Round{work(params), batch_});
       CHROMA_KERNELS(CHROMA_CASE)
 #undef CHROMA_CASE
     }
   }
 
   void clear(List list) override {
-    if (most_items(list)) gpu_->zero(counters_.data()->sizes + list, sizeof(uint32_t));
+    if (max_items(list)) gpu_->zero(counters_.data()->sizes + list, sizeof(uint32_t));
     known_.sizes[list] = 0;
   }
 
@@ -71,10 +71,10 @@ class CudaDevice final : public Device {
     uint32_t start = counters().sizes[list];
     scratch_.lists[list].grow(*gpu_, start + count);
     scratch_.list_size = std::max(scratch_.list_size, start + count);
-    Item* sent = outbox_.take(*gpu_, count);
+    Item* sent = uploads_.take(*gpu_, count);
     std::copy_n(items, count, sent);
-    Appendix job{scratch_.lists[list].data(), counters_.data()->sizes + list, sent, start,
-                 static_cast<uint32_t>(count)};
+    AppendJob job{scratch_.lists[list].data(), counters_.data()->sizes + list, sent, start,
+                  static_cast<uint32_t>(count)};
     gpu_->launch(entry::append, count, job);
     known_.sizes[list] += job.count;
   }
@@ -85,13 +85,13 @@ class CudaDevice final : public Device {
   void collect(std::vector<Delta>& deltas) override {
     size_t count = size(kTouched);
     if (count == 0) return;
-    recolorings_.fit(*gpu_, count);
-    gpu_->launch(entry::collect, count, Collection{work({}), recolorings_.data()});
+    deltas_.fit(*gpu_, count);
+    gpu_->launch(entry::collect, count, CollectJob{work({}), deltas_.data()});
     gpu_->wait();
     Vertex* vertices = mirror_.graph().vertices;
-    std::for_each(recolorings_.data(), recolorings_.data() + count, [&](const Recoloring& recoloring) {
-      deltas.push_back({recoloring.vertex, recoloring.old_color, recoloring.new_color});
-      vertices[recoloring.vertex].set_color(recoloring.new_color);
+    std::for_each(deltas_.data(), deltas_.data() + count, [&](const Delta& delta) {
+      deltas.push_back(delta);
+      vertices[delta.vertex].set_color(delta.new_color);
     });
   }
 
@@ -101,20 +101,20 @@ class CudaDevice final : public Device {
 
   void publish(const Delta* deltas, size_t count) override {
     if (count == 0) return;
-    Item* colors = outbox_.take(*gpu_, count);
+    Item* colors = uploads_.take(*gpu_, count);
     for (size_t at = 0; at < count; ++at) {
       colors[at] = {deltas[at].vertex, mirror_.graph().vertices[deltas[at].vertex].color()};
     }
-    gpu_->launch(entry::publish, count, Publication{store_.graph(), colors, count});
+    gpu_->launch(entry::publish, count, PublishJob{store_.graph(), colors, count});
   }
 
   size_t bytes() const override {
-    return store_.bytes() + store_.vertex_count() * (sizeof(Tally) + (ballots_.size() ? sizeof(Ballot) : 0));
+    return store_.bytes() + store_.vertex_count() * (sizeof(DegreeChange) + (aux_.size() ? sizeof(VertexAux) : 0));
   }
 
  private:
   // Both directions of each change have a 32-bit number.
-  static constexpr size_t kMostChanges = size_t{1} << 30;
+  static constexpr size_t kMaxChanges = size_t{1} << 30;
   static constexpr size_t kChangeBytes = 2 * sizeof(int32_t) + sizeof(uint8_t);
 
   // What holds nothing from one batch to the next.
@@ -123,20 +123,20 @@ class CudaDevice final : public Device {
     DeviceArray<uint8_t> changes;
     DeviceArray<uint32_t> latest;
     DeviceArray<Edit> edits;
-    DeviceArray<Tally> tallies;
+    DeviceArray<DegreeChange> degree_changes;
     DeviceArray<Move> moves;
     DeviceArray<Item> lists[kLists];
     size_t latest_size = 0;
     size_t list_size = 0;
 
-    void fit(Gpu& gpu, size_t count, size_t vertex_count, bool ballots) {
+    void fit(Gpu& gpu, size_t count, size_t vertex_count, bool aux) {
       for (latest_size = 1; latest_size < 2 * count;) latest_size *= 2;
-      list_size = std::max(2 * count, ballots ? vertex_count : 0);
+      list_size = std::max(2 * count, aux ? vertex_count : 0);
       staged_changes.fit(gpu, count * kChangeBytes);
       changes.fit(gpu, count * kChangeBytes);
       latest.fit(gpu, latest_size);
       edits.fit(gpu, count);
-      tallies.fit(gpu, vertex_count);
+      degree_changes.fit(gpu, vertex_count);
       moves.fit(gpu, std::min(2 * count, vertex_count));
       for (DeviceArray<Item>& list : lists) list.fit(gpu, list_size);
     }
@@ -154,7 +154,7 @@ class CudaDevice final : public Device {
     uint8_t* bytes = scratch_.changes.data();
     gpu_->copy(bytes, staged, changes.size * kChangeBytes);
     batch_ = {reinterpret_cast<int32_t*>(bytes), reinterpret_cast<int32_t*>(bytes + column), bytes + 2 * column,
-              static_cast<uint32_t>(changes.size)};
+              changes.size};
   }
 
   void plan() {
@@ -168,13 +168,13 @@ class CudaDevice final : public Device {
     plan_ = counters();
   }
 
-  Work work(const Step& step) const {
+  Work work(const RoundParams& params) const {
     Work work{};
     work.graph = store_.graph();
-    work.ballots = ballots_.data();
+    work.aux = aux_.data();
     for (int list = 0; list < kLists; ++list) work.lists[list] = scratch_.lists[list].data();
     work.sizes = counters_.data()->sizes;
-    work.step = step;
+    work.params = params;
     return work;
   }
 
@@ -184,7 +184,7 @@ class CudaDevice final : public Device {
             counters_.data(),
             scratch_.latest.data(),
             scratch_.edits.data(),
-            scratch_.tallies.data(),
+            scratch_.degree_changes.data(),
             scratch_.moves.data(),
             static_cast<uint32_t>(scratch_.latest_size - 1),
             first_unit_};
@@ -192,7 +192,7 @@ class CudaDevice final : public Device {
 
   // Launches a kernel that may change the counters.
   template <class Argument>
-  void run(Entry<Argument> entry, size_t threads, const Argument& argument) {
+  void run(EntryPoint<Argument> entry, size_t threads, const Argument& argument) {
     gpu_->launch(entry, threads, argument);
     is_known_ &= threads == 0;
   }
@@ -206,16 +206,16 @@ class CudaDevice final : public Device {
   }
 
   // Without waiting for the exact size.
-  size_t most_items(List list) const {
+  size_t max_items(List list) const {
     return list == kChanges ? batch_.size : is_known_ ? known_.sizes[list] : scratch_.list_size;
   }
 
   std::unique_ptr<Gpu> gpu_;
-  Store store_{*gpu_};
+  DeviceStore store_{*gpu_};
   Mirror mirror_;
-  DeviceArray<Ballot> ballots_;
+  DeviceArray<VertexAux> aux_;
   Scratch scratch_;
-  Batch batch_{};
+  Changes batch_{};
   uint32_t first_unit_ = 0;  // of the batch's new blocks
   int64_t edges_ = 0;
 
@@ -225,8 +225,8 @@ class CudaDevice final : public Device {
   Counters known_{};
   bool is_known_ = true;  // no kernel has changed the counters since `known_` was read
 
-  PinnedArray<Recoloring> recolorings_;
-  Outbox<Item> outbox_;
+  PinnedArray<Delta> deltas_;
+  UploadBuffer<Item> uploads_;
 };
 
 }  // namespace chroma::gpu

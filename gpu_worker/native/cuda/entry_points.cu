@@ -21,27 +21,27 @@ CHROMA_INLINE void run_over(const Round& round) {
   }
 }
 
-CHROMA_INLINE void append(const Appendix& job) {
+CHROMA_INLINE void append(const AppendJob& job) {
   for_each_alone(job.count, [&](Alone&, uint64_t at) { job.list[job.start + at] = job.items[at]; });
   if (thread_rank() == 0) *job.size = job.start + job.count;
 }
 
-CHROMA_INLINE void collect(const Collection& job) {
+CHROMA_INLINE void collect(const CollectJob& job) {
   for_each_alone(job.work.sizes[kTouched], [&](Alone&, uint64_t at) {
     Item item = job.work.lists[kTouched][at];
-    job.recolorings[at] = {item.vertex, item.other, job.work.graph.vertices[item.vertex].color()};
+    job.deltas[at] = {item.vertex, item.other, job.work.graph.vertices[item.vertex].color()};
   });
 }
 
-// A block that does not fit the reply is left out. The host sees that from its request, and asks again.
+// Copies the requested blocks into the reply. One that does not fit is left out, and the host asks again.
 CHROMA_INLINE void fetch(const Fetch& job) {
   const Vertex* vertices = job.graph.vertices;
-  auto slots = [&](uint64_t at) { return slots_of(vertices[job.requests[at].vertex].order); };
+  auto slots = [&](uint64_t at) { return slots_of(vertices[job.requests[at].vertex].size_class); };
   for_each_in_teams(job.count, slots, [&](auto& team, uint64_t at) {
     int32_t id = job.requests[at].vertex;
     Block block = job.graph.neighbors(id);
     uint64_t first = team.take(job.cursor, block.size());
-    if (team.leader()) job.requests[at] = {id, vertices[id].degree, first, vertices[id].order};
+    if (team.leader()) job.requests[at] = {id, vertices[id].degree, first, vertices[id].size_class};
     if (first + block.size() > job.reply_size) return;
     team.share_out(block.size(), [&](uint32_t index) {
       uint32_t slot = block.slots()[index];
@@ -50,7 +50,7 @@ CHROMA_INLINE void fetch(const Fetch& job) {
   });
 }
 
-CHROMA_INLINE void publish(const Publication& job) {
+CHROMA_INLINE void publish(const PublishJob& job) {
   for_each_alone(job.count, [&](Alone&, uint64_t at) {
     job.graph.vertices[job.colors[at].vertex].set_color(job.colors[at].other);
   });

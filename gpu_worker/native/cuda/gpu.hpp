@@ -12,23 +12,23 @@
 namespace chroma::gpu {
 
 template <class Argument>
-struct Entry {
+struct EntryPoint {
   const char* name;
 };
 
 namespace entry {
-#define CHROMA_ENTRY(name, list) constexpr Entry<Round> name{"chroma_" #name};
+#define CHROMA_ENTRY(name, list) constexpr EntryPoint<Round> name{"chroma_" #name};
 CHROMA_KERNELS(CHROMA_ENTRY)
 #undef CHROMA_ENTRY
-#define CHROMA_ENTRY(name, Argument) constexpr Entry<Argument> name{"chroma_" #name};
+#define CHROMA_ENTRY(name, Argument) constexpr EntryPoint<Argument> name{"chroma_" #name};
 CHROMA_STORE_KERNELS(CHROMA_ENTRY)
 #undef CHROMA_ENTRY
 }  // namespace entry
 
 enum class Memory { kDevice, kPinned };
 
-// Copies, fills and launches only join one queue, in order. The host must `wait` before it reads what they write, or
-// writes what they read.
+// A GPU with one queue, which copies, fills and launches join in order. The host must `wait` before it reads what they
+// write, or writes what they read.
 class Gpu {
  public:
   virtual ~Gpu() = default;
@@ -44,7 +44,7 @@ class Gpu {
 
   // `threads` is how many could find work. Fewer may be started.
   template <class Argument>
-  void launch(Entry<Argument> entry, size_t threads, const Argument& argument) {
+  void launch(EntryPoint<Argument> entry, size_t threads, const Argument& argument) {
     if (threads) enqueue(entry.name, threads, &argument, sizeof argument);
   }
 
@@ -138,7 +138,7 @@ using PinnedArray = Array<T, Memory::kPinned>;
 
 // Pinned room for what the host hands to a kernel. No part is used again before the host has waited for that kernel.
 template <class T>
-class Outbox {
+class UploadBuffer {
  public:
   // The launch that reads the room must come before the next wait.
   T* take(Gpu& gpu, size_t count) {

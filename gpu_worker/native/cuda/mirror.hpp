@@ -1,5 +1,4 @@
-// The graph as the rules on the host see it: every color, and the blocks that they have asked for since it last
-// changed.
+// The host's cache of a graph on the GPU: every color, and the blocks that were fetched since the graph last changed.
 #pragma once
 
 #include <algorithm>
@@ -14,7 +13,7 @@ namespace chroma::gpu {
 class Mirror {
  public:
   // `trip_bytes` could be copied in the time of one round trip to the device.
-  Mirror(Gpu& gpu, Store& store, size_t trip_bytes) : gpu_(gpu), store_(store), trip_bytes_(trip_bytes) {}
+  Mirror(Gpu& gpu, DeviceStore& store, size_t trip_bytes) : gpu_(gpu), store_(store), trip_bytes_(trip_bytes) {}
 
   Graph graph() const { return {vertices_.data(), arena_.data()}; }
   void grow(size_t vertex_count) { vertices_.grow(vertex_count + 1); }
@@ -31,7 +30,7 @@ class Mirror {
 
   void fetch(const int32_t* ids, size_t count) {
     if (copied_vertices_) return;
-    auto is_missing = [&](int32_t id) { return vertices_[id].order == 0; };
+    auto is_missing = [&](int32_t id) { return vertices_[id].size_class == 0; };
     size_t missing = std::count_if(ids, ids + count, is_missing);
     if (missing == 0) return;
     // Once the trips have cost as much as a copy of the whole graph, make the copy: that is within twice the best.
@@ -60,7 +59,7 @@ class Mirror {
     gpu_.copy(records.data(), store_.graph().vertices, count * sizeof(Vertex));
     gpu_.copy(arena_.data(), store_.graph().arena, top_ * sizeof(uint32_t));
     gpu_.wait();
-    for (size_t id = 0; id < count; ++id) place(id, records[id].block, records[id].order, records[id].degree);
+    for (size_t id = 0; id < count; ++id) place(id, records[id].block, records[id].size_class, records[id].degree);
     copied_vertices_ = count;
   }
 
@@ -68,9 +67,9 @@ class Mirror {
   static constexpr size_t kKeptSlots = size_t{1} << 22;
   static constexpr size_t kVerticesPerTrip = 1024;  // that take as long to fetch as the trip itself
 
-  void place(size_t id, size_t unit, uint32_t order, uint32_t degree) {
+  void place(size_t id, size_t unit, uint32_t size_class, uint32_t degree) {
     vertices_[id].block = static_cast<uint32_t>(unit);
-    vertices_[id].order = static_cast<uint8_t>(order);
+    vertices_[id].size_class = static_cast<uint8_t>(size_class);
     vertices_[id].degree = degree;
   }
 
@@ -81,25 +80,25 @@ class Mirror {
     gpu_.launch(entry::fetch, count * kWarpLanes, job);
     gpu_.wait();
     size_t slots = 0;
-    for (size_t at = 0; at < count; ++at) slots += slots_of(requests_.data()[at].order);
+    for (size_t at = 0; at < count; ++at) slots += slots_of(requests_.data()[at].size_class);
     return slots;
   }
 
   void adopt(const Request& request) {
-    size_t size = slots_of(request.order);
+    size_t size = slots_of(request.size_class);
     arena_.grow(top_ + size);
     for (size_t at = 0; at < size; ++at) {
       FetchedSlot fetched = reply_.data()[request.first_slot + at];
       arena_[top_ + at] = fetched.slot;
       if (fetched.slot) vertices_[fetched.slot - 1].degree = fetched.degree;
     }
-    place(request.vertex, size ? top_ / kUnitSlots : 0, request.order, request.degree);
+    place(request.vertex, size ? top_ / kUnitSlots : 0, request.size_class, request.degree);
     fetched_.push_back(request.vertex);
     top_ += size;
   }
 
   Gpu& gpu_;
-  Store& store_;
+  DeviceStore& store_;
   size_t trip_bytes_;
   Pages<Vertex> vertices_{1};
   Pages<uint32_t> arena_{kLineSlots};

@@ -9,9 +9,9 @@
 
 namespace chroma::gpu {
 
-class Store {
+class DeviceStore {
  public:
-  explicit Store(Gpu& gpu) : gpu_(gpu) {
+  explicit DeviceStore(Gpu& gpu) : gpu_(gpu) {
     arena_.grow(gpu, kFirstUnit * kUnitSlots);
     cursor_.grow(gpu, 1);
   }
@@ -33,10 +33,10 @@ class Store {
   void reserve_units(uint64_t wanted) {
     if (top_ + wanted <= capacity()) return;
     uint64_t needed = live_ + wanted;
-    if (needed > kMostUnits) gpu_.refuse("cannot address more than 64 GiB of neighbors");
+    if (needed > kMaxUnits) gpu_.refuse("cannot address more than 64 GiB of neighbors");
     // With no room to spare at all, every batch would copy the graph.
-    uint64_t least = std::min(needed + needed / 32, kMostUnits);
-    move_to(DeviceArray<uint32_t>::make(gpu_, least * kUnitSlots, roomy(needed) * kUnitSlots));
+    uint64_t minimum = std::min(needed + needed / 32, kMaxUnits);
+    move_to(DeviceArray<uint32_t>::make(gpu_, minimum * kUnitSlots, roomy(needed) * kUnitSlots));
   }
 
   // Hands out what was reserved. Returns the first of the units.
@@ -56,12 +56,12 @@ class Store {
 
  private:
   static constexpr uint64_t kFirstUnit = kLineSlots / kUnitSlots;
-  static constexpr uint64_t kMostUnits = uint64_t{1} << 32;
+  static constexpr uint64_t kMaxUnits = uint64_t{1} << 32;
 
   uint64_t capacity() const { return arena_.size() / kUnitSlots; }
 
   // A copy visits every vertex, so the spare room that pays for it grows with the vertices too.
-  uint64_t roomy(uint64_t units) const { return std::min(units + units / 2 + vertex_count_ / 8 + 256, kMostUnits); }
+  uint64_t roomy(uint64_t units) const { return std::min(units + units / 2 + vertex_count_ / 8 + 256, kMaxUnits); }
 
   void move_to(DeviceArray<uint32_t> arena) {
     Compaction job{graph(), arena.data(), fresh_cursor(), kFirstUnit, static_cast<uint32_t>(vertex_count_)};

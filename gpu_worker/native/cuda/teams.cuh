@@ -10,7 +10,7 @@ namespace chroma::gpu {
 
 constexpr uint32_t kAllLanes = 0xFFFFFFFFu;
 // A block of more slots than this is scanned by a warp.
-constexpr uint32_t kMostSlotsAlone = 32;
+constexpr uint32_t kMaxSlotsAlone = 32;
 
 template <uint32_t kLanes>
 struct Team {
@@ -73,7 +73,7 @@ CHROMA_INLINE void for_each_in_teams(uint64_t count, Slots&& slots, Body&& body)
   uint64_t warps = thread_count() / kWarpLanes;
   for (uint64_t first = thread_rank() / kWarpLanes; first < count; first += thread_count()) {
     uint64_t own = first + threadIdx.x % kWarpLanes * warps;
-    bool is_hub = own < count && slots(own) > kMostSlotsAlone;
+    bool is_hub = own < count && slots(own) > kMaxSlotsAlone;
     if (own < count && !is_hub) body(alone, own);
     warp.gather();
     for (uint32_t hubs = __ballot_sync(kAllLanes, is_hub); hubs; hubs &= hubs - 1) {

@@ -15,14 +15,14 @@ constexpr uint32_t kInFullLine = 0x80000000u;
 constexpr uint32_t kChainEnd = 1;
 constexpr uint32_t kFirstLink = 2;
 
-CHROMA_INLINE bool same_edge(const Batch& batch, uint32_t change, int32_t a, int32_t b) {
+CHROMA_INLINE bool same_edge(const Changes& batch, uint32_t change, int32_t a, int32_t b) {
   int32_t src = batch.src[change], dst = batch.dst[change];
   return (src == a && dst == b) || (src == b && dst == a);
 }
 
-// Of the changes to one edge, only the last counts.
+// Finds the last change to each edge, which alone counts.
 CHROMA_INLINE void keep_last(const Update& update) {
-  const Batch& batch = update.batch;
+  const Changes& batch = update.batch;
   for_each_alone(batch.size, [&](Alone&, uint32_t change) {
     int32_t a = batch.src[change], b = batch.dst[change];
     if (a == b) return;
@@ -38,14 +38,14 @@ CHROMA_INLINE void keep_last(const Update& update) {
 }
 
 CHROMA_INLINE uint32_t locate(const Block& block, int32_t neighbor) {
-  Block::Place place = block.find(neighbor);
+  Block::Probe place = block.find(neighbor);
   uint32_t slot = static_cast<uint32_t>(place.line - block.slots()) + lowest_bit(place.found);
   return place.empty || block.size() <= kLineSlots ? slot : slot | kInFullLine;
 }
 
-CHROMA_INLINE void tally(const Update& update, int32_t vertex, int32_t gain) {
-  atomicAdd(&update.tallies[vertex].gain, gain);
-  if (atomicExch(&update.tallies[vertex].waiting, kChainEnd)) return;
+CHROMA_INLINE void count_change(const Update& update, int32_t vertex, int32_t gain) {
+  atomicAdd(&update.degree_changes[vertex].gain, gain);
+  if (atomicExch(&update.degree_changes[vertex].waiting, kChainEnd)) return;
   update.moves[atomicAdd(&update.counters->moves, 1u)] = {vertex, 0};
 }
 
@@ -65,26 +65,26 @@ CHROMA_INLINE void find_edits(const Update& update) {
       atomicAdd(&update.counters->deletes, 1u);
     }
     update.edits[atomicAdd(&update.counters->edits, 1u)] = edit;
-    tally(update, a, insert ? 1 : -1);
-    tally(update, b, insert ? 1 : -1);
+    count_change(update, a, insert ? 1 : -1);
+    count_change(update, b, insert ? 1 : -1);
   });
 }
 
-// The order of the vertex's block after the update, by the thresholds of Graph::change.
-CHROMA_INLINE int planned_order(const Update& update, int32_t id) {
+// The size class of the vertex's block after the update, by the thresholds of Graph::change.
+CHROMA_INLINE int planned_size_class(const Update& update, int32_t id) {
   const Vertex& vertex = update.work.graph.vertices[id];
-  uint32_t degree = vertex.degree + update.tallies[id].gain;
-  int order = vertex.order;
-  while (degree > most_neighbors(order)) ++order;
-  while (order && degree <= slots_of(order) / 8) --order;
-  return order;
+  uint32_t degree = vertex.degree + update.degree_changes[id].gain;
+  int size_class = vertex.size_class;
+  while (degree > max_neighbors(size_class)) ++size_class;
+  while (size_class && degree <= slots_of(size_class) / 8) --size_class;
+  return size_class;
 }
 
 CHROMA_INLINE void plan_blocks(const Update& update) {
   for_each_alone(update.counters->moves, [&](Alone&, uint64_t at) {
     Move& move = update.moves[at];
-    int before = update.work.graph.vertices[move.vertex].order;
-    int after = planned_order(update, move.vertex);
+    int before = update.work.graph.vertices[move.vertex].size_class;
+    int after = planned_size_class(update, move.vertex);
     if (after == before) return;
     move.offset = static_cast<uint32_t>(atomicAdd(&update.counters->wanted_units, uint64_t{units_of(after)}));
     atomicAdd(&update.counters->freed_units, uint64_t{units_of(before)});
@@ -99,15 +99,15 @@ CHROMA_INLINE void delete_edges(const Update& update) {
     int32_t vertex = edit.ends[direction % 2];
     uint32_t& slot = edit.slots[direction % 2];
     // A gap does no harm in a block that is about to be given up.
-    if ((slot & kInFullLine) && planned_order(update, vertex) == graph.vertices[vertex].order) {
-      slot = atomicExch(&update.tallies[vertex].waiting, kFirstLink + direction);
+    if ((slot & kInFullLine) && planned_size_class(update, vertex) == graph.vertices[vertex].size_class) {
+      slot = atomicExch(&update.degree_changes[vertex].waiting, kFirstLink + direction);
     } else {
       graph.neighbors(vertex).slots()[slot & ~kInFullLine] = 0;
     }
   });
 }
 
-// Many threads may fill one block at once, while none deletes from it. The block has room, and lacks the neighbor.
+// Adds a neighbor that the block lacks and has room for. Many threads may do so at once, while none deletes.
 CHROMA_INLINE void add_neighbor(const Block& block, int32_t neighbor) {
   for (uint32_t at = static_cast<uint32_t>(block.home_line(neighbor) - block.slots());; ++at) {
     uint32_t* slot = block.slots() + (at & (block.size() - 1));
@@ -129,23 +129,23 @@ CHROMA_INLINE void move_blocks(const Update& update) {
   const Graph& graph = update.work.graph;
   auto slots_to_move = [&](uint64_t at) {
     int32_t id = update.moves[at].vertex;
-    return planned_order(update, id) == graph.vertices[id].order ? 0 : graph.neighbors(id).size();
+    return planned_size_class(update, id) == graph.vertices[id].size_class ? 0 : graph.neighbors(id).size();
   };
   for_each_in_teams(update.counters->moves, slots_to_move, [&](auto& team, uint64_t at) {
     int32_t id = update.moves[at].vertex;
     Vertex& vertex = graph.vertices[id];
-    int order = planned_order(update, id);
-    bool moves = order != vertex.order;
-    uint32_t unit = !moves ? vertex.block : order ? update.first_unit + update.moves[at].offset : 0;
-    Block block = graph.block_at(unit, order);
+    int size_class = planned_size_class(update, id);
+    bool moves = size_class != vertex.size_class;
+    uint32_t unit = !moves ? vertex.block : size_class ? update.first_unit + update.moves[at].offset : 0;
+    Block block = graph.block_at(unit, size_class);
     if (moves) team.scan(graph.neighbors(id), [&](int32_t neighbor) { add_neighbor(block, neighbor); });
     team.gather();
     if (!team.leader()) return;
-    delete_in_turn(update, block, update.tallies[id].waiting);
+    delete_in_turn(update, block, update.degree_changes[id].waiting);
     vertex.block = unit;
-    vertex.order = static_cast<uint8_t>(order);
-    vertex.degree += update.tallies[id].gain;
-    update.tallies[id] = {0, 0};
+    vertex.size_class = static_cast<uint8_t>(size_class);
+    vertex.degree += update.degree_changes[id].gain;
+    update.degree_changes[id] = {0, 0};
     if ((vertex.degree == 0) != (vertex.color() < 0)) team.push(update.work, kSuspects, {id, id});
   });
 }
@@ -166,7 +166,7 @@ CHROMA_INLINE void insert_edges(const Update& update) {
 
 // Copies every block, slot for slot, into a new arena.
 CHROMA_INLINE void compact(const Compaction& job) {
-  auto slots = [&](uint64_t id) { return slots_of(job.graph.vertices[id].order); };
+  auto slots = [&](uint64_t id) { return slots_of(job.graph.vertices[id].size_class); };
   for_each_in_teams(job.vertex_count, slots, [&](auto& team, uint64_t id) {
     Block from = job.graph.neighbors(static_cast<int32_t>(id));
     if (from.size() == 0) return;

@@ -1,4 +1,4 @@
-// An arc is an edge, or in a directed graph one direction of it.
+// The keys and hash table slots of arcs. An arc is an edge, or in a directed graph one direction of it.
 #pragma once
 
 #include <limits>
@@ -20,7 +20,7 @@ inline Key edge_of(Key key) { return key & ~Key{1}; }
 inline Id lower_of(Key key) { return static_cast<Id>(key >> 32); }
 inline Id higher_of(Key key) { return static_cast<Id>(static_cast<uint32_t>(key) >> 1); }
 
-// Both directions hash alike, so that finding the reverse arc costs no second cache miss.
+// An arc's slot. Both directions hash alike, so that finding the reverse arc costs no second cache miss.
 struct Arc {
   static constexpr bool kTimed = false;
 

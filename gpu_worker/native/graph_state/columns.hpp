@@ -1,4 +1,4 @@
-// What goes into the ledger and what comes out, as the columns of gpu_worker/graph_state.py and schemas/graph.py.
+// The graph state's input and output, as the columns of gpu_worker/graph_state.py and schemas/graph.py.
 #pragma once
 
 #include <string_view>

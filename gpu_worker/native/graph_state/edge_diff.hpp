@@ -14,7 +14,7 @@ class EdgeDiff {
     kinds_ |= 1 << came;
   }
 
-  // An edge comes and goes by turns. So it keeps its first flip if it has an odd number of them, and else none.
+  // Leaves the net changes. An edge comes and goes by turns, so it keeps its first one if it has an odd number.
   void cancel_pairs() {
     if (kinds_ != 3) return;
     firsts_.reset(2 * flips_.size());

@@ -87,7 +87,7 @@ class EdgeTable {
     }
   }
 
-  // Vertices go only here, so that an id means one name throughout a batch.
+  // Removes the vertices without edges. They go only here, so that an id means one name throughout a batch.
   void end_batch(size_t batch, RemovedVertices& removed_vertices) {
     std::vector<Id> gone;
     gone.swap(emptied_);

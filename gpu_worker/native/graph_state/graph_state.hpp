@@ -60,7 +60,7 @@ class GraphState {
   }
 
   // The names of `ids` in the batches of the first of `calls`, which go on up to the latest. With no calls, their names
-  // now. This winds the dictionary back through the removed_vertices, and forward again batch by batch.
+  // now. This undoes the removals of vertices, and redoes them batch by batch.
   Strings names(const Id* ids, size_t count, const int64_t* ends, size_t batches,
                 const std::vector<RemovedVertices*>& calls) {
     require_cuts(ends, batches, count);
@@ -105,8 +105,8 @@ class GraphState {
     return record;
   }
 
-  // A record lists no expiries: whatever expired during its batches is also too old at their end. Until then such an
-  // arc may hang on an id that has passed to another vertex, which does no harm, as names are settled last.
+  // Applies a stored record. It lists no expiries: whatever expired during its batches is also too old at their end.
+  // Until then such an arc may hang on an id of another vertex, which is harmless, as names are settled last.
   void restore(const RecordView& record) {
     std::vector<Id> new_ids(record.ids, record.ids + record.name_count);
     Id highest = 0;

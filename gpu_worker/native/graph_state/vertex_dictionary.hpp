@@ -17,12 +17,12 @@ constexpr size_t kInlineBytes = 24;
 
 // A name as an event spells it, ready for lookup. It does not own its text.
 struct HashedName {
-  uint64_t words[3];  // the last stretch of up to kInlineBytes, padded with zeros: all of a short name
+  uint64_t words[3];  // the last part of up to kInlineBytes, padded with zeros: all of a short name
   std::string_view text;
   uint64_t hash;  // the top 32 bits, never all zero
 };
 
-// Whoever holds a NamedVertex must `discard` it, since it lives in raw pages.
+// A vertex's name and degree. Whoever holds one must `discard` it, since it lives in raw pages.
 struct NamedVertex {
   union {
     uint64_t words[3];
@@ -79,7 +79,7 @@ class VertexDictionary {
   bool has(Id id) const { return ids_.taken(id); }
   uint32_t& degree(Id id) { return vertices_[id].degree; }
 
-  // `readable` bytes from the start of the text may be read, which lets a short name be loaded without a branch.
+  // Hashes a name. `readable` bytes from its start may be read, which lets a short one be loaded without a branch.
   void hash_name(HashedName& name, std::string_view text, size_t readable) const {
     name.text = text;
     uint64_t state = text.size();
@@ -155,7 +155,7 @@ class VertexDictionary {
         });
   }
 
-  // Undoes a departure for `append_names`, or does it again.
+  // Undoes a removal for `append_names`, or does it again.
   void exchange(RemovedVertex& entry) { std::swap(vertices_[entry.id], entry.vertex); }
 
   void append_names(const Id* ids, size_t count, Strings& names) const {

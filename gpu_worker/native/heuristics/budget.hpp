@@ -1,5 +1,4 @@
-// Bounds the work of the rules. Work is counted in neighbors read, never timed, so results do not depend on the
-// machine.
+// Bounds the work of the heuristics. It is counted in neighbors read, never timed, so no result depends on the machine.
 #pragma once
 
 #include <algorithm>
@@ -29,8 +28,8 @@ class Budget {
   bool exhausted_ = false;
 };
 
-// The work that a rule earns with each change. It may save up to `savings`, which evens out small batches; so one batch
-// never spends more than `savings + per_change * changes`.
+// The work that a heuristic earns with each change. It may save up to `savings`, which evens out small batches; so one
+// batch never spends more than `savings + per_change * changes`.
 struct Allowance {
   int64_t per_change;
   int64_t savings;
@@ -55,34 +54,36 @@ class Account {
   int64_t total_spent_ = 0;
 };
 
-// Work that ranges over `span` neighbors takes several times as long once they outgrow the cache. The rules that only
-// hope for a gain wait that much longer, so that they take the same small share of the time on a graph of any size.
+// Weighs work by the `span` of neighbors that it ranges over, as it slows down once they outgrow the cache. Heuristics
+// that only hope for a gain wait that much longer, and so take the same share of the time on a graph of any size.
 inline int64_t weighed(int64_t work, int64_t span) { return work * std::clamp<int64_t>(span >> 18, 1, 16); }
 
-// Makes a rule wait after it has tried in vain: for longer, the more the try cost and the more often it has failed.
+// Makes a heuristic wait after it has tried in vain: for longer, the more the try cost and the more often it has
+// failed.
 class Backoff {
  public:
-  // After one failure the rule spends `eager` work a change, and after many, `weary`.
-  Backoff(int64_t eager, int64_t weary) : eager_(eager), weary_(weary), rate_(eager) {}
+  // After one failure the heuristic spends `initial_rate` work a change, and after many, `min_rate`.
+  Backoff(int64_t initial_rate, int64_t min_rate)
+      : initial_rate_(initial_rate), min_rate_(min_rate), rate_(initial_rate) {}
 
   void advance(int64_t changes) { waited_ += changes; }
-  // A wait ends early after `patience` changes: by then the graph is another one.
-  bool due(int64_t patience) const { return waited_ >= std::min(wait_, std::max<int64_t>(patience, 1)); }
+  // A wait ends early after `max_wait` changes: by then the graph is another one.
+  bool due(int64_t max_wait) const { return waited_ >= std::min(wait_, std::max<int64_t>(max_wait, 1)); }
 
   void failed(int64_t work) {
     wait_ = 1 + work / rate_;
     waited_ = 0;
-    rate_ = std::max(weary_, rate_ * 3 / 4);
+    rate_ = std::max(min_rate_, rate_ * 3 / 4);
   }
 
   void reset() {
-    rate_ = eager_;
+    rate_ = initial_rate_;
     wait_ = 0;
   }
 
  private:
-  int64_t eager_;
-  int64_t weary_;
+  int64_t initial_rate_;
+  int64_t min_rate_;
   int64_t rate_;
   int64_t wait_ = 0;
   int64_t waited_ = 0;

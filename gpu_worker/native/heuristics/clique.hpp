@@ -19,7 +19,7 @@ namespace chroma {
 
 class Clique {
  public:
-  Clique(Coloring& coloring, const Effort& effort)
+  Clique(HostColoring& coloring, const Effort& effort)
       : coloring_(coloring),
         effort_(effort),
         account_(effort.clique),
@@ -38,14 +38,14 @@ class Clique {
   }
 
   void look_around(int32_t vertex) {
-    if (vertex == Coloring::kNobody || std::find(hints_.begin(), hints_.end(), vertex) != hints_.end()) return;
-    if (hints_.size() == kMostHints) hints_.erase(hints_.begin());
+    if (vertex == HostColoring::kNone || std::find(hints_.begin(), hints_.end(), vertex) != hints_.end()) return;
+    if (hints_.size() == kMaxHints) hints_.erase(hints_.begin());
     hints_.push_back(vertex);
   }
 
   // For the rare and strong signs: a vertex that had to open a color, or what is left of a broken clique.
   void look_at_once_around(int32_t vertex) {
-    if (vertex != Coloring::kNobody) backoff_.reset();
+    if (vertex != HostColoring::kNone) backoff_.reset();
     look_around(vertex);
   }
 
@@ -58,8 +58,8 @@ class Clique {
       if (!(filter_[a % filter_.size()] | filter_[b % filter_.size()]) || a == b) continue;
       if (changes.insert[at] && holds(a) != holds(b)) newcomers_.push_back(holds(a) ? b : a);
       if (changes.insert[at] || !holds(a) || !holds(b)) continue;
-      // A far backend knows the degrees already, and would send a hub's whole row for nothing.
-      if (!coloring_.is_far()) coloring_.fetch({a, b});
+      // A remote backend knows the degrees already, and would send a hub's whole row for nothing.
+      if (!coloring_.is_remote()) coloring_.fetch({a, b});
       if (outranks(coloring_.graph(), a, b)) std::swap(a, b);
       coloring_.fetch(a);
       if (coloring_.graph().has_edge(a, b)) continue;
@@ -78,8 +78,8 @@ class Clique {
   }
 
  private:
-  static constexpr size_t kMostHints = 4;
-  static constexpr size_t kMostCandidates = 2048;
+  static constexpr size_t kMaxHints = 4;
+  static constexpr size_t kMaxCandidates = 2048;
 
   bool holds(int32_t vertex) const { return std::binary_search(members_.begin(), members_.end(), vertex); }
 
@@ -120,12 +120,12 @@ class Clique {
   }
 
   std::vector<int32_t> neighbors_of_least(const std::vector<int32_t>& clique) {
-    if (!coloring_.is_far()) coloring_.fetch(clique);
+    if (!coloring_.is_remote()) coloring_.fetch(clique);
     auto by_rank = [&](int32_t a, int32_t b) { return outranks(coloring_.graph(), a, b); };
-    int32_t least = *std::max_element(clique.begin(), clique.end(), by_rank);
+    int32_t minimum = *std::max_element(clique.begin(), clique.end(), by_rank);
     std::vector<int32_t> neighbors;
-    coloring_.fetch(least);
-    coloring_.append_neighbors(least, neighbors);
+    coloring_.fetch(minimum);
+    coloring_.append_neighbors(minimum, neighbors);
     return neighbors;
   }
 
@@ -167,7 +167,8 @@ class Clique {
 
   // Goes down the high classes from where it last stopped, at most once around.
   void take_turns(Budget& budget) {
-    for (int32_t classes = 0, scouted = -1; classes <= coloring_.palette() - size() && size() < coloring_.palette();) {
+    for (int32_t classes = 0, prefetched = -1;
+         classes <= coloring_.palette() - size() && size() < coloring_.palette();) {
       if (turn_color_ < size() || turn_color_ >= coloring_.palette()) {
         turn_color_ = coloring_.palette() - 1;
         turn_vertex_ = 0;
@@ -175,19 +176,19 @@ class Clique {
       int32_t vertex = coloring_.next_member(turn_color_, turn_vertex_, budget);
       if (budget.exhausted()) return;
       turn_vertex_ = vertex + 1;
-      if (vertex == Coloring::kNobody) {
+      if (vertex == HostColoring::kNone) {
         --turn_color_;
         ++classes;
-        scouted = -1;
+        prefetched = -1;
       } else {
-        if (vertex > scouted && coloring_.is_far()) scouted = scout(vertex, budget);
+        if (vertex > prefetched && coloring_.is_remote()) prefetched = prefetch_rows(vertex, budget);
         probe(vertex, budget);
       }
     }
   }
 
   // Fetches in two round trips what the next turns will read. Returns the last vertex that it has done so for.
-  int32_t scout(int32_t vertex, Budget budget) {
+  int32_t prefetch_rows(int32_t vertex, Budget budget) {
     std::vector<int32_t> wanted;
     for (int32_t member : coloring_.fetch_members(turn_color_, vertex, 256, budget)) {
       if (choose_candidates(member, budget)) wanted.insert(wanted.end(), candidates_.begin(), candidates_.end());
@@ -206,7 +207,7 @@ class Clique {
     auto too_small = [&](int32_t neighbor) { return coloring_[neighbor].degree < needed; };
     candidates_.erase(std::remove_if(candidates_.begin(), candidates_.end(), too_small), candidates_.end());
     size_t affordable = static_cast<size_t>(std::sqrt(static_cast<double>(budget.left())));
-    size_t count = std::min({candidates_.size(), affordable, kMostCandidates});
+    size_t count = std::min({candidates_.size(), affordable, kMaxCandidates});
     if (count < needed) return false;
     auto by_rank = [&](int32_t a, int32_t b) { return outranks(coloring_.graph(), a, b); };
     std::nth_element(candidates_.begin(), candidates_.begin() + count - 1, candidates_.end(), by_rank);
@@ -243,7 +244,7 @@ class Clique {
     adopt(std::move(found));
   }
 
-  Coloring& coloring_;
+  HostColoring& coloring_;
   const Effort& effort_;
   Account account_;
   Backoff backoff_;

@@ -1,6 +1,6 @@
-// The coloring as the rules on the host see it: its classes, and a trail of this batch's changes that can be undone.
+// The coloring as the heuristics on the host see it: its classes, and an undo log of this batch's changes.
 //
-// The rules reach the graph only through this class, so they run unchanged when the graph lives on a GPU.
+// The heuristics reach the graph only through this class, so they run unchanged when the graph lives on a GPU.
 #pragma once
 
 #include <algorithm>
@@ -13,11 +13,11 @@
 
 namespace chroma {
 
-class Coloring {
+class HostColoring {
  public:
-  static constexpr int32_t kNobody = -1;
+  static constexpr int32_t kNone = -1;
 
-  explicit Coloring(Backend& device) : device_(device) {}
+  explicit HostColoring(Backend& device) : device_(device) {}
 
   int32_t palette() const { return palette_; }
   int64_t colors_in_use() const { return colors_in_use_; }
@@ -37,7 +37,7 @@ class Coloring {
     return fits;
   }
 
-  bool is_far() const { return device_.is_far(); }
+  bool is_remote() const { return device_.is_remote(); }
 
   // Appends the neighbors of a fetched vertex, in no particular order.
   void append_neighbors(int32_t vertex, std::vector<int32_t>& neighbors) const {
@@ -62,13 +62,13 @@ class Coloring {
       }
       if (!holds_any) groups.erase(group);
     }
-    return kNobody;
+    return kNone;
   }
 
-  // For scouts: fetches and returns the next members of a class, at most `most` and as many as `budget` could read.
-  std::vector<int32_t> fetch_members(int32_t color, int32_t start, size_t most, Budget budget) {
+  // Fetches and returns the next members of a class: at most `maximum`, and as many as `budget` could read.
+  std::vector<int32_t> fetch_members(int32_t color, int32_t start, size_t maximum, Budget budget) {
     std::vector<int32_t> members;
-    for (; members.size() < most && (start = next_member(color, start, budget)) != kNobody; ++start) {
+    for (; members.size() < maximum && (start = next_member(color, start, budget)) != kNone; ++start) {
       members.push_back(start);
       budget.spend((*this)[start].degree);
     }
@@ -78,14 +78,14 @@ class Coloring {
 
   // Takes over from the kernels. The vertices that they left pending now have no color, and are returned.
   std::vector<Delta> begin(size_t vertex_count) {
-    if (trail_.capacity() > 8 * trail_.size() + (1 << 18)) trail_ = std::vector<Delta>();
-    trail_.clear();
-    device_.collect(trail_);
+    if (undo_log_.capacity() > 8 * undo_log_.size() + (1 << 18)) undo_log_ = std::vector<Delta>();
+    undo_log_.clear();
+    device_.collect(undo_log_);
     graph_ = device_.host_graph();
     vertex_count_ = vertex_count;
-    from_kernels_ = trail_.size();
+    from_kernels_ = undo_log_.size();
     std::vector<Delta> pending;
-    for (Delta& delta : trail_) {
+    for (Delta& delta : undo_log_) {
       if (delta.new_color < kNoColor) {
         (*this)[delta.vertex].set_color(delta.new_color = kNoColor);
         pending.push_back(delta);
@@ -96,19 +96,19 @@ class Coloring {
   }
 
   void set(int32_t vertex, int32_t color) {
-    trail_.push_back({vertex, (*this)[vertex].color(), color});
+    undo_log_.push_back({vertex, (*this)[vertex].color(), color});
     write(vertex, color);
   }
 
-  size_t mark() const { return trail_.size(); }
+  size_t mark() const { return undo_log_.size(); }
   void undo_to(size_t mark) {
-    for (; trail_.size() > mark; trail_.pop_back()) write(trail_.back().vertex, trail_.back().old_color);
+    for (; undo_log_.size() > mark; undo_log_.pop_back()) write(undo_log_.back().vertex, undo_log_.back().old_color);
   }
 
-  // Hands the colors back to the device. The trail is every change of the batch, in order; the caller may reorder it.
+  // Hands the colors back to the device. Returns every change of the batch, in order; the caller may reorder them.
   std::vector<Delta>& finish() {
-    device_.publish(trail_.data() + from_kernels_, trail_.size() - from_kernels_);
-    return trail_;
+    device_.publish(undo_log_.data() + from_kernels_, undo_log_.size() - from_kernels_);
+    return undo_log_;
   }
 
  private:
@@ -149,7 +149,7 @@ class Coloring {
   int32_t palette_ = 0;
   int64_t colors_in_use_ = 0;
   int64_t colored_vertices_ = 0;
-  std::vector<Delta> trail_;
+  std::vector<Delta> undo_log_;
   size_t from_kernels_ = 0;
 };
 

@@ -14,7 +14,7 @@
 namespace chroma {
 
 // A graph that does not change, as compressed rows.
-struct Rows {
+struct Csr {
   std::vector<size_t> starts{0};
   std::vector<int32_t> targets;
 
@@ -40,7 +40,7 @@ class Core {
       kept_[id / 64] |= uint64_t{1} << id % 64;
       ids.push_back(static_cast<int32_t>(id));
     }
-    Rows rows = rows_among(graph, ids);
+    Csr rows = rows_among(graph, ids);
     work_ = static_cast<int64_t>(vertex_count + rows.targets.capacity() + rows.targets.size());
     std::vector<uint32_t> degrees = peel(rows, k);
     keep_unpeeled(rows, ids, degrees);
@@ -48,7 +48,7 @@ class Core {
 
   // The core's vertices, by falling degree within it, and their rows under those numbers.
   const std::vector<int32_t>& vertices() const { return vertices_; }
-  const Rows& rows() const { return rows_; }
+  const Csr& rows() const { return rows_; }
 
   // The vertices and neighbors that were read to find it.
   int64_t work() const { return work_; }
@@ -63,11 +63,11 @@ class Core {
     return ranks_[vertex / 64] + count_bits(kept_[vertex / 64] & ((uint64_t{1} << vertex % 64) - 1));
   }
 
-  Rows rows_among(const Graph& graph, const std::vector<int32_t>& ids) const {
-    Rows rows;
-    size_t most = 1, count = 0;
-    for (int32_t id : ids) most += graph.vertices[id].degree;
-    rows.targets.resize(most);
+  Csr rows_among(const Graph& graph, const std::vector<int32_t>& ids) const {
+    Csr rows;
+    size_t maximum = 1, count = 0;
+    for (int32_t id : ids) maximum += graph.vertices[id].degree;
+    rows.targets.resize(maximum);
     for (size_t at = 0; at < ids.size(); ++at) {
       if (at + 8 < ids.size()) prefetch_block(graph.neighbors(ids[at + 8]));
       graph.neighbors(ids[at]).for_each([&](int32_t neighbor) {
@@ -82,7 +82,7 @@ class Core {
   }
 
   // Returns each vertex's degree within the core.
-  std::vector<uint32_t> peel(const Rows& rows, uint32_t k) {
+  std::vector<uint32_t> peel(const Csr& rows, uint32_t k) {
     waves_.assign(rows.size(), kNeverPeeled);
     std::vector<uint32_t> degrees(rows.size());
     std::vector<int32_t> wave, next;
@@ -101,18 +101,18 @@ class Core {
     return degrees;
   }
 
-  void keep_unpeeled(const Rows& rows, const std::vector<int32_t>& ids, const std::vector<uint32_t>& degrees) {
+  void keep_unpeeled(const Csr& rows, const std::vector<int32_t>& ids, const std::vector<uint32_t>& degrees) {
     std::vector<uint64_t> order;
-    size_t most = 1, count = 0;
+    size_t maximum = 1, count = 0;
     for (size_t vertex = 0; vertex < rows.size(); ++vertex) {
       if (waves_[vertex] != kNeverPeeled) continue;
       order.push_back(uint64_t{~degrees[vertex]} << 32 | vertex);
-      most += degrees[vertex];
+      maximum += degrees[vertex];
     }
     std::sort(order.begin(), order.end());
     std::vector<int32_t> numbers(rows.size(), -1);
     for (size_t at = 0; at < order.size(); ++at) numbers[static_cast<uint32_t>(order[at])] = static_cast<int32_t>(at);
-    rows_.targets.resize(most);
+    rows_.targets.resize(maximum);
     for (uint64_t key : order) {
       vertices_.push_back(ids[static_cast<uint32_t>(key)]);
       for (int32_t neighbor : rows[static_cast<uint32_t>(key)]) {
@@ -127,7 +127,7 @@ class Core {
   std::vector<int32_t> ranks_;
   std::vector<int32_t> waves_;
   std::vector<int32_t> vertices_;
-  Rows rows_;
+  Csr rows_;
   int64_t work_;
 };
 

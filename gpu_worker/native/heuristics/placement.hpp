@@ -14,7 +14,7 @@ namespace chroma {
 class Placement {
  public:
   // Without `spreads`, a vertex always takes its lowest free color.
-  Placement(Coloring& coloring, Search& search, const Effort& effort, bool spreads)
+  Placement(HostColoring& coloring, Search& search, const Effort& effort, bool spreads)
       : coloring_(coloring), search_(search), effort_(effort), account_(effort.search), spreads_(spreads) {}
 
   int64_t total_work() const { return account_.total_spent(); }
@@ -22,12 +22,12 @@ class Placement {
 
   // The colors below `limit` are open. Returns the last vertex that had to open another, or Coloring::kNobody.
   int32_t run(std::vector<Delta> deltas, int32_t limit) {
-    int32_t opener = Coloring::kNobody;
+    int32_t opener = HostColoring::kNone;
     if (deltas.empty()) return opener;
     // A first load is colored afresh right after this, so a search would be wasted.
     bool searches = limit > 0 && effort_.depth > 0;
     std::vector<Pending> pending = by_falling_degree(std::move(deltas));
-    for (size_t at = 0, scouted = 0; at < pending.size(); ++at) {
+    for (size_t at = 0, prefetched = 0; at < pending.size(); ++at) {
       if (at % kScanBurst == 0) {
         auto vertex = [&](size_t ahead) { return pending[at + ahead].vertex; };
         prefetch_scans(coloring_.graph(), std::min(kScanBurst, pending.size() - at), vertex);
@@ -37,7 +37,7 @@ class Placement {
       bool roomy = spreads_ && next.degree < static_cast<uint32_t>(limit);
       int32_t color = search_.free_color(next.vertex, limit, roomy ? Search::spread(limit) : 0);
       if (color == kNoColor && searches) {
-        if (at >= scouted && coloring_.is_far()) scouted = scout(pending, at, limit);
+        if (at >= prefetched && coloring_.is_remote()) prefetched = prefetch_rows(pending, at, limit);
         if (search(next, limit)) continue;
       }
       if (color == kNoColor) {
@@ -63,21 +63,21 @@ class Placement {
     coloring_.fetch(vertices);
     std::vector<Pending> pending;
     pending.reserve(deltas.size());
-    uint32_t most = 0;
+    uint32_t maximum = 0;
     for (const Delta& delta : deltas) {
       pending.push_back({delta.vertex, delta.old_color, coloring_[delta.vertex].degree});
-      most = std::max(most, pending.back().degree);
+      maximum = std::max(maximum, pending.back().degree);
     }
-    radix_sort(pending, [&](const Pending& item) { return most - item.degree; });
+    radix_sort(pending, [&](const Pending& item) { return maximum - item.degree; });
     return pending;
   }
 
-  // Returns the end of those that it has scouted for. Much further ahead, the colors will be others by then.
-  size_t scout(const std::vector<Pending>& pending, size_t start, int32_t limit) {
+  // Prefetches for the next searches, and returns their end. Much further ahead, the colors will be others by then.
+  size_t prefetch_rows(const std::vector<Pending>& pending, size_t start, int32_t limit) {
     size_t end = std::min(pending.size(), start + 256);
     std::vector<Item> open;
     for (size_t at = start; at < end; ++at) open.push_back({pending[at].vertex, pending[at].old_color});
-    search_.scout(std::move(open), limit, std::min(account_.balance(), 2 * effort_.search.savings));
+    search_.prefetch_rows(std::move(open), limit, std::min(account_.balance(), 2 * effort_.search.savings));
     return end;
   }
 
@@ -89,7 +89,7 @@ class Placement {
     return placed;
   }
 
-  Coloring& coloring_;
+  HostColoring& coloring_;
   Search& search_;
   const Effort& effort_;
   Account account_;

@@ -20,7 +20,7 @@ namespace chroma {
 
 class Rebuild {
  public:
-  Rebuild(Coloring& coloring, Search& search, const Effort& effort)
+  Rebuild(HostColoring& coloring, Search& search, const Effort& effort)
       : coloring_(coloring), search_(search), effort_(effort) {}
 
   int64_t tries() const { return tries_; }
@@ -33,7 +33,7 @@ class Rebuild {
     // The next try will cost about what the last one did, unless the graph has changed much in size.
     int64_t work = std::min(last_work_, 8 * edges + ids());
     int64_t cost = std::clamp(weighed(work, work / 16), edges + ids() / 4, 16 * edges + ids());
-    return changes_ * effort_.rebuild_per_change > cost * (goal(false) >= reached_ ? 1 : kPatience);
+    return changes_ * effort_.rebuild_per_change > cost * (goal(false) >= reached_ ? 1 : kRetryFactor);
   }
 
   // Whether it changed the coloring. On a first load no color has been published, so any gain is free.
@@ -43,7 +43,8 @@ class Rebuild {
     changes_ = 0;
     ++tries_;
     last_work_ = 0;
-    Plan plan = make_plan(goal, lower_bound, first_load ? 3 + 8 * effort_.polish_passes : effort_.polish_passes);
+    CoreColoring plan =
+        make_plan(goal, lower_bound, first_load ? 3 + 8 * effort_.polish_passes : effort_.polish_passes);
     reached_ = plan.core ? plan.palette : goal + 1;
     if (plan.core) adopt(plan);
     return plan.core != nullptr;
@@ -51,7 +52,7 @@ class Rebuild {
 
  private:
   // How much longer it waits when the last try says that this one will fail too.
-  static constexpr int kPatience = 4;
+  static constexpr int kRetryFactor = 4;
 
   int64_t ids() const { return static_cast<int64_t>(coloring_.vertex_count()); }
 
@@ -59,15 +60,15 @@ class Rebuild {
     return coloring_.palette() - 1 - (first_load ? 0 : coloring_.palette() / effort_.palette_per_gain);
   }
 
-  struct Plan {
+  struct CoreColoring {
     std::unique_ptr<Core> core;
     StaticColoring fresh;
     int32_t palette;
   };
 
   // A core that takes fewer than k colors suggests a smaller k, whose core is larger.
-  Plan make_plan(int32_t goal, int32_t lower_bound, int passes) {
-    Plan best{};
+  CoreColoring make_plan(int32_t goal, int32_t lower_bound, int passes) {
+    CoreColoring best{};
     for (int32_t k = goal;;) {
       if (!coloring_.fetch_core(k)) return best;
       auto core = std::make_unique<Core>(coloring_.graph(), coloring_.vertex_count(), k);
@@ -86,7 +87,7 @@ class Rebuild {
     }
   }
 
-  void adopt(Plan& plan) {
+  void adopt(CoreColoring& plan) {
     const std::vector<int32_t>& vertices = plan.core->vertices();
     std::vector<int32_t>& colors = plan.fresh.colors;
     std::vector<int32_t> old_colors(vertices.size());
@@ -106,7 +107,7 @@ class Rebuild {
     while (!waiting.empty()) {
       int32_t vertex = -waiting.top().second;
       waiting.pop();
-      if (!coloring_[vertex].order) coloring_.fetch(std::exchange(evicted_, {}));
+      if (!coloring_[vertex].size_class) coloring_.fetch(std::exchange(evicted_, {}));
       put_back(*plan.core, vertex, plan.palette, waiting);
     }
     evicted_ = {};
@@ -132,7 +133,7 @@ class Rebuild {
   }
 
   // One vertex's return can make room for another's, hence the passes.
-  static void give_back_old_colors(const Rows& rows, std::vector<int32_t>& colors,
+  static void give_back_old_colors(const Csr& rows, std::vector<int32_t>& colors,
                                    const std::vector<int32_t>& old_colors, int32_t palette) {
     for (int pass = 0; pass < 3; ++pass) {
       for (size_t vertex = rows.size(); vertex--;) {
@@ -174,7 +175,7 @@ class Rebuild {
     evict_neighbors(core, vertex, waiting);
   }
 
-  Coloring& coloring_;
+  HostColoring& coloring_;
   Search& search_;
   const Effort& effort_;
   int64_t changes_ = 0;

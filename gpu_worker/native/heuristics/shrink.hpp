@@ -10,7 +10,7 @@ namespace chroma {
 
 class Shrink {
  public:
-  Shrink(Coloring& coloring, Search& search, const Effort& effort)
+  Shrink(HostColoring& coloring, Search& search, const Effort& effort)
       : coloring_(coloring),
         search_(search),
         effort_(effort),
@@ -28,7 +28,7 @@ class Shrink {
   }
 
   // The coloring is a new one, and what failed before may now succeed.
-  void encourage() {
+  void reset_backoff() {
     backoff_.reset();
     plausible_ = true;
   }
@@ -57,16 +57,16 @@ class Shrink {
     int32_t top = coloring_.palette() - 1;
     size_t mark = coloring_.mark();
     // The last obstacle is the likeliest one again, and finding that out first costs the least.
-    int32_t vertex = obstacle_ != Coloring::kNobody && coloring_[obstacle_].color() == top ? obstacle_ : -1;
+    int32_t vertex = obstacle_ != HostColoring::kNone && coloring_[obstacle_].color() == top ? obstacle_ : -1;
     size_t reach = 1;
-    for (int32_t start = 0, scouted = -1; coloring_.class_size(top); vertex = Coloring::kNobody) {
+    for (int32_t start = 0, prefetched = -1; coloring_.class_size(top); vertex = HostColoring::kNone) {
       // Stopping early leaves each vertex the means for a real search, so that a failure says something.
       if (coloring_.mark() > mark && budget.left() < effort_.shrink.savings / 2) return Result::kUnfinished;
-      if (vertex == Coloring::kNobody) vertex = start = coloring_.next_member(top, start, budget);
-      if (vertex == Coloring::kNobody) return Result::kUnfinished;
-      // Most tries fail early, so the scout goes further only as this one lasts.
-      if (vertex == start && vertex > scouted && coloring_.is_far()) {
-        scouted = scout(top, vertex, reach, budget);
+      if (vertex == HostColoring::kNone) vertex = start = coloring_.next_member(top, start, budget);
+      if (vertex == HostColoring::kNone) return Result::kUnfinished;
+      // Most tries fail early, so it prefetches further only as this one lasts.
+      if (vertex == start && vertex > prefetched && coloring_.is_remote()) {
+        prefetched = prefetch_rows(top, vertex, reach, budget);
         reach = std::min<size_t>(4 * reach, 256);
       }
       if (!move_down(vertex, top, budget)) {
@@ -78,11 +78,11 @@ class Shrink {
     return Result::kEmptied;
   }
 
-  // Returns the last member that it has scouted for.
-  int32_t scout(int32_t top, int32_t start, size_t reach, const Budget& budget) {
+  // Prefetches for the next members, and returns the last of them.
+  int32_t prefetch_rows(int32_t top, int32_t start, size_t reach, const Budget& budget) {
     std::vector<Item> open;
     for (int32_t member : coloring_.fetch_members(top, start, reach, budget)) open.push_back({member, kNoColor});
-    search_.scout(open, top, std::min(budget.left(), effort_.shrink.savings));
+    search_.prefetch_rows(open, top, std::min(budget.left(), effort_.shrink.savings));
     return open.empty() ? start : open.back().vertex;
   }
 
@@ -91,13 +91,13 @@ class Shrink {
     return search_.place(vertex, kNoColor, top, budget);
   }
 
-  Coloring& coloring_;
+  HostColoring& coloring_;
   Search& search_;
   const Effort& effort_;
   Account account_;
   Backoff backoff_;
   bool plausible_ = false;
-  int32_t obstacle_ = Coloring::kNobody;
+  int32_t obstacle_ = HostColoring::kNone;
 };
 
 }  // namespace chroma

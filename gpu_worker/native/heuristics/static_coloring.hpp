@@ -16,13 +16,13 @@ struct StaticColoring {
 };
 
 // Always colors the vertex whose neighbors hold the most distinct colors; on a tie, the one with the lowest number.
-// Gives up, with a palette above `most`, as soon as it needs more colors than that.
-inline StaticColoring dsatur(const Rows& rows, int32_t most) {
-  size_t words = most / 64 + 1;
+// Gives up, with a palette above `maximum`, as soon as it needs more colors than that.
+inline StaticColoring dsatur(const Csr& rows, int32_t maximum) {
+  size_t words = maximum / 64 + 1;
   StaticColoring result{std::vector<int32_t>(rows.size()), 0};
   std::vector<uint64_t> taken(rows.size() * words);
   std::vector<int32_t> saturation(rows.size());
-  std::vector<BitTree> waiting(most + 1);
+  std::vector<BitTree> waiting(maximum + 1);
   for (size_t vertex = 0; vertex < rows.size(); ++vertex) waiting[0].insert(vertex);
   for (int32_t level = 0; level >= 0;) {
     size_t vertex = waiting[level].next(0);
@@ -36,7 +36,7 @@ inline StaticColoring dsatur(const Rows& rows, int32_t most) {
     uint64_t bit = ~own[word] & (own[word] + 1);
     result.colors[vertex] = static_cast<int32_t>(word * 64 + lowest_bit(bit));
     result.palette = std::max(result.palette, result.colors[vertex] + 1);
-    if (result.palette > most) break;
+    if (result.palette > maximum) break;
     std::fill_n(own, words, ~uint64_t{0});  // so its neighbors pass over it
     for (int32_t neighbor : rows[vertex]) {
       if (taken[neighbor * words + word] & bit) continue;
@@ -51,7 +51,7 @@ inline StaticColoring dsatur(const Rows& rows, int32_t most) {
 
 // Colors greedily again, one old class after another. That never takes more colors, and often takes fewer. Most passes
 // reverse the classes; every third shuffles them.
-inline void iterate_greedy(const Rows& rows, StaticColoring& coloring, int pass) {
+inline void iterate_greedy(const Csr& rows, StaticColoring& coloring, int pass) {
   std::vector<std::vector<int32_t>> classes(coloring.palette);
   for (size_t vertex = 0; vertex < rows.size(); ++vertex) {
     classes[coloring.palette - 1 - coloring.colors[vertex]].push_back(static_cast<int32_t>(vertex));

@@ -15,7 +15,7 @@
   KERNEL(ChooseInWindow, kFrontier)   \
   KERNEL(AcceptOffer, kFrontier)      \
   KERNEL(VisitNeighbors, kContested)  \
-  KERNEL(ClearBallot, kTouched)       \
+  KERNEL(ClearTouched, kTouched)      \
   KERNEL(SetId, kFrontier)            \
   KERNEL(SetRegion, kContested)       \
   KERNEL(Challenge, kContested)

@@ -10,16 +10,16 @@
 
 namespace chroma {
 
-// Ids are scrambled for ties, or a path numbered in order would settle one vertex a round.
+// Whether `a` keeps its color against `b`. Ties go by scrambled id, or a numbered path would settle one vertex a round.
 CHROMA_INLINE bool outranks(const Graph& graph, int32_t a, int32_t b) {
   const Vertex& first = graph.vertices[a];
   const Vertex& second = graph.vertices[b];
   return first.degree != second.degree ? first.degree > second.degree : scramble(a) < scramble(b);
 }
 
-// In a partition, priority comes first: of two regions, the lower is recolored.
+// The same within a partition, where the region comes first: of two regions, the lower is recolored.
 CHROMA_INLINE bool outranks(const Work& work, int32_t a, int32_t b) {
-  if (!work.step.partitioned) return outranks(work.graph, a, b);
+  if (!work.params.partitioned) return outranks(work.graph, a, b);
   if (work.region_of(a) != work.region_of(b)) return work.region_of(a) > work.region_of(b);
   uint32_t first = work.graph.vertices[a].degree, second = work.graph.vertices[b].degree;
   return first != second ? first > second : scramble(work.id_of(a)) < scramble(work.id_of(b));
@@ -51,7 +51,7 @@ struct Detect {
     } else if (graph.vertices[loser].color() != kNoColor) {
       return;
     }
-    if (graph.vertices[loser].pinned) return;
+    if (graph.vertices[loser].read_only) return;
     int32_t old_color = graph.vertices[loser].exchange_color(kPending);
     if (old_color == kPending) return;
     team.push(work, kTouched, {loser, old_color});
@@ -66,17 +66,17 @@ struct Claim {
   template <class Team>
   static CHROMA_INLINE void run(Team& team, const Work& work, Item item) {
     Vertex& vertex = work.graph.vertices[item.vertex];
-    const Step& step = work.step;
-    for (int32_t first = 0; first < step.palette; first += 64) {
-      Neighborhood around = survey(team, work.graph, item.vertex, first);
-      uint64_t free = ~around.taken & low_bits(step.palette - first);
+    const RoundParams& params = work.params;
+    for (int32_t first = 0; first < params.palette; first += 64) {
+      Neighborhood around = scan_colors(team, work.graph, item.vertex, first);
+      uint64_t free = ~around.taken & low_bits(params.palette - first);
       if (!free) continue;
       if (!team.leader()) return;
       // Its rival may have had to move as well.
       uint32_t old_bit = static_cast<uint32_t>(item.other - first);
       bool stays = old_bit < 64 && (free >> old_bit & 1);
-      uint32_t seed = static_cast<uint32_t>(work.id_of(item.vertex)) * 64 + static_cast<uint32_t>(step.round);
-      int32_t color = stays ? item.other : first + pick_color(free, step.spread - first, seed);
+      uint32_t seed = static_cast<uint32_t>(work.id_of(item.vertex)) * 64 + static_cast<uint32_t>(params.round);
+      int32_t color = stays ? item.other : first + pick_color(free, params.spread - first, seed);
       vertex.set_color(around.unsettled ? claim_on(color) : color);
       if (around.unsettled) team.push(work, kContested, item);
       return;

@@ -14,13 +14,13 @@ CHROMA_INLINE int32_t offer_of(int32_t color) { return 0x7FFFFFFF - color; }  //
 
 template <class Team>
 CHROMA_INLINE void make_offer(Team& team, const Work& work, int32_t vertex, int32_t offer) {
-  if (fetch_max(&work.ballots[vertex].offer, offer) == 0) team.push(work, kFrontier, {vertex, 0});
+  if (fetch_max(&work.aux[vertex].offer, offer) == 0) team.push(work, kFrontier, {vertex, 0});
 }
 
 // Lines 16-17 and 39-42: offers a lower color, unless a neighbor holds it. One lane does this alone.
 template <class Team>
 CHROMA_INLINE void offer_if_free(Team& team, const Work& work, int32_t vertex, int32_t color) {
-  if (color < 0 || color >= work.graph.vertices[vertex].color() || work.graph.vertices[vertex].pinned) return;
+  if (color < 0 || color >= work.graph.vertices[vertex].color() || work.graph.vertices[vertex].read_only) return;
   Block block = work.graph.neighbors(vertex);
   for (uint32_t at = 0; at < block.size(); ++at) {
     if (block.slots()[at] && work.graph.vertices[block.slots()[at] - 1].color() == color) return;
@@ -33,7 +33,7 @@ template <class Team>
 CHROMA_INLINE void part(Team& team, const Work& work, int32_t a, int32_t b) {
   int lead = work.region_of(b) - work.region_of(a);
   int32_t loser = (lead ? lead > 0 : work.id_of(a) > work.id_of(b)) ? a : b;
-  if (!work.graph.vertices[loser].pinned) make_offer(team, work, loser, kAnyColor);
+  if (!work.graph.vertices[loser].read_only) make_offer(team, work, loser, kAnyColor);
 }
 
 // kChanges -> kDeleted, before the graph changes.
@@ -74,7 +74,7 @@ struct ProcessInsertion {
       if (work.graph.has_edge(suspect.vertex, suspect.other)) part(team, work, suspect.vertex, suspect.other);
     } else if (vertex.degree == 0) {
       retire(team, work, suspect.vertex);
-    } else if (vertex.color() == kNoColor && !vertex.pinned) {
+    } else if (vertex.color() == kNoColor && !vertex.read_only) {
       make_offer(team, work, suspect.vertex, kAnyColor);
     }
   }
@@ -87,22 +87,22 @@ struct ChooseInWindow {
   template <class Team>
   static CHROMA_INLINE int32_t lowest_free(Team& team, const Graph& graph, int32_t vertex, int32_t first) {
     for (;; first += 32) {
-      uint64_t free = ~survey(team, graph, vertex, first).taken & low_bits(32);
+      uint64_t free = ~scan_colors(team, graph, vertex, first).taken & low_bits(32);
       if (free) return first + lowest_bit(free);
     }
   }
 
   template <class Team>
   static CHROMA_INLINE void run(Team& team, const Work& work, Item item) {
-    Ballot& ballot = work.ballots[item.vertex];
-    if (ballot.offer != kAnyColor) return;
-    int32_t palette = work.step.palette;
+    VertexAux& aux = work.aux[item.vertex];
+    if (aux.offer != kAnyColor) return;
+    int32_t palette = work.params.palette;
     int32_t color = lowest_free(team, work.graph, item.vertex, palette > 31 ? palette - 31 : 0);
     // The window alone would break the paper's own bound of the highest degree + 1 colors.
     if (color >= palette && static_cast<uint32_t>(color) > work.graph.vertices[item.vertex].degree) {
       color = lowest_free(team, work.graph, item.vertex, 0);
     }
-    if (team.leader()) ballot.offer = offer_of(color);
+    if (team.leader()) aux.offer = offer_of(color);
   }
 };
 
@@ -112,13 +112,13 @@ struct AcceptOffer {
 
   template <class Team>
   static CHROMA_INLINE void run(Team& team, const Work& work, Item item) {
-    Ballot& ballot = work.ballots[item.vertex];
+    VertexAux& aux = work.aux[item.vertex];
     Vertex& vertex = work.graph.vertices[item.vertex];
-    if (!ballot.touched) team.push(work, kTouched, {item.vertex, vertex.color()});
-    int32_t color = ballot.offer == kAnyColor ? kPending : offer_of(ballot.offer);
-    ballot.offer = 0;
-    ballot.previous = vertex.color();
-    ballot.touched = 1;
+    if (!aux.touched) team.push(work, kTouched, {item.vertex, vertex.color()});
+    int32_t color = aux.offer == kAnyColor ? kPending : offer_of(aux.offer);
+    aux.offer = 0;
+    aux.previous = vertex.color();
+    aux.touched = 1;
     vertex.set_color(color);
     team.push(work, kContested, item);
   }
@@ -131,9 +131,9 @@ struct VisitNeighbors {
   template <class Team>
   static CHROMA_INLINE void run(Team& team, const Work& work, Item item) {
     int32_t color = work.graph.vertices[item.vertex].color();
-    int32_t previous = work.ballots[item.vertex].previous;
+    int32_t previous = work.aux[item.vertex].previous;
     int region = work.region_of(item.vertex);
-    bool updates = work.step.update_neighbors && region != 3;
+    bool updates = work.params.update_neighbors && region != 3;
     team.scan(work.graph.neighbors(item.vertex), [&](int32_t neighbor) {
       if (work.graph.vertices[neighbor].color() == color) part(team, work, item.vertex, neighbor);
       if (updates && work.region_of(neighbor) == region) offer_if_free(team, work, neighbor, previous);
@@ -142,12 +142,12 @@ struct VisitNeighbors {
 };
 
 // kTouched.
-struct ClearBallot {
+struct ClearTouched {
   static constexpr bool kScans = false;
 
   template <class Team>
   static CHROMA_INLINE void run(Team&, const Work& work, Item item) {
-    work.ballots[item.vertex].touched = 0;
+    work.aux[item.vertex].touched = 0;
   }
 };
 

@@ -7,7 +7,7 @@ namespace chroma {
 
 // Bits above the region in what SetRegion is given.
 constexpr int32_t kGhostBit = 8;
-constexpr int32_t kPinnedBit = 16;
+constexpr int32_t kReadOnlyBit = 16;
 
 // kFrontier, as (vertex, its id in the whole graph).
 struct SetId {
@@ -15,7 +15,7 @@ struct SetId {
 
   template <class Team>
   static CHROMA_INLINE void run(Team&, const Work& work, Item item) {
-    work.ballots[item.vertex].id = item.other;
+    work.aux[item.vertex].id = item.other;
   }
 };
 
@@ -25,9 +25,9 @@ struct SetRegion {
 
   template <class Team>
   static CHROMA_INLINE void run(Team&, const Work& work, Item item) {
-    work.ballots[item.vertex].region = static_cast<uint8_t>(item.other % kGhostBit);
-    work.ballots[item.vertex].ghost = (item.other & kGhostBit) != 0;
-    work.graph.vertices[item.vertex].pinned = (item.other & kPinnedBit) != 0;
+    work.aux[item.vertex].region = static_cast<uint8_t>(item.other % kGhostBit);
+    work.aux[item.vertex].ghost = (item.other & kGhostBit) != 0;
+    work.graph.vertices[item.vertex].read_only = (item.other & kReadOnlyBit) != 0;
   }
 };
 
@@ -38,11 +38,11 @@ struct Challenge {
 
   template <class Team>
   static CHROMA_INLINE void run(Team& team, const Work& work, Item ghost) {
-    uint32_t standing = scramble(work.ballots[ghost.vertex].id);
+    uint32_t priority = scramble(work.aux[ghost.vertex].id);
     team.scan(work.graph.neighbors(ghost.vertex), [&](int32_t neighbor) {
       if (work.graph.vertices[neighbor].color() != ghost.other) return;
-      const Ballot& rival = work.ballots[neighbor];
-      if (!rival.ghost && scramble(rival.id) > standing) retire(team, work, neighbor);
+      const VertexAux& rival = work.aux[neighbor];
+      if (!rival.ghost && scramble(rival.id) > priority) retire(team, work, neighbor);
     });
   }
 };

@@ -19,28 +19,28 @@ namespace chroma {
 constexpr int32_t kNoColor = -1;
 constexpr uint32_t kLineSlots = 16;
 constexpr uint32_t kUnitSlots = 4;  // blocks are addressed in these units, so that 32 bits span 64 GiB
-constexpr int kLineOrder = 3;
-constexpr int kOrders = 31;
+constexpr int kLineSizeClass = 3;
+constexpr int kSizeClasses = 31;
 
 struct Vertex {
   uint32_t block;  // in units. Unit 0 is never handed out and stays empty: it is the block of a vertex without edges.
   uint32_t degree;
-  int32_t shade;    // the color + 1
-  uint8_t order;    // the block has 2 << order slots; 0 for no block
-  uint8_t pinned;   // another partition decides its color
-  uint16_t locked;  // on the path of a search
+  int32_t color_plus_one;  // the color + 1
+  uint8_t size_class;      // the block has 2 << size_class slots; 0 for no block
+  uint8_t read_only;       // another partition decides its color
+  uint16_t locked;         // on the path of a search
 
-  CHROMA_INLINE int32_t color() const { return load_relaxed(&shade) - 1; }
-  CHROMA_INLINE void set_color(int32_t color) { store_relaxed(&shade, color + 1); }
-  CHROMA_INLINE int32_t exchange_color(int32_t color) { return exchange(&shade, color + 1) - 1; }
+  CHROMA_INLINE int32_t color() const { return load_relaxed(&color_plus_one) - 1; }
+  CHROMA_INLINE void set_color(int32_t color) { store_relaxed(&color_plus_one, color + 1); }
+  CHROMA_INLINE int32_t exchange_color(int32_t color) { return exchange(&color_plus_one, color + 1) - 1; }
 };
 
-CHROMA_INLINE uint32_t slots_of(int order) { return order ? uint32_t{2} << order : 0; }
-CHROMA_INLINE uint32_t units_of(int order) { return slots_of(order) / kUnitSlots; }
+CHROMA_INLINE uint32_t slots_of(int size_class) { return size_class ? uint32_t{2} << size_class : 0; }
+CHROMA_INLINE uint32_t units_of(int size_class) { return slots_of(size_class) / kUnitSlots; }
 
-// Hash tables stay three eighths empty: a probe that overflows into the next line waits for memory, unprefetched.
-CHROMA_INLINE uint32_t most_neighbors(int order) {
-  return slots_of(order) - (order > kLineOrder ? slots_of(order) / 8 * 3 : 0);
+// A block's capacity. Hash tables stay three eighths empty, as a probe into the next line waits for memory.
+CHROMA_INLINE uint32_t max_neighbors(int size_class) {
+  return slots_of(size_class) - (size_class > kLineSizeClass ? slots_of(size_class) / 8 * 3 : 0);
 }
 
 // One bit for each of the line's slots that holds `value`. The line has `width` slots: 0, 4, 8 or 16.
@@ -65,15 +65,15 @@ CHROMA_INLINE uint32_t matches(const uint32_t* line, uint32_t width, uint32_t va
 class Block {
  public:
   // Where a neighbor is, or else where it would go.
-  struct Place {
+  struct Probe {
     uint32_t* line;
     uint32_t found;
     uint32_t empty;
   };
 
-  CHROMA_INLINE Block(uint32_t* slots, int order)
+  CHROMA_INLINE Block(uint32_t* slots, int size_class)
       : slots_(slots),
-        size_(slots_of(order)),
+        size_(slots_of(size_class)),
         width_(size_ < kLineSlots ? size_ : kLineSlots),
         wrap_((size_ - width_) & ~(kLineSlots - 1)) {}
 
@@ -81,15 +81,15 @@ class Block {
   CHROMA_INLINE uint32_t size() const { return size_; }
   CHROMA_INLINE const uint32_t* home_line(int32_t neighbor) const { return slots_ + home(stored(neighbor)); }
 
-  CHROMA_INLINE Place find(int32_t neighbor) const {
+  CHROMA_INLINE Probe find(int32_t neighbor) const {
     for (uint32_t at = home(stored(neighbor));; at = next(at)) {
-      Place place{slots_ + at, matches(slots_ + at, width_, stored(neighbor)), matches(slots_ + at, width_, 0)};
+      Probe place{slots_ + at, matches(slots_ + at, width_, stored(neighbor)), matches(slots_ + at, width_, 0)};
       if (place.found | place.empty | (wrap_ == 0)) return place;
     }
   }
 
   // Inserts at an empty slot of `place`, or deletes what was found there, without a branch on which.
-  CHROMA_INLINE void write(const Place& place, int32_t neighbor, bool insert) const {
+  CHROMA_INLINE void write(const Probe& place, int32_t neighbor, bool insert) const {
     uint32_t* slot = place.line + lowest_bit(insert ? place.empty : place.found);
     *slot = insert ? stored(neighbor) : 0;
     if ((place.empty | (wrap_ == 0)) == 0) close_gap(slot);
@@ -136,15 +136,17 @@ class Block {
 
 enum class Outcome { kUnchanged, kChanged, kNoRoom };
 
-// A `Heap` hands out blocks: `uint32_t allocate(int order)`, 0 when the arena is full, and `release(block, order)`.
-// A block of up to a line is aligned to its size, and a larger one to a line.
+// The graph's two arrays. A `Heap` hands out blocks: `allocate(size_class)`, 0 when the arena is full, and
+// `release(block, size_class)`. A block of up to a line is aligned to its size, and a larger one to a line.
 struct Graph {
   Vertex* vertices;
   uint32_t* arena;
 
-  CHROMA_INLINE Block block_at(uint32_t unit, int order) const { return {arena + uint64_t{unit} * kUnitSlots, order}; }
+  CHROMA_INLINE Block block_at(uint32_t unit, int size_class) const {
+    return {arena + uint64_t{unit} * kUnitSlots, size_class};
+  }
   CHROMA_INLINE Block neighbors(int32_t vertex) const {
-    return block_at(vertices[vertex].block, vertices[vertex].order);
+    return block_at(vertices[vertex].block, vertices[vertex].size_class);
   }
   CHROMA_INLINE bool has_edge(int32_t vertex, int32_t neighbor) const {
     return neighbors(vertex).find(neighbor).found != 0;
@@ -155,12 +157,12 @@ struct Graph {
   CHROMA_INLINE Outcome change(Heap& heap, int32_t id, int32_t neighbor, bool insert) const {
     Vertex& vertex = vertices[id];
     Block block = neighbors(id);
-    Block::Place place = block.find(neighbor);
+    Block::Probe place = block.find(neighbor);
     if ((place.found != 0) == insert) return Outcome::kUnchanged;
     uint32_t degree = vertex.degree + (insert ? 1 : -1);
     // Shrinking keeps a scan in proportion to the degree.
-    if ((degree > most_neighbors(vertex.order)) | (degree <= block.size() / 8)) {
-      if (!resize(heap, id, degree == 0 ? 0 : vertex.order + (insert ? 1 : -1))) return Outcome::kNoRoom;
+    if ((degree > max_neighbors(vertex.size_class)) | (degree <= block.size() / 8)) {
+      if (!resize(heap, id, degree == 0 ? 0 : vertex.size_class + (insert ? 1 : -1))) return Outcome::kNoRoom;
       block = neighbors(id);
       place = block.find(neighbor);
     }
@@ -170,23 +172,23 @@ struct Graph {
   }
 
   template <class Heap>
-  CHROMA_RARE bool resize(Heap& heap, int32_t id, int order) const {
+  CHROMA_RARE bool resize(Heap& heap, int32_t id, int size_class) const {
     Vertex& vertex = vertices[id];
-    uint32_t unit = order ? heap.allocate(order) : 0;
-    if (order && !unit) return false;
-    Block block = block_at(unit, order);
+    uint32_t unit = size_class ? heap.allocate(size_class) : 0;
+    if (size_class && !unit) return false;
+    Block block = block_at(unit, size_class);
     for (uint32_t at = 0; at < block.size(); ++at) block.slots()[at] = 0;
     uint32_t held = 0;
     neighbors(id).for_each([&](int32_t neighbor) {
-      if (order > kLineOrder) {
+      if (size_class > kLineSizeClass) {
         block.write(block.find(neighbor), neighbor, true);
-      } else if (order) {
+      } else if (size_class) {
         block.slots()[held++] = static_cast<uint32_t>(neighbor) + 1;
       }
     });
-    if (vertex.order) heap.release(vertex.block, vertex.order);
+    if (vertex.size_class) heap.release(vertex.block, vertex.size_class);
     vertex.block = unit;
-    vertex.order = static_cast<uint8_t>(order);
+    vertex.size_class = static_cast<uint8_t>(size_class);
     return true;
   }
 };

@@ -1,4 +1,4 @@
-// What kernels work on, and who runs them.
+// The data that kernels work on, and the teams that run them.
 //
 // A kernel is a struct with `run(team, work, item)`, which a device calls once for each item of a list, in any order
 // and at once. `kScans` says whether it reads the colors of the item's neighbors; only then can a team be more than one
@@ -18,6 +18,20 @@ namespace chroma {
 constexpr int32_t kPending = -2;                                      // needs a color
 CHROMA_INLINE int32_t claim_on(int32_t color) { return -3 - color; }  // wants this one; its own inverse
 
+// One batch. Changes take effect in order; self-loops and repeats change nothing.
+struct Changes {
+  const int32_t* src;
+  const int32_t* dst;
+  const uint8_t* insert;
+  uint64_t size;
+};
+
+struct Delta {
+  int32_t vertex;
+  int32_t old_color;
+  int32_t new_color;
+};
+
 struct Item {
   int32_t vertex;
   int32_t other;
@@ -33,8 +47,8 @@ enum List : int32_t {
   kChanges = kLists,  // (src, dst) of each delete in the batch; only ever read
 };
 
-// What `lvcu-paper` and partitions keep for each vertex.
-struct Ballot {
+// The extra fields that `lvcu-paper` and partitions keep for each vertex.
+struct VertexAux {
   // Of `lvcu-paper`. Zero between batches, but for `previous`.
   int32_t offer;
   int32_t previous;
@@ -45,8 +59,8 @@ struct Ballot {
   int32_t id;  // in the whole graph
 };
 
-// What the driver tells the kernels of one launch.
-struct Step {
+// The parameters of one launch.
+struct RoundParams {
   int32_t palette;  // before the batch
   int32_t spread;   // the colors below this one are handed out evenly
   int32_t round;
@@ -56,14 +70,14 @@ struct Step {
 
 struct Work {
   Graph graph;
-  Ballot* ballots;
+  VertexAux* aux;
   Item* lists[kLists];
   uint32_t* sizes;  // of the lists
-  Step step;
+  RoundParams params;
 
   // Partitions that color the same vertex must choose alike, so a choice never depends on a local id.
-  CHROMA_INLINE int32_t id_of(int32_t vertex) const { return step.partitioned ? ballots[vertex].id : vertex; }
-  CHROMA_INLINE int region_of(int32_t vertex) const { return step.partitioned ? ballots[vertex].region : 0; }
+  CHROMA_INLINE int32_t id_of(int32_t vertex) const { return params.partitioned ? aux[vertex].id : vertex; }
+  CHROMA_INLINE int region_of(int32_t vertex) const { return params.partitioned ? aux[vertex].region : 0; }
 };
 
 // Applies one direction of a change, and notes what the coloring must look at. Colors stand still meanwhile.
@@ -76,8 +90,8 @@ CHROMA_INLINE Outcome apply_change(Team& team, const Work& work, Heap& heap, int
   int32_t color = vertex.color();
   // Only the lower end of an insert looks at the other end; anything else reads its own record again.
   bool looks = insert & (id < neighbor);
-  bool clashes = looks & (color >= 0) & (work.graph.vertices[looks ? neighbor : id].color() == color);
-  if (clashes | (vertex.degree == uint32_t{color < 0})) team.push(work, kSuspects, {id, clashes ? neighbor : id});
+  bool conflicts = looks & (color >= 0) & (work.graph.vertices[looks ? neighbor : id].color() == color);
+  if (conflicts | (vertex.degree == uint32_t{color < 0})) team.push(work, kSuspects, {id, conflicts ? neighbor : id});
   return outcome;
 }
 
@@ -88,7 +102,7 @@ struct Neighborhood {
 };
 
 template <class Team>
-CHROMA_INLINE Neighborhood survey(Team& team, const Graph& graph, int32_t vertex, int32_t first) {
+CHROMA_INLINE Neighborhood scan_colors(Team& team, const Graph& graph, int32_t vertex, int32_t first) {
   uint64_t taken = 0;
   uint64_t unsettled = 0;
   team.scan(graph.neighbors(vertex), [&](int32_t neighbor) {

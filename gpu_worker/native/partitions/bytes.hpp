@@ -1,4 +1,4 @@
-// Packed messages.
+// Byte buffers for messages, and a typed view of them.
 #pragma once
 
 #include <algorithm>
@@ -10,7 +10,7 @@
 
 namespace chroma {
 
-// Appending a few bytes to a std::vector calls memmove, which took a fifth of a batch's time.
+// A growing buffer. A std::vector calls memmove to append a few bytes, which took a fifth of a batch's time.
 class Bytes {
  public:
   const uint8_t* data() const { return data_.get(); }
@@ -45,9 +45,9 @@ class Bytes {
 
 // Bytes, read as messages of one type.
 template <class T>
-class Letters {
+class Span {
  public:
-  explicit Letters(const Bytes& bytes)
+  explicit Span(const Bytes& bytes)
       : first_(reinterpret_cast<const T*>(bytes.data())), size_(bytes.size() / sizeof(T)) {}
 
   size_t size() const { return size_; }

@@ -10,7 +10,7 @@
 
 namespace chroma {
 
-// Edges under local ids.
+// A list of edges, by local ids.
 struct LocalEdges {
   std::vector<int32_t> src, dst;
 
@@ -20,14 +20,14 @@ struct LocalEdges {
   }
 };
 
-// Each call that is given a list empties it.
+// A device with a log of the host's color writes. Each call that is given a list empties it.
 class LocalGraph {
  public:
   explicit LocalGraph(std::unique_ptr<Device> device) : device_(std::move(device)) {}
 
   int64_t edges() const { return device_->edges(); }
   size_t bytes() const { return device_->bytes(); }
-  // Its color is always current, and its degree once it has been fetched.
+  // A vertex. Its color is always current, and its degree once it has been fetched.
   const Vertex& operator[](int32_t vertex) const { return device_->host_graph().vertices[vertex]; }
   void fetch(const std::vector<int32_t>& vertices) { device_->fetch(vertices.data(), vertices.size()); }
 
@@ -36,13 +36,10 @@ class LocalGraph {
   void read_rows(const std::vector<int32_t>& vertices, Visit&& visit) {
     fetch(vertices);
     Graph graph = device_->host_graph();
-    for (size_t at = 0; at < vertices.size(); ++at) {
-      if (at + 8 < vertices.size()) {
-        prefetch(graph.vertices + vertices[at + 8]);
-        prefetch_block(graph.neighbors(vertices[at + 4]));
-      }
-      visit(vertices[at], graph.neighbors(vertices[at]));
-    }
+    for_each_prefetched(
+        vertices.size(), [&](size_t at) { prefetch(graph.vertices + vertices[at]); },
+        [&](size_t at) { prefetch_block(graph.neighbors(vertices[at])); },
+        [&](size_t at) { visit(vertices[at], graph.neighbors(vertices[at])); });
   }
 
   // Inserts, and then deletes: apart, the count of edges tells whether every change took effect, which this returns.
@@ -54,13 +51,13 @@ class LocalGraph {
     return all_inserted && all_deleted;
   }
 
-  // The device learns of it before its next kernel.
-  void paint(int32_t vertex, int32_t color) {
+  // Sets a color on the host. The device learns of it before its next kernel.
+  void set_color(int32_t vertex, int32_t color) {
     device_->host_graph().vertices[vertex].set_color(color);
-    painted_.push_back({vertex, kNoColor, color});
+    host_writes_.push_back({vertex, kNoColor, color});
   }
 
-  // The items are those of SetId and SetRegion.
+  // Gives vertices their ids and regions. The items are those of SetId and SetRegion.
   void label(std::vector<Item>& ids, std::vector<Item>& regions) {
     if (regions.empty()) return;
     begin();
@@ -70,16 +67,16 @@ class LocalGraph {
   }
 
   // Runs the algorithm's rounds. A vertex that found no color is left without one.
-  const std::vector<Delta>& recolor(const Algorithm& algorithm, Step step, std::vector<Item>& suspects,
+  const std::vector<Delta>& recolor(const AlgorithmOptions& algorithm, RoundParams params, std::vector<Item>& suspects,
                                     std::vector<Item>& deleted) {
     begin();
     hand_over(kSuspects, suspects);
     hand_over(kDeleted, deleted);
-    step.partitioned = true;
-    device_->repair(algorithm, step);
+    params.partitioned = true;
+    device_->repair(algorithm, params);
     collect();
     for (Delta& delta : touched_) {
-      if (delta.new_color < kNoColor) paint(delta.vertex, delta.new_color = kNoColor);
+      if (delta.new_color < kNoColor) set_color(delta.vertex, delta.new_color = kNoColor);
     }
     return touched_;
   }
@@ -106,8 +103,8 @@ class LocalGraph {
   }
 
   void begin(const Changes& changes = {}) {
-    device_->publish(painted_.data(), painted_.size());
-    painted_.clear();
+    device_->publish(host_writes_.data(), host_writes_.size());
+    host_writes_.clear();
     device_->load(changes, vertex_count_, true);
   }
 
@@ -129,7 +126,7 @@ class LocalGraph {
   std::unique_ptr<Device> device_;
   size_t vertex_count_ = 0;
   std::vector<uint8_t> flags_;
-  std::vector<Delta> painted_, touched_;
+  std::vector<Delta> host_writes_, touched_;
 };
 
 }  // namespace chroma

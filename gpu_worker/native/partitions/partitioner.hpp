@@ -16,76 +16,76 @@ namespace chroma {
 
 class Partitioner {
  public:
-  static constexpr uint8_t kNobody = UINT8_MAX;
+  static constexpr uint8_t kNone = UINT8_MAX;
 
   explicit Partitioner(int partitions) : loads_(partitions), votes_(partitions), moves_in_(partitions) {}
 
   const std::vector<uint8_t>& owners() const { return owners_; }
   uint8_t owner(int32_t id) const { return owners_[id]; }
   int64_t moves_in(int partition) const { return moves_in_[partition]; }
-  void grow(size_t count) { owners_.resize(std::max(count, owners_.size()), kNobody); }
+  void grow(size_t count) { owners_.resize(std::max(count, owners_.size()), kNone); }
 
   void assign(int32_t id, int owner) {
     owners_[id] = static_cast<uint8_t>(owner);
     add_load(owner, kVertexLoad);
   }
 
-  void release(int32_t id) { add_load(std::exchange(owners_[id], kNobody), -kVertexLoad); }
+  void release(int32_t id) { add_load(std::exchange(owners_[id], kNone), -kVertexLoad); }
 
   // Gives an owner to each vertex that the inserts bring. Their blocks in the
-  // directory are unused, and hold the heads of their lists of neighbors meanwhile.
-  void place(const Changes& changes, Directory& directory) {
+  // vertex table are unused, and hold the heads of their lists of neighbors meanwhile.
+  void place(const Changes& changes, GlobalVertexTable& table) {
     std::vector<int32_t> arrivals;
     const int32_t* columns[] = {changes.src, changes.dst};
     links_.resize(1);
     for (size_t at = 0; at < 2 * changes.size; ++at) {
       int32_t id = columns[at % 2][at / 2];
-      if (owners_[id] != kNobody) {
+      if (owners_[id] != kNone) {
         add_load(owners_[id], changes.insert[at / 2] ? 1 : -1);
         continue;
       }
-      if (!directory[id].block) arrivals.push_back(id);
-      links_.push_back({at, std::exchange(directory[id].block, static_cast<uint32_t>(links_.size()))});
+      if (!table[id].block) arrivals.push_back(id);
+      links_.push_back({at, std::exchange(table[id].block, static_cast<uint32_t>(links_.size()))});
     }
     int64_t cap = share(total_ + kVertexLoad * arrivals.size() + links_.size(), kCapPercent);
     for (int32_t id : arrivals) {
       int64_t degree = 0;
       std::fill(votes_.begin(), votes_.end(), 0);
-      for (uint32_t link = std::exchange(directory[id].block, 0); link; link = links_[link].next) {
+      for (uint32_t link = std::exchange(table[id].block, 0); link; link = links_[link].next) {
         size_t at = links_[link].end;
         uint8_t owner = owners_[columns[1 - at % 2][at / 2]];
-        if (owner != kNobody) ++votes_[owner];
+        if (owner != kNone) ++votes_[owner];
         degree += changes.insert[at / 2] ? 1 : -1;
       }
-      assign(id, favorite(kVertexLoad + degree, cap));
+      assign(id, best_partition(kVertexLoad + degree, cap));
       add_load(owners_[id], degree);
     }
   }
 
   void note(int64_t changes, int64_t cut_gain) {
-    credit_ = std::min(credit_, kLeastSlice) + changes * kWorkPerChange;
+    credit_ = std::min(credit_, kMinSlice) + changes * kWorkPerChange;
     since_rest_ += changes;
     cut_ += cut_gain;
   }
 
-  bool is_lopsided() const { return *std::max_element(loads_.begin(), loads_.end()) > share(total_, kDriftPercent); }
+  bool is_unbalanced() const { return *std::max_element(loads_.begin(), loads_.end()) > share(total_, kDriftPercent); }
 
   // Whether a sweep is under way or called for, and its next slice is paid for.
   bool is_due(int64_t edges) const {
     bool cut_drifted = cut_ > (resting_share_ + resting_share_ / 8) * edges || since_rest_ > edges / 2;
-    return credit_ >= kLeastSlice && (sweeping_ || cut_drifted || is_lopsided());
+    return credit_ >= kMinSlice && (sweeping_ || cut_drifted || is_unbalanced());
   }
 
   // The vertices to ask again now.
-  std::vector<int32_t> next_slice(const Directory& directory) {
+  std::vector<int32_t> next_slice(const GlobalVertexTable& table) {
     std::vector<int32_t> slice;
     sweeping_ = true;
     // Looking must leave most of the credit for moving.
-    int64_t left = std::min(credit_ / 4, kMostSlice);
-    for (credit_ -= left; left > 0 && cursor_ < directory.count(); ++cursor_) {
+    int64_t left = std::min(credit_ / 4, kMaxSlice);
+    for (credit_ -= left; left > 0 && cursor_ < table.count(); ++cursor_) {
       int32_t id = static_cast<int32_t>(cursor_);
-      if (directory[id].degree) slice.push_back(id);
-      left -= 1 + directory[id].degree;
+      if (table[id].degree) slice.push_back(id);
+      left -= 1 + table[id].degree;
     }
     credit_ += left;
     return slice;
@@ -106,7 +106,7 @@ class Partitioner {
     for (uint32_t at = 0; at < degree; ++at) ++votes_[owners_[row[at]]];
     int from = owners_[id];
     int64_t load = kVertexLoad + degree, cap = share(total_, kCapPercent);
-    int to = favorite(load, cap);
+    int to = best_partition(load, cap);
     int64_t gain = votes_[to] - votes_[from];
     bool evens_out = loads_[to] + load < loads_[from];
     bool must_go = loads_[from] > share(total_, kDriftPercent) && evens_out;
@@ -132,8 +132,8 @@ class Partitioner {
   // Work is counted in neighbors read.
   static constexpr int64_t kWorkPerChange = 32;
   static constexpr int64_t kWorkPerMovedEdge = 8;
-  static constexpr int64_t kLeastSlice = 1 << 12;
-  static constexpr int64_t kMostSlice = 1 << 18;
+  static constexpr int64_t kMinSlice = 1 << 12;
+  static constexpr int64_t kMaxSlice = 1 << 18;
 
   struct Link {
     size_t end;  // twice the change's index, and one more for its dst
@@ -151,10 +151,10 @@ class Partitioner {
   }
 
   // Of the partitions with room, the one with the most votes; then the lightest.
-  int favorite(int64_t load, int64_t cap) const {
-    auto appeal = [&](size_t at) { return std::pair(loads_[at] + load <= cap ? votes_[at] : -1, -loads_[at]); };
+  int best_partition(int64_t load, int64_t cap) const {
+    auto score = [&](size_t at) { return std::pair(loads_[at] + load <= cap ? votes_[at] : -1, -loads_[at]); };
     size_t best = 0;
-    for (size_t at = 1; at < loads_.size(); ++at) best = appeal(at) > appeal(best) ? at : best;
+    for (size_t at = 1; at < loads_.size(); ++at) best = score(at) > score(best) ? at : best;
     return static_cast<int>(best);
   }
 

@@ -1,4 +1,4 @@
-// The partitions of one rank. All ranks move in steps: the mail is delivered, and every partition obeys one command.
+// The partitions of one rank. In each superstep, messages are delivered and every partition handles one command.
 #pragma once
 
 #include <exception>
@@ -10,53 +10,53 @@
 
 namespace chroma {
 
-class Crew {
+class RankWorker {
  public:
-  // About the bytes of mail that take as long as starting a thread.
+  // About the bytes of messages that take as long as starting a thread.
   static constexpr size_t kGrain = 1 << 14;
 
-  Crew(Layout layout, Algorithm algorithm, Ranks ranks, Threads threads)
-      : layout_(layout), algorithm_(algorithm), post_(layout.partitions, std::move(ranks)), threads_(threads) {}
+  RankWorker(PartitionLayout layout, AlgorithmOptions algorithm, Ranks ranks, Threads threads)
+      : layout_(layout), algorithm_(algorithm), exchange_(layout.partitions, std::move(ranks)), threads_(threads) {}
 
-  Crew(const Crew&) = delete;
+  RankWorker(const RankWorker&) = delete;
 
-  const Layout& layout() const { return layout_; }
-  Desk& coordinators_desk() { return post_.desk(layout_.partitions); }
+  const PartitionLayout& layout() const { return layout_; }
+  Endpoint& coordinator_endpoint() { return exchange_.endpoint(layout_.partitions); }
   Partition& partition(size_t index) { return *partitions_.at(index); }
 
   // The partitions that live on this rank. Each must be added, in this order.
   std::vector<int> numbers() const {
     std::vector<int> numbers;
     for (int number = 0; number < layout_.partitions; ++number) {
-      if (post_.is_here(number)) numbers.push_back(number);
+      if (exchange_.is_here(number)) numbers.push_back(number);
     }
     return numbers;
   }
 
   void add(int number, OpenDevice open_device) {
     partitions_.push_back(
-        std::make_unique<Partition>(number, layout_, algorithm_, std::move(open_device), post_.desk(number)));
+        std::make_unique<Partition>(number, layout_, algorithm_, std::move(open_device), exchange_.endpoint(number)));
   }
 
   // On rank 0.
-  void step(const Command& command) { obey(post_.deliver(command)); }
+  void superstep(const Command& command) { handle(exchange_.deliver(command)); }
 
   // On every other rank, until Ranks::swap throws.
   void follow() {
-    for (;;) obey(post_.deliver({Order::kNothing}));
+    for (;;) handle(exchange_.deliver({Opcode::kNothing}));
   }
 
  private:
-  void obey(const Command& command) {
-    size_t threads = std::min<size_t>(threads_.worth(post_.bytes_delivered()), partitions_.size());
+  void handle(const Command& command) {
+    size_t threads = std::min<size_t>(threads_.worth(exchange_.bytes_delivered()), partitions_.size());
     if (threads <= 1) {
-      for (auto& partition : partitions_) partition->obey(command);
+      for (auto& partition : partitions_) partition->handle(command);
       return;
     }
     std::vector<std::exception_ptr> errors(threads);
     Threads::run(static_cast<int>(threads), [&](size_t thread) {
       try {
-        for (size_t at = thread; at < partitions_.size(); at += threads) partitions_[at]->obey(command);
+        for (size_t at = thread; at < partitions_.size(); at += threads) partitions_[at]->handle(command);
       } catch (...) {
         errors[thread] = std::current_exception();
       }
@@ -66,9 +66,9 @@ class Crew {
     }
   }
 
-  Layout layout_;
-  Algorithm algorithm_;
-  Post post_;
+  PartitionLayout layout_;
+  AlgorithmOptions algorithm_;
+  Exchange exchange_;
   Threads threads_;
   std::vector<std::unique_ptr<Partition>> partitions_;
 };

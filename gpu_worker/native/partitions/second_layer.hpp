@@ -12,19 +12,20 @@ namespace chroma {
 
 class SecondLayer {
  public:
-  SecondLayer(int self, Subgraph& graph, Desk& desk) : self_(self), graph_(graph), desk_(desk) {}
+  SecondLayer(int self, Subgraph& graph, Endpoint& endpoint) : self_(self), graph_(graph), endpoint_(endpoint) {}
 
   size_t bytes() const { return watchers_.size() * sizeof(uint64_t); }
 
   // Follows the partition's own edges of a batch, before the regions are refreshed.
-  void follow(Letters<Edge> edges) {
+  void follow(Span<Edge> edges) {
     edges_.assign(edges.begin(), edges.end());
     watchers_.resize(graph_.count());
     std::vector<int32_t> unwatched;
     for (int32_t vertex : graph_.stale()) {
       const Local& local = graph_[vertex];
       if (graph_.owns(vertex) || (local.cut != 0) == (local.region == 2)) continue;
-      desk_.send(local.owner, kNotices, Notice{local.id, self_, local.cut ? Notice::kWatch : Notice::kUnwatch});
+      endpoint_.send(local.owner, kSubscriptions,
+                     Subscription{local.id, self_, local.cut ? Subscription::kWatch : Subscription::kUnwatch});
       if (!local.cut) unwatched.push_back(vertex);
     }
     // An edge to a ghost that is watched only from now on goes too: nobody would tell us if this batch deleted it.
@@ -48,12 +49,13 @@ class SecondLayer {
   void share() {
     std::vector<int32_t> newly_watched;
     std::vector<int> new_watchers;
-    graph_.for_each_held(desk_.read<Notice>(kNotices), [&](const Notice& notice, int32_t vertex) {
-      watchers_[vertex] &= ~(uint64_t{1} << notice.sender);
-      if (notice.kind != Notice::kWatch) return;
-      newly_watched.push_back(vertex);
-      new_watchers.push_back(notice.sender);
-    });
+    graph_.for_each_held(endpoint_.read<Subscription>(kSubscriptions),
+                         [&](const Subscription& subscription, int32_t vertex) {
+                           watchers_[vertex] &= ~(uint64_t{1} << subscription.sender);
+                           if (subscription.kind != Subscription::kWatch) return;
+                           newly_watched.push_back(vertex);
+                           new_watchers.push_back(subscription.sender);
+                         });
     for (const Edge& edge : edges_) {
       uint64_t watchers = watchers_[graph_.find(edge.src)] | watchers_[graph_.find(edge.dst)];
       for_each_partition(watchers, [&](int watcher) { pass_on(watcher, edge); });
@@ -72,12 +74,12 @@ class SecondLayer {
 
   // The owners of its ends have it from the coordinator.
   void pass_on(int watcher, const Edge& edge) {
-    if (watcher != edge.src_owner && watcher != edge.dst_owner) desk_.send(watcher, kEdges, edge);
+    if (watcher != edge.src_owner && watcher != edge.dst_owner) endpoint_.send(watcher, kEdges, edge);
   }
 
   uint16_t self_;
   Subgraph& graph_;
-  Desk& desk_;
+  Endpoint& endpoint_;
   std::vector<uint64_t> watchers_;  // of each owned vertex
   std::vector<Edge> edges_;
 };

@@ -33,7 +33,7 @@ struct Local {
 
 class Subgraph {
  public:
-  Subgraph(int self, Layout layout, OpenDevice open_device)
+  Subgraph(int self, PartitionLayout layout, OpenDevice open_device)
       : self_(self), layout_(layout), open_device_(std::move(open_device)), store_(open_device_()) {}
 
   LocalGraph& store() { return store_; }
@@ -41,34 +41,36 @@ class Subgraph {
   size_t count() const { return ids_.count(); }
   int32_t find(int32_t id) const { return ids_.find(id); }
   bool owns(int32_t vertex) const { return locals_[vertex].owner == self_; }
-  bool is_pinned(int32_t vertex) const { return !owns(vertex) && (layout_.ghost_layers == 1 || !locals_[vertex].cut); }
+  bool is_read_only(int32_t vertex) const {
+    return !owns(vertex) && (layout_.ghost_layers == 1 || !locals_[vertex].cut);
+  }
   int32_t color(int32_t vertex) const { return store_[vertex].color(); }
   const std::vector<int32_t>& stale() const { return stale_; }
 
-  Figures figures() const {
-    Figures figures = figures_;
-    figures.edges = store_.edges();
-    figures.graph_bytes = store_.bytes() + ids_.bytes() + count() * sizeof(Local);
-    return figures;
+  PartitionStats stats() const {
+    PartitionStats stats = stats_;
+    stats.edges = store_.edges();
+    stats.graph_bytes = store_.bytes() + ids_.bytes() + count() * sizeof(Local);
+    return stats;
   }
 
-  // Calls visit(letter, its vertex's local id) for the letters whose vertex is here.
-  template <class Letter, class Visit>
-  void for_each_held(Letters<Letter> letters, Visit&& visit) {
-    for (size_t at = 0; at < letters.size(); ++at) {
-      if (at + 64 < letters.size()) {
-        ids_.prefetch(letters[at + 64].vertex);
-        int32_t soon = std::max(find(letters[at + 32].vertex), 0);
+  // Calls visit(message, its vertex's local id) for the messages whose vertex is here.
+  template <class Message, class Visit>
+  void for_each_held(Span<Message> messages, Visit&& visit) {
+    for (size_t at = 0; at < messages.size(); ++at) {
+      if (at + 64 < messages.size()) {
+        ids_.prefetch(messages[at + 64].vertex);
+        int32_t soon = std::max(find(messages[at + 32].vertex), 0);
         prefetch(locals_.data() + soon);
         prefetch(&store_[soon]);
       }
-      if (int32_t vertex = find(letters[at].vertex); vertex != LocalIds::kAbsent) visit(letters[at], vertex);
+      if (int32_t vertex = find(messages[at].vertex); vertex != LocalIds::kAbsent) visit(messages[at], vertex);
     }
   }
 
   // Finds or makes the ends of each edge, counts it, and calls visit(edge, src, dst) with their local ids.
   template <class Visit>
-  void stage(Letters<Edge> edges, Visit&& visit) {
+  void stage(Span<Edge> edges, Visit&& visit) {
     constexpr size_t kAhead = 16;
     Item ahead[kAhead];
     for (size_t at = 0; at < edges.size() + kAhead; ++at) {
@@ -91,7 +93,7 @@ class Subgraph {
   void stage(int32_t a, int32_t b, bool insert) {
     (insert ? inserts_ : deletes_).add(a, b);
     int sign = insert ? 1 : -1;
-    figures_.cut += owns(a) != owns(b) ? sign : 0;
+    stats_.cut += owns(a) != owns(b) ? sign : 0;
     count_end(a, b, sign);
     count_end(b, a, sign);
   }
@@ -99,7 +101,7 @@ class Subgraph {
   // Applies the staged edges, and tells whether each of them changed the graph.
   bool commit() {
     bool took_effect = store_.change(inserts_, deletes_, count());
-    for (Item arrival : arrivals_) store_.paint(arrival.vertex, arrival.other);
+    for (Item arrival : arrivals_) store_.set_color(arrival.vertex, arrival.other);
     arrivals_.clear();
     return took_effect;
   }
@@ -123,11 +125,11 @@ class Subgraph {
       uint8_t before = std::exchange(local.region, region_now(vertex));
       local.stale = false;
       if (before && before == local.region) continue;
-      if (before) --figures_.regions[before - 1];
-      if (owns(vertex)) figures_.vertices += (local.region != 0) - (before != 0);
+      if (before) --stats_.regions[before - 1];
+      if (owns(vertex)) stats_.vertices += (local.region != 0) - (before != 0);
       changed(vertex, before);
       if (local.region) {
-        ++figures_.regions[local.region - 1];
+        ++stats_.regions[local.region - 1];
         if (!before) new_ids_.push_back({vertex, local.id});
         note_region(vertex);
       } else {
@@ -138,7 +140,7 @@ class Subgraph {
     store_.label(new_ids_, new_regions_);
   }
 
-  // Ghosts go as the cut improves, and their memory comes back only with a new numbering. Their going has paid for it.
+  // True when enough local ids are unused to compact. The cost is amortized over the removals.
   bool is_sparse() const { return ids_.unused() > count() / 8 + static_cast<size_t>(store_.edges() / 64) + 64; }
 
   // Moves all to a new device, without gaps in the local ids. Nothing may be staged or stale.
@@ -221,16 +223,16 @@ class Subgraph {
 
   void note_region(int32_t vertex) {
     new_regions_.push_back(
-        {vertex, locals_[vertex].region + kGhostBit * !owns(vertex) + kPinnedBit * is_pinned(vertex)});
+        {vertex, locals_[vertex].region + kGhostBit * !owns(vertex) + kReadOnlyBit * is_read_only(vertex)});
   }
 
   int self_;
-  Layout layout_;
+  PartitionLayout layout_;
   OpenDevice open_device_;
   LocalGraph store_;
   LocalIds ids_;
   Pages<Local> locals_;
-  Figures figures_{};
+  PartitionStats stats_{};
 
   LocalEdges inserts_, deletes_;  // staged
   std::vector<Item> arrivals_, new_ids_, new_regions_;

@@ -1,4 +1,4 @@
-"""The way from the colorer to a pool in other processes: one Arrow Flight exchange for each job."""
+"""The connection from the colorer to a pool in other processes: one Arrow Flight exchange for each job."""
 
 import os
 

@@ -1,6 +1,5 @@
 """A pool's address, and the token and certificates that guard it. No error here repeats a secret."""
 
-import ipaddress
 import os
 import re
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from schemas.errors import InputError
 
 _ADDRESS = re.compile(r"grpc(\+tls)?://([\w.-]+|\[[0-9a-fA-F:.]+\]):(\d{1,5})/?", re.ASCII)
 _TOKEN = re.compile(r"[!-~]{1,4096}")
-_MOST_FILE_BYTES = 1 << 22
+_MAX_FILE_BYTES = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -26,13 +25,6 @@ class Address:
         if not match or int(match[3]) > 65535:
             raise InputError(f"{flag}: an address is grpc://HOST:PORT or grpc+tls://HOST:PORT")
         return cls(bool(match[1]), match[2], int(match[3]))
-
-    @property
-    def is_loopback(self) -> bool:
-        try:
-            return ipaddress.ip_address(self.host.strip("[]")).is_loopback
-        except ValueError:
-            return self.host == "localhost"
 
     def __str__(self) -> str:
         return f"grpc{'+tls' if self.tls else ''}://{self.host}:{self.port}"
@@ -59,6 +51,6 @@ def read_pem(path: str, flag: str) -> bytes:
 def _read(path: str, flag: str) -> bytes:
     try:
         with Path(path).open("rb") as file:
-            return file.read(_MOST_FILE_BYTES)
+            return file.read(_MAX_FILE_BYTES)
     except OSError as error:
         raise InputError(f"{flag} {path}: {error.strerror}") from None

@@ -1,4 +1,4 @@
-"""The colorer's end of the exchange."""
+"""The Flight client, through which the colorer uses a remote pool."""
 
 import re
 import sys
@@ -11,17 +11,17 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import flight
 
-from gpu_worker.algorithms.algorithm import MisfitError
-from gpu_worker.batches import ColoredBatches, ColoredGraph, EdgeChanges, Ids
+from gpu_worker.batches import ColoredBatches, ColoredGraph, EdgeChanges, Ids, UnsupportedGraphError
 from gpu_worker.pool.flight import messages
 from gpu_worker.pool.flight.access import Address, read_pem, read_token
-from gpu_worker.pool.flight.messages import Message
-from gpu_worker.pool.protocol import Job, PoolLostError
+from gpu_worker.pool.flight.messages import PoolMessage
+from gpu_worker.pool.protocol import JobEpoch, PoolLostError
 from gpu_worker.settings import TOKEN_VARIABLE, ColoringSettings
 from schemas.errors import ChromastreamError, InputError
+from schemas.settings import is_loopback
 
 # A pool that was started just before the job may not be listening yet.
-PATIENCE_SECONDS = 3.0
+STARTUP_SECONDS = 3.0
 _CONNECT_SECONDS = 10.0
 # A pool at work speaks every two seconds.
 SILENCE_SECONDS = 30.0
@@ -31,18 +31,18 @@ _WATCH_SECONDS = 0.5
 class RemotePool:
     """A `Pool` behind Flight. The job holds the pool for as long as its exchange is open."""
 
-    def __init__(self, settings: ColoringSettings, job: Job) -> None:
+    def __init__(self, settings: ColoringSettings, job: JobEpoch) -> None:
         self._address = Address.parse(settings.pool, "--pool")
         self._batches = 0
         self._clique: Ids = np.empty(0, np.int32)
-        self._signs = 0  # of life
+        self._messages = 0  # of life
         self._is_waiting = self._is_given_up = False
         self._closed = threading.Event()
         self._connect(settings)
         threading.Thread(target=self._watch, name="pool-watch", daemon=True).start()
-        wishes = (settings.algorithm, settings.device, settings.threads, settings.partitions, settings.ghost_layers)
+        wanted = (settings.algorithm, settings.device, settings.threads, settings.partitions, settings.ghost_layers)
         try:
-            opened = self._ask(messages.Open(job.id, job.attempt, *wishes))  # type: ignore[arg-type]
+            opened = self._ask(messages.Open(job.id, job.epoch, *wanted))  # type: ignore[arg-type]
         except BaseException:
             self.close()
             raise
@@ -65,8 +65,8 @@ class RemotePool:
     def owners(self) -> Ids | None:
         return self._ask(messages.AskOwners()).columns[0] if self.partitions > 1 else None
 
-    def partition_figures(self) -> list[dict[str, int]]:
-        return self._ask(messages.AskFigures()).header.partitions  # type: ignore[attr-defined]
+    def partition_stats(self) -> list[dict[str, int]]:
+        return self._ask(messages.AskStats()).header.partitions  # type: ignore[attr-defined]
 
     def close(self) -> None:
         """Returns once the pool is free for another job, or is known to be lost."""
@@ -85,8 +85,8 @@ class RemotePool:
             raise InputError("--pool-ca needs a grpc+tls:// address in --pool")
         roots = read_pem(settings.pool_ca, "--pool-ca") if settings.pool_ca else None
         headers = [(b"authorization", f"Bearer {token}".encode())] if token else []
-        channel = [("grpc.enable_http_proxy", 0)] if self._address.is_loopback else []
-        deadline = time.monotonic() + PATIENCE_SECONDS
+        channel = [("grpc.enable_http_proxy", 0)] if is_loopback(self._address.host) else []
+        deadline = time.monotonic() + STARTUP_SECONDS
         while True:
             try:
                 self._client = flight.connect(str(self._address), tls_root_certs=roots, generic_options=channel)
@@ -118,11 +118,11 @@ class RemotePool:
             return f"the handshake failed; if a pool listens there, its address may start with {other}"
         return _first_sentence(error)
 
-    def _ask(self, header: messages.Header, *columns: np.ndarray) -> Message:
+    def _ask(self, header: messages.Header, *columns: np.ndarray) -> PoolMessage:
         with self._awaiting():
-            for batch, metadata in messages.encode(Message(header, columns)):
+            for batch, metadata in messages.encode(PoolMessage(header, columns)):
                 self._writer.write_with_metadata(batch, metadata)
-                self._signs += 1
+                self._messages += 1
             while (reply := messages.decode(self._chunks(), sys.maxsize)) and isinstance(
                 reply.header, messages.Working
             ):
@@ -132,16 +132,16 @@ class RemotePool:
                 raise PoolLostError(f"the pool at {self._address} ended the exchange")
             case messages.Refused(reason, is_input_error):
                 raise (InputError if is_input_error else ChromastreamError)(f"the pool at {self._address}: {reason}")
-            case messages.Misfit(edge, reason, batch):
-                misfit = MisfitError(edge, reason)
-                misfit.batch = batch
-                raise misfit
+            case messages.UnsupportedGraph(edge, reason, batch):
+                refusal = UnsupportedGraphError(edge, reason)
+                refusal.batch = batch
+                raise refusal
         assert reply
         return reply
 
     def _chunks(self) -> Iterator[tuple[pa.RecordBatch | None, pa.Buffer | None]]:
         for chunk in self._reader:
-            self._signs += 1
+            self._messages += 1
             yield chunk.data, chunk.app_metadata
 
     @contextmanager
@@ -155,12 +155,12 @@ class RemotePool:
         self._is_waiting = False
 
     def _watch(self) -> None:
-        """A cut link or a frozen pool closes no socket, and a read has no timeout."""
-        silence, signs = 0.0, 0
+        """Cancels a request after a long silence. A cut link or a frozen pool closes no socket."""
+        silence, messages_before = 0.0, 0
         while not self._closed.wait(_WATCH_SECONDS):
             # It counts its own turns, not the clock, which also runs while this process is stopped.
-            silence = silence + _WATCH_SECONDS if self._is_waiting and self._signs == signs else 0
-            signs = self._signs
+            silence = silence + _WATCH_SECONDS if self._is_waiting and self._messages == messages_before else 0
+            messages_before = self._messages
             if silence >= SILENCE_SECONDS:
                 self._is_given_up = True
                 self._reader.cancel()

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from gpu_worker.algorithms.algorithm import MisfitError
-from gpu_worker.batches import MOST_ID, ColoredGraph, EdgeChanges, check_ids
+from gpu_worker.batches import MAX_ID, ColoredGraph, EdgeChanges, UnsupportedGraphError, check_ids
+from gpu_worker.metrics import timing
 from gpu_worker.pool.flight import messages
-from gpu_worker.pool.flight.messages import Message
-from gpu_worker.pool.flight.stats import Tally
-from gpu_worker.pool.partitioned import open_crew, open_local_pool
-from gpu_worker.pool.protocol import Job, Pool
+from gpu_worker.pool.flight.messages import PoolMessage
+from gpu_worker.pool.flight.stats import PoolStats
+from gpu_worker.pool.partitioned import open_local_pool, open_rank_worker
+from gpu_worker.pool.protocol import JobEpoch, Pool
 from gpu_worker.pool.ranks import JobOver, Ranks
-from gpu_worker.settings import MOST_PARTITIONS, ColoringSettings
+from gpu_worker.settings import MAX_PARTITIONS, ColoringSettings
 from gpu_worker.workers import check_settings
 from schemas.errors import ChromastreamError, InputError
 from schemas.terminal import LOGGER, printable
@@ -29,15 +29,15 @@ _BYTES_PER_COLOR = 1024
 
 @dataclass
 class Session:
-    """One exchange."""
+    """The state of one Flight exchange."""
 
-    job: Job | None = None
+    job: JobEpoch | None = None
     batches: int = 0
     is_filled: bool = False
 
 
 class Jobs:
-    """On rank 0. `device` and `threads` serve the jobs that leave them open."""
+    """Rank 0's request handler. `device` and `threads` are the defaults for jobs that do not choose."""
 
     def __init__(self, ranks: Ranks | None, device: str = "auto", threads: int | None = None) -> None:
         self._ranks = ranks
@@ -45,18 +45,18 @@ class Jobs:
         self._holder: Session | None = None
         self._pool: Pool | None = None
         self._has_followers = False
-        self._attempts: dict[str, int] = {}
-        self.tally = Tally(ranks.size if ranks else 1)
+        self._epochs: dict[str, int] = {}
+        self.stats = PoolStats(ranks.size if ranks else 1)
         memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-        self.most_request_bytes = memory // 2
-        self._most_id = min(MOST_ID, memory // _BYTES_PER_ID)
-        self._most_color = memory // _BYTES_PER_COLOR
+        self.max_request_bytes = memory // 2
+        self._max_id = min(MAX_ID, memory // _BYTES_PER_ID)
+        self._max_color = memory // _BYTES_PER_COLOR
 
-    def answer(self, session: Session, request: Message) -> Message:
+    def answer(self, session: Session, request: PoolMessage) -> PoolMessage:
         try:
             return self._answer(session, request)
-        except MisfitError as error:
-            return Message(messages.Misfit(error.edge, error.reason, error.batch))
+        except UnsupportedGraphError as error:
+            return PoolMessage(messages.UnsupportedGraph(error.edge, error.reason, error.batch))
         except ChromastreamError as error:
             return self.refusal(error)
         except MemoryError:
@@ -67,14 +67,14 @@ class Jobs:
             self.leave(session)
             return self.refusal(ChromastreamError(f"it failed with {type(error).__name__}; its log says more"))
 
-    def refusal(self, error: ChromastreamError) -> Message:
+    def refusal(self, error: ChromastreamError) -> PoolMessage:
         LOGGER.warning("refused a request: %s", printable(str(error)))
-        self.tally.refusals += 1
-        return Message(messages.Refused(str(error), isinstance(error, InputError)))
+        self.stats.refusals += 1
+        return PoolMessage(messages.Refused(str(error), isinstance(error, InputError)))
 
-    def tally_partitions(self) -> None:
+    def refresh_partition_stats(self) -> None:
         with suppress(ChromastreamError):  # the job hears of a broken rank with its next request
-            self.tally.partitions = self._pool.partition_figures() if self._pool else []
+            self.stats.partitions = self._pool.partition_stats() if self._pool else []
 
     def leave(self, session: Session) -> None:
         if session is self._holder and session.job:
@@ -87,24 +87,24 @@ class Jobs:
         if self._ranks:
             self._ranks.swap([b""] * self._ranks.size)
 
-    def _answer(self, session: Session, request: Message) -> Message:
+    def _answer(self, session: Session, request: PoolMessage) -> PoolMessage:
         if isinstance(request.header, messages.Open):
-            return Message(messages.Opened(self._open(session, request.header).partitions))
+            return PoolMessage(messages.Opened(self._open(session, request.header).partitions))
         if session.job is None:
             raise InputError("the first request must be Open")
         if session is not self._holder or self._pool is None:
-            raise ChromastreamError("a later attempt of this job has taken over")
+            raise ChromastreamError("a later epoch of this job has taken over")
         match request.header:
             case messages.Restore():
                 self._restore(session, self._pool, *request.columns)
-                return Message(messages.Restored())
+                return PoolMessage(messages.Restored())
             case messages.Color(first_batch):
                 return self._color(session, self._pool, first_batch, EdgeChanges(*request.columns))
             case messages.AskOwners():
                 owners = self._pool.owners()
-                return Message(messages.Owners(), [np.empty(0, np.int32) if owners is None else owners])
-            case messages.AskFigures():
-                return Message(messages.Figures(self._pool.partition_figures()))
+                return PoolMessage(messages.Owners(), [np.empty(0, np.int32) if owners is None else owners])
+            case messages.AskStats():
+                return PoolMessage(messages.Stats(self._pool.partition_stats()))
         raise InputError(f"{type(request.header).__name__} is not a request")
 
     def _open(self, session: Session, request: messages.Open) -> Pool:
@@ -112,13 +112,13 @@ class Jobs:
             raise InputError("an exchange can open only one job")
         if self._holder and self._holder.job and self._holder.job.id != request.job:
             raise ChromastreamError("it serves one job at a time, and is busy with another")
-        if request.attempt < self._attempts.get(request.job, request.attempt):
-            raise ChromastreamError("a later attempt of this job has taken over")
+        if request.epoch < self._epochs.get(request.job, request.epoch):
+            raise ChromastreamError("a later epoch of this job has taken over")
         settings = ColoringSettings(
             algorithm=request.algorithm,
             device=self._device if request.device == "auto" else request.device,
             threads=request.threads or self._threads,
-            partitions=request.partitions or min(self._ranks.size if self._ranks else 1, MOST_PARTITIONS),
+            partitions=request.partitions or min(self._ranks.size if self._ranks else 1, MAX_PARTITIONS),
             ghost_layers=request.ghost_layers,
         )
         check_settings(settings)
@@ -128,12 +128,12 @@ class Jobs:
         except BaseException:
             self._end_job()
             raise
-        session.job = Job(request.job, request.attempt)
+        session.job = JobEpoch(request.job, request.epoch)
         self._holder, self._pool = session, pool
-        self.tally.jobs = 1
-        self._attempts[request.job] = request.attempt
-        if len(self._attempts) > _REMEMBERED_JOBS:
-            del self._attempts[next(iter(self._attempts))]
+        self.stats.jobs = 1
+        self._epochs[request.job] = request.epoch
+        if len(self._epochs) > _REMEMBERED_JOBS:
+            del self._epochs[next(iter(self._epochs))]
         LOGGER.info("job %s has come, with --partitions %d", printable(request.job), pool.partitions)
         return pool
 
@@ -142,12 +142,12 @@ class Jobs:
             self._ranks.swap([msgspec.json.encode(settings)] * self._ranks.size)
             self._has_followers = True
         pool = open_local_pool(settings, self._ranks)
-        pool.partition_figures()  # a rank that has no device says so now
+        pool.partition_stats()  # a rank that has no device says so now
         return pool
 
     def _end_job(self) -> None:
         self._holder = self._pool = None
-        self.tally.forget_job()
+        self.stats.forget_job()
         if self._ranks and self._has_followers:
             self._ranks.end_job()
             self._has_followers = False
@@ -156,33 +156,33 @@ class Jobs:
         if session.is_filled:
             raise InputError("Restore must come once, and before any batch")
         graph, owners = ColoredGraph(*columns[:-1]), columns[-1]
-        if graph.colors.max(initial=0) > self._most_color:
-            raise InputError(f"its memory allows colors up to {self._most_color:,}")
+        if graph.colors.max(initial=0) > self._max_color:
+            raise InputError(f"its memory allows colors up to {self._max_color:,}")
         graph.check()
         session.is_filled = True
-        with self.tally.timing("restore"):
+        with timing(self.stats.seconds, "restore"):
             pool.restore(graph, owners)
 
-    def _color(self, session: Session, pool: Pool, first_batch: int, changes: EdgeChanges) -> Message:
+    def _color(self, session: Session, pool: Pool, first_batch: int, changes: EdgeChanges) -> PoolMessage:
         if first_batch != session.batches:
             raise InputError(f"batch {first_batch} is out of order; batch {session.batches} comes next")
-        check_ids("src", changes.src, self._most_id)
-        check_ids("dst", changes.dst, self._most_id)
+        check_ids("src", changes.src, self._max_id)
+        check_ids("dst", changes.dst, self._max_id)
         session.is_filled = True
-        with self.tally.timing("color"):
+        with timing(self.stats.seconds, "color"):
             colored = pool.color(changes)
-        self.tally.count(changes, colored)
+        self.stats.count(changes, colored)
         session.batches += len(changes.ends)
         columns = [getattr(colored, field.name) for field in dataclasses.fields(colored)]
-        return Message(messages.Colored(), [*columns, pool.clique()])
+        return PoolMessage(messages.Colored(), [*columns, pool.clique()])
 
 
 def follow(ranks: Ranks) -> None:
-    """What every other rank does: it holds its partitions of one job after another, until `Jobs.close`."""
+    """The main loop of the other ranks: holds their partitions of one job after another, until `Jobs.close`."""
     while announcement := ranks.swap([b""] * ranks.size)[0]:
         try:
             with suppress(JobOver):
-                open_crew(msgspec.json.decode(announcement, type=ColoringSettings), ranks).follow()
+                open_rank_worker(msgspec.json.decode(announcement, type=ColoringSettings), ranks).follow()
         except ChromastreamError as error:
             ranks.fail_job(str(error))
         except MemoryError:

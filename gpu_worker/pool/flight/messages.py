@@ -4,8 +4,10 @@ A message is a JSON header, in the metadata of a record batch, and then the byte
 many more as they need. Nothing in it is trusted.
 """
 
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Annotated, Any, ClassVar, Literal
 
 import msgspec
@@ -13,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from gpu_worker.settings import MOST_PARTITIONS, MOST_THREADS
+from gpu_worker.settings import MAX_PARTITIONS, MAX_THREADS
 from schemas.errors import InputError
 
 VERSION = 1
@@ -21,7 +23,7 @@ COMMAND = b"chromastream.pool"
 SCHEMA = pa.schema([("bytes", pa.uint8())])
 
 _PIECE_BYTES = 1 << 22
-_MOST_HEADER_BYTES = 1 << 16
+_MAX_HEADER_BYTES = 1 << 16
 
 Count = Annotated[int, msgspec.Meta(ge=0)]
 Text = Annotated[str, msgspec.Meta(max_length=1000)]
@@ -33,11 +35,11 @@ class Header(msgspec.Struct, tag=True, tag_field="kind", frozen=True):
 
 class Open(Header, frozen=True):
     job: Text
-    attempt: int
+    epoch: int = msgspec.field(name="attempt")
     algorithm: Text
     device: Literal["auto", "cpu", "cuda"]
-    threads: Annotated[int, msgspec.Meta(ge=1, le=MOST_THREADS)] | None
-    partitions: Annotated[int, msgspec.Meta(ge=1, le=MOST_PARTITIONS)] | None
+    threads: Annotated[int, msgspec.Meta(ge=1, le=MAX_THREADS)] | None
+    partitions: Annotated[int, msgspec.Meta(ge=1, le=MAX_PARTITIONS)] | None
     ghost_layers: Literal[1, 2]
 
 
@@ -76,16 +78,16 @@ class Owners(Header, frozen=True):
     columns = ("<i4",)
 
 
-class AskFigures(Header, frozen=True):
+class AskStats(Header, frozen=True, tag="AskFigures"):
     pass
 
 
-class Figures(Header, frozen=True):
+class Stats(Header, frozen=True, tag="Figures"):
     partitions: list[dict[str, int]]
 
 
 class Working(Header, frozen=True):
-    """Comes before a reply that takes long, so that a slow pool can be told from a lost one."""
+    """A heartbeat before a reply that takes long, so that a slow pool can be told from a lost one."""
 
 
 class Refused(Header, frozen=True):
@@ -93,8 +95,8 @@ class Refused(Header, frozen=True):
     is_input_error: bool
 
 
-class Misfit(Header, frozen=True):
-    """A MisfitError."""
+class UnsupportedGraph(Header, frozen=True, tag="Misfit"):
+    """A UnsupportedGraphError."""
 
     edge: tuple[int, int]
     reason: str
@@ -107,30 +109,16 @@ class _Envelope(msgspec.Struct):
     header: msgspec.Raw
 
 
-_HEADERS = msgspec.json.Decoder(
-    Open
-    | Opened
-    | Restore
-    | Restored
-    | Color
-    | Colored
-    | AskOwners
-    | Owners
-    | AskFigures
-    | Figures
-    | Working
-    | Refused
-    | Misfit
-)
+_HEADERS = msgspec.json.Decoder(reduce(operator.or_, Header.__subclasses__()))
 
 
 @dataclass(frozen=True)
-class Message:
+class PoolMessage:
     header: Header
     columns: Sequence[NDArray[Any]] = ()
 
 
-def encode(message: Message) -> Iterator[tuple[pa.RecordBatch, bytes]]:
+def encode(message: PoolMessage) -> Iterator[tuple[pa.RecordBatch, bytes]]:
     """The record batches, each with its metadata."""
     header = msgspec.Raw(msgspec.json.encode(message.header))
     metadata = msgspec.json.encode(_Envelope(VERSION, [len(column) for column in message.columns], header))
@@ -146,7 +134,7 @@ def encode(message: Message) -> Iterator[tuple[pa.RecordBatch, bytes]]:
         metadata = b""
 
 
-def decode(chunks: Iterator[tuple[pa.RecordBatch | None, pa.Buffer | None]], most_bytes: int) -> Message | None:
+def decode(chunks: Iterator[tuple[pa.RecordBatch | None, pa.Buffer | None]], max_bytes: int) -> PoolMessage | None:
     """The next message in the record batches and their metadata, or None if they end before it."""
     first = next(chunks, None)
     if first is None:
@@ -154,8 +142,8 @@ def decode(chunks: Iterator[tuple[pa.RecordBatch | None, pa.Buffer | None]], mos
     batch, metadata = first
     header, lengths = _parse_envelope(metadata)
     sizes = [length * np.dtype(dtype).itemsize for length, dtype in zip(lengths, header.columns, strict=True)]
-    if sum(sizes) > most_bytes:
-        raise InputError(f"a message of {sum(sizes):,} bytes is too large; the limit here is {most_bytes:,}")
+    if sum(sizes) > max_bytes:
+        raise InputError(f"a message of {sum(sizes):,} bytes is too large; the limit here is {max_bytes:,}")
     body = bytearray(_bytes_of(batch))
     while len(body) < sum(sizes) and (chunk := next(chunks, None)):
         body += _bytes_of(chunk[0])
@@ -168,12 +156,12 @@ def decode(chunks: Iterator[tuple[pa.RecordBatch | None, pa.Buffer | None]], mos
             raise _malformed("a boolean is neither 0 nor 1")
         columns.append(column if column.flags.aligned else column.copy())
         start += size
-    return Message(header, columns)
+    return PoolMessage(header, columns)
 
 
 def _parse_envelope(metadata: pa.Buffer | None) -> tuple[Header, list[int]]:
-    if metadata is None or not 0 < len(metadata) <= _MOST_HEADER_BYTES:
-        raise _malformed(f"it must start with a header of at most {_MOST_HEADER_BYTES:,} bytes")
+    if metadata is None or not 0 < len(metadata) <= _MAX_HEADER_BYTES:
+        raise _malformed(f"it must start with a header of at most {_MAX_HEADER_BYTES:,} bytes")
     try:
         envelope = msgspec.json.decode(bytes(metadata), type=_Envelope)
         if envelope.version != VERSION:

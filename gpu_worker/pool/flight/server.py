@@ -1,4 +1,4 @@
-"""The pool's end of the exchange. Flight's threads hand each request to the one thread that may use MPI."""
+"""The pool's Flight server. Flight's threads hand each request to the one thread that may use MPI."""
 
 import hmac
 import queue
@@ -15,7 +15,7 @@ from gpu_worker.metrics import Sample
 from gpu_worker.pool.flight import messages
 from gpu_worker.pool.flight.access import Address
 from gpu_worker.pool.flight.jobs import Jobs, Session
-from gpu_worker.pool.flight.messages import Message
+from gpu_worker.pool.flight.messages import PoolMessage
 from schemas.errors import ChromastreamError, InputError
 
 HEARTBEAT_SECONDS = 2.0
@@ -48,16 +48,16 @@ class PoolServer(flight.FlightServerBase):
             reply.set_result(action())
 
     def samples(self) -> Iterator[Sample]:
-        """The pool's metrics. While a long batch keeps the ranks busy, the partitions' figures are the last known."""
-        wait([self._submit(self._jobs.tally_partitions)], HEARTBEAT_SECONDS)
-        return self._jobs.tally.samples()
+        """The pool's metrics. While a long batch keeps the ranks busy, the partitions' stats are the last known."""
+        wait([self._submit(self._jobs.refresh_partition_stats)], HEARTBEAT_SECONDS)
+        return self._jobs.stats.samples()
 
     def stop(self) -> None:
-        """Any thread and any signal handler may call it."""
+        """Makes `work` return. Any thread and any signal handler may call it."""
         self._requests.put(None)
 
     def list_actions(self, context: flight.ServerCallContext) -> list[tuple[str, str]]:
-        """There are none. Clients and health checks ask, to learn whether the pool is up."""
+        """Lists no actions. Clients and health checks call it to learn whether the pool is up."""
         return []
 
     def do_exchange(
@@ -72,10 +72,10 @@ class PoolServer(flight.FlightServerBase):
         try:
             writer.begin(messages.SCHEMA)
             try:
-                while request := messages.decode(chunks, self._jobs.most_request_bytes):
+                while request := messages.decode(chunks, self._jobs.max_request_bytes):
                     reply = self._submit(partial(self._jobs.answer, session, request))
                     while not _is_ready(reply):
-                        _write(writer, Message(messages.Working()))
+                        _write(writer, PoolMessage(messages.Working()))
                     _write(writer, reply.result())
             except InputError as error:
                 # Where the next message starts is unknown, so the exchange ends here.
@@ -105,7 +105,7 @@ def _is_ready(reply: Future[Any]) -> bool:
     return True
 
 
-def _write(writer: flight.MetadataRecordBatchWriter, message: Message) -> None:
+def _write(writer: flight.MetadataRecordBatchWriter, message: PoolMessage) -> None:
     for batch, metadata in messages.encode(message):
         writer.write_with_metadata(batch, metadata)
 

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,8 +12,8 @@ from schemas.changelog import LATEST
 
 
 @dataclass
-class Tally:
-    """The main thread writes it, and a scrape reads it."""
+class PoolStats:
+    """The pool's counters. The main thread writes them, and a scrape reads them."""
 
     ranks: int
     jobs: int = 0
@@ -34,12 +33,6 @@ class Tally:
             self.recolorings += int(np.count_nonzero((colored.old_color != NO_COLOR) & (colored.new_color != NO_COLOR)))
             self.graph = {name: int(getattr(colored, name)[-1]) for name in LATEST}
             self.last_batch = time.monotonic()
-
-    @contextmanager
-    def timing(self, stage: str) -> Iterator[None]:
-        start = time.perf_counter()
-        yield
-        self.seconds[stage] += time.perf_counter() - start
 
     def forget_job(self) -> None:
         self.jobs, self.graph, self.partitions = 0, {}, []

@@ -1,1 +1,1 @@
-"""The pipeline for runners whose workers are other processes: splittable sources, and the way back to the terminal."""
+"""The pipeline for runners whose workers are other processes: splittable sources, and the submission of jobs."""

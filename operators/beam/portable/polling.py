@@ -1,7 +1,7 @@
-"""The splittable DoFn that every source is: it reads a little of its lane, and gives the rest back to the runner.
+"""The splittable DoFn behind every source: it reads a little of one split, and gives the rest back to the runner.
 
-Lanes are its elements, so the runner spreads them over its workers. Each call ends in a checkpoint, since Flink and
-Prism pass nothing on while a bundle lasts.
+The splits' numbers are its elements, so the runner spreads them over its workers. Each call ends in a checkpoint, since
+Flink and Prism pass nothing on while a bundle lasts.
 """
 
 import dataclasses
@@ -19,98 +19,98 @@ from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import MIN_TIMESTAMP, Duration, Timestamp
 
 from operators.beam.coders import EnvelopeCoder
-from operators.beam.control_directory import STOP, Mailbox
-from operators.commit.job_spec import Launch, committed
-from schemas.batching import Cursor
+from operators.beam.control_directory import STOP, ControlDirectory
+from operators.commit.job_spec import JobSpec, committed
+from schemas.batching import next_record
 
-GATE_PAUSE = 0.1  # seconds between looks at the journal, while a lane waits for the colorer
-_MAILBOX_SECONDS = 0.5  # between looks at the mailbox, which may be on an object store
+BACKPRESSURE_PAUSE = 0.1  # seconds between looks at the journal, while a split waits for the colorer
+_CONTROL_DIRECTORY_SECONDS = 0.5  # between looks at the control directory, which may be on an object store
 
 
 @dataclass(frozen=True)
-class Bookmark:
-    """The restriction: where a lane goes on. It also keeps the lane from running ahead of the journal.
+class Restriction:
+    """Beam's restriction: where the reading of a split goes on, and its back-pressure.
 
-    Each time that enough events have been read, `mark` moves to their end and `gate` to the mark before. Reading goes
-    on once the gate is committed. The events in between are enough for a batch, so that always happens.
+    A reader may be at most two windows of events ahead of the journal, and pauses until `wait_for_offset`, the end of
+    the window before last, is committed. A window is enough for a batch, so that always happens.
     """
 
     next: int | None = None  # None: at its start
     done: bool = False
-    gate: int = 0
-    mark: int = 0
+    wait_for_offset: int = 0
+    window_end: int = 0
     events: int = 0  # since the mark
     active: int = 0  # the clock when it last had something to tell
 
-    def after(self, events: int, end: int, enough: int) -> "Bookmark":
-        """With more events read, up to offset `end`."""
+    def after(self, events: int, end: int, enough: int) -> "Restriction":
+        """The restriction after more events have been read, up to offset `end`."""
         if self.events + events < enough:
-            return dataclasses.replace(self, gate=0, events=self.events + events)
-        return dataclasses.replace(self, gate=self.mark, mark=end, events=0)
+            return dataclasses.replace(self, wait_for_offset=0, events=self.events + events)
+        return dataclasses.replace(self, wait_for_offset=self.window_end, window_end=end, events=0)
 
-    def is_held(self, launch: Launch, lane: int) -> bool:
-        return bool(self.gate) and committed(launch).position.get(lane, Cursor(0)).offset < self.gate
+    def must_wait(self, job: JobSpec, split: int) -> bool:
+        return bool(self.wait_for_offset) and next_record(committed(job).position, split) < self.wait_for_offset
 
 
-DONE = Bookmark(done=True)
+DONE = Restriction(done=True)
 
 
 @dataclass(frozen=True)
-class Step:
+class PollResult:
     output: Sequence[Any]
-    bookmark: Bookmark
+    restriction: Restriction
     pause: float = 0  # seconds until the next step
-    time: int | None = None  # microseconds: the output's timestamp, and the lane's watermark from now on
+    time: int | None = None  # microseconds: the output's timestamp, and the split's watermark from now on
 
 
 class _Tracker(RestrictionTracker):
-    """A lane is read in order, so the only split is a checkpoint."""
+    """Tracks a restriction. A split is read in order, so it can only be checkpointed, not divided."""
 
-    def __init__(self, bookmark: Bookmark) -> None:
-        self._bookmark = bookmark
+    def __init__(self, restriction: Restriction) -> None:
+        self._restriction = restriction
 
-    def current_restriction(self) -> Bookmark:
-        return self._bookmark
+    def current_restriction(self) -> Restriction:
+        return self._restriction
 
     def current_progress(self) -> RestrictionProgress:
         return RestrictionProgress(completed=0, remaining=1)
 
-    def try_claim(self, bookmark: Bookmark) -> bool:
-        if self._bookmark.done:
+    def try_claim(self, restriction: Restriction) -> bool:
+        if self._restriction.done:
             return False
-        self._bookmark = bookmark
+        self._restriction = restriction
         return True
 
-    def try_split(self, fraction_of_remainder: float) -> tuple[Bookmark, Bookmark] | None:
-        if fraction_of_remainder or self._bookmark.done:
+    def try_split(self, fraction_of_remainder: float) -> tuple[Restriction, Restriction] | None:
+        if fraction_of_remainder or self._restriction.done:
             return None
-        rest, self._bookmark = self._bookmark, DONE
+        rest, self._restriction = self._restriction, DONE
         return DONE, rest
 
     def check_done(self) -> None:
-        if not self._bookmark.done:
-            raise ValueError(f"a lane was left at {self._bookmark}")
+        if not self._restriction.done:
+            raise ValueError(f"a split was left at {self._restriction}")
 
     def is_bounded(self) -> bool:
         return False
 
 
-class _Bookmarks(beam.RestrictionProvider):
-    def initial_restriction(self, _lane: int) -> Bookmark:
-        return Bookmark()
+class _Restrictions(beam.RestrictionProvider):
+    def initial_restriction(self, _split: int) -> Restriction:
+        return Restriction()
 
-    def create_tracker(self, bookmark: Bookmark) -> _Tracker:
-        return _Tracker(bookmark)
+    def create_tracker(self, restriction: Restriction) -> _Tracker:
+        return _Tracker(restriction)
 
-    def restriction_size(self, _lane: int, bookmark: Bookmark) -> int:
-        return int(not bookmark.done)
+    def restriction_size(self, _split: int, restriction: Restriction) -> int:
+        return int(not restriction.done)
 
     def restriction_coder(self) -> beam.coders.Coder:
-        return EnvelopeCoder(Bookmark)
+        return EnvelopeCoder(Restriction)
 
 
 class _Watermarks(WatermarkEstimatorProvider):
-    def initial_estimator_state(self, _lane: int, _bookmark: Bookmark) -> Timestamp:
+    def initial_estimator_state(self, _split: int, _restriction: Restriction) -> Timestamp:
         return MIN_TIMESTAMP
 
     def create_watermark_estimator(self, watermark: Timestamp) -> ManualWatermarkEstimator:
@@ -120,52 +120,47 @@ class _Watermarks(WatermarkEstimatorProvider):
         return beam.coders.TimestampCoder()
 
 
-class Poll(beam.DoFn, ABC):
-    BOOKMARK = beam.DoFn.RestrictionParam(_Bookmarks())
+class PollingFn(beam.DoFn, ABC):
+    RESTRICTION = beam.DoFn.RestrictionParam(_Restrictions())
     WATERMARK = beam.DoFn.WatermarkEstimatorParam(_Watermarks())
 
-    def __init__(self, mailbox: Mailbox) -> None:
-        self.mailbox = mailbox
+    def __init__(self, control: ControlDirectory) -> None:
+        self.control = control
         self.stopping = False  # the command has asked for it
         self._next_look = 0.0
 
     @abstractmethod
-    def step(self, lane: int, bookmark: Bookmark) -> Step:
-        """A runner may ask for the same step again, on any worker."""
+    def poll(self, split: int, restriction: Restriction) -> PollResult:
+        """Reads a little. A runner may ask for the same restriction again, on any worker."""
 
     @beam.DoFn.unbounded_per_element()
-    def process(self, lane: int, tracker: Any = BOOKMARK, watermark: Any = WATERMARK) -> Iterator[Any]:
-        if (bookmark := tracker.current_restriction()).done:
+    def process(self, split: int, tracker: Any = RESTRICTION, watermark: Any = WATERMARK) -> Iterator[Any]:
+        if (restriction := tracker.current_restriction()).done:
             return
-        with self.mailbox.relaying():
-            self._look_at_mailbox()
-            step = self.step(lane, bookmark)
-        if not tracker.try_claim(step.bookmark):
+        with self.control.relaying():
+            self._look_at_control_directory()
+            result = self.poll(split, restriction)
+        if not tracker.try_claim(result.restriction):
             return
-        if step.time is not None:
-            watermark.set_watermark(max(watermark.current_watermark(), Timestamp(micros=step.time)))
-        for output in step.output:
+        if result.time is not None:
+            watermark.set_watermark(max(watermark.current_watermark(), Timestamp(micros=result.time)))
+        for output in result.output:
             yield TimestampedValue(output, watermark.current_watermark())
-        if not step.bookmark.done:
-            tracker.defer_remainder(Duration(seconds=step.pause))
+        if not result.restriction.done:
+            tracker.defer_remainder(Duration(seconds=result.pause))
 
-    def _look_at_mailbox(self) -> None:
+    def _look_at_control_directory(self) -> None:
         if time.monotonic() >= self._next_look:
-            self.mailbox.check()
-            self.stopping = self.mailbox.has(STOP)
-            self._next_look = time.monotonic() + _MAILBOX_SECONDS
+            self.control.check()
+            self.stopping = self.control.has(STOP)
+            self._next_look = time.monotonic() + _CONTROL_DIRECTORY_SECONDS
 
 
-class Lanes(beam.PTransform):
-    """The numbers of the lanes. Unlike `Create`, it needs no shuffle, and so none of Beam's pickling coders."""
-
-    def __init__(self, lanes: Sequence[int]) -> None:
-        super().__init__()
-        self._lanes = list(lanes)
-
-    def expand(self, begin: Any) -> beam.PCollection:
-        return begin | beam.Impulse() | "Number" >> beam.FlatMap(_numbers, self._lanes).with_output_types(int)
+@beam.ptransform_fn
+def Splits(begin: Any, splits: Sequence[int]) -> Any:
+    """Emits the numbers of the splits. Unlike `Create`, it needs no shuffle, and so none of Beam's pickling coders."""
+    return begin | beam.Impulse() | "Number" >> beam.FlatMap(_numbers, list(splits)).with_output_types(int)
 
 
-def _numbers(_impulse: bytes, lanes: list[int]) -> list[int]:
-    return lanes
+def _numbers(_impulse: bytes, splits: list[int]) -> list[int]:
+    return splits

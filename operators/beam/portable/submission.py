@@ -13,7 +13,7 @@ import apache_beam as beam
 import grpc
 from apache_beam.options.pipeline_options import PipelineOptions, PortableOptions, StandardOptions
 
-from operators.beam.control_directory import HEARTBEAT, STOP, Mailbox, error_in
+from operators.beam.control_directory import HEARTBEAT, STOP, ControlDirectory, error_in
 from schemas.errors import ChromastreamError, InputError
 
 _POLL_SECONDS = 0.25
@@ -27,7 +27,7 @@ _PREAMBLE = re.compile(r"^Pipeline \S+ failed in state FAILED: ")
 
 
 def new_pipeline(options: PipelineOptions) -> beam.Pipeline:
-    """Always a streaming one, since sources wait for the journal, and so for the stages after them."""
+    """A new pipeline. It always streams, since sources wait for the journal, and so for the stages after them."""
     options = copy.deepcopy(options)
     options.view_as(StandardOptions).streaming = True
     options.view_as(PortableOptions).job_server_timeout = _NO_TIMEOUT
@@ -37,23 +37,25 @@ def new_pipeline(options: PipelineOptions) -> beam.Pipeline:
         raise InputError(f"Beam refuses its options: {error}") from error
 
 
-def run_to_end(pipeline: beam.Pipeline, mailbox: Mailbox, is_done: Callable[[], bool], stop: threading.Event) -> None:
-    """Returns once the work is done, or has stopped because `stop` was set."""
-    pulse = _Pulse(mailbox)
+def run_to_end(
+    pipeline: beam.Pipeline, control: ControlDirectory, is_done: Callable[[], bool], stop: threading.Event
+) -> None:
+    """Submits the pipeline, and returns once the work is done or has stopped because `stop` was set."""
+    liveness = _LivenessCheck(control)
     result = _submit(pipeline)
     ended: Future[str] = Future()
     threading.Thread(target=_await, args=(result, ended), daemon=True).start()
     deadline, stopping, done = float("inf"), False, False
     try:
         while not wait([ended], _POLL_SECONDS).done and time.monotonic() < deadline:
-            mailbox.deliver()
-            pulse.check()
+            control.deliver()
+            liveness.check()
             if stop.is_set() and not stopping:
-                mailbox.write_json(STOP)
+                control.write_json(STOP)
                 deadline, stopping = min(deadline, time.monotonic() + _STOP_SECONDS), True
             if not done and (done := is_done()):
                 deadline = time.monotonic() + _END_SECONDS
-        mailbox.deliver()
+        control.deliver()
         if not stop.is_set() and not is_done():
             raise _failure(ended.result())
     finally:
@@ -63,16 +65,16 @@ def run_to_end(pipeline: beam.Pipeline, mailbox: Mailbox, is_done: Callable[[], 
             canceller.join(_END_SECONDS)
 
 
-class _Pulse:
-    """Prism waits for good if its worker dies between two bundles. Workers may take any time to start, though."""
+class _LivenessCheck:
+    """Fails a job whose workers fall silent after their first heartbeat. Prism would wait for them for good."""
 
-    def __init__(self, mailbox: Mailbox) -> None:
-        self._mailbox = mailbox
-        self._beat = mailbox.read_json(HEARTBEAT)
+    def __init__(self, control: ControlDirectory) -> None:
+        self._control = control
+        self._beat = control.read_json(HEARTBEAT)
         self._deadline = float("inf")
 
     def check(self) -> None:
-        if (beat := self._mailbox.read_json(HEARTBEAT)) not in (None, self._beat):
+        if (beat := self._control.read_json(HEARTBEAT)) not in (None, self._beat):
             self._beat, self._deadline = beat, time.monotonic() + _SILENCE_SECONDS
         elif time.monotonic() > self._deadline:
             raise _failure(f"its workers have been silent for {_SILENCE_SECONDS} seconds")
@@ -89,15 +91,15 @@ def _submit(pipeline: beam.Pipeline) -> Any:
     try:
         return pipeline.run()
     except Exception as error:  # each runner raises its own
-        raise error_in(str(error)) or ChromastreamError(f"cannot submit the job: {_gist(error)}") from error
+        raise error_in(str(error)) or ChromastreamError(f"cannot submit the job: {_root_cause(error)}") from error
 
 
 def _await(result: Any, ended: Future[str]) -> None:
-    """Gives the runner's last word."""
+    """Waits for the job to end, and sets the runner's final message."""
     try:
         ended.set_result(f"it ended as {result.wait_until_finish()}")
     except grpc.RpcError as error:
-        ended.set_result(f"lost the job server ({_gist(error)})")
+        ended.set_result(f"lost the job server ({_root_cause(error)})")
     except Exception as error:  # noqa: BLE001 - each runner raises its own
         ended.set_result(str(error))
 
@@ -109,12 +111,12 @@ def _cancel(result: Any) -> None:
 
 def _failure(message: str) -> ChromastreamError:
     return error_in(message) or ChromastreamError(
-        f"the job has failed: {_gist(message)}. Nothing is lost: the same command goes on from here"
+        f"the job has failed: {_root_cause(message)}. Nothing is lost: the same command goes on from here"
     )
 
 
-def _gist(cause: Exception | str) -> str:
-    """A runner's message is a stack of tracebacks, which ends in the first cause."""
+def _root_cause(cause: Exception | str) -> str:
+    """The first cause in a runner's message, which is a stack of tracebacks."""
     text = cause.details() if isinstance(cause, grpc.RpcError) else str(cause)
     lines = [line for line in _PREAMBLE.sub("", text).splitlines() if line.strip() and not line[0].isspace()]
     return lines[-1].rstrip(".") if lines else type(cause).__name__

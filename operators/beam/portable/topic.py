@@ -1,4 +1,4 @@
-"""A topic on a portable runner: each partition is a lane, read and decoded wherever the runner puts it."""
+"""Reads a topic on a portable runner: each partition is a split, decoded wherever the runner puts it."""
 
 import dataclasses
 import time
@@ -9,62 +9,62 @@ import apache_beam as beam
 import pyarrow.compute as pc
 from apache_beam.metrics import Metrics
 
-from operators.batching.source import SourceChunk, Stretch
-from operators.beam.control_directory import Mailbox
+from operators.batching.source import RecordRange, SourceChunk
+from operators.beam.control_directory import ControlDirectory
 from operators.beam.counters import NAMESPACE
-from operators.beam.portable.polling import DONE, GATE_PAUSE, Bookmark, Lanes, Poll, Step
-from operators.beam.shared_resources import Kept
-from operators.commit.job_spec import Launch
+from operators.beam.portable.polling import BACKPRESSURE_PAUSE, DONE, PollingFn, PollResult, Restriction, Splits
+from operators.beam.shared_resources import SharedResources
+from operators.commit.job_spec import JobSpec
 from operators.kafka.source import KafkaSource
-from schemas.batching import Cursor
+from schemas.batching import Offset
 from schemas.events import NOTHING_DECODED
 
-_LEAST_AHEAD = 1 << 17  # events that a partition may always be ahead of the journal
-_LEAST_PAUSE = 0.02  # seconds; each step is a round trip through the runner
+_MIN_AHEAD = 1 << 17  # events that a partition may always be ahead of the journal
+_MIN_PAUSE = 0.02  # seconds; each step is a round trip through the runner
 _WATCH_PAUSE = 0.5
 _WATCH_MICROSECONDS = 5_000_000  # between looks for new partitions
-# The batcher would give up on a lane that is silent while it waits, and let the others overtake it in event time.
-_ROLL_CALL_MICROSECONDS = 1_000_000
+# The batcher would give up on a split that is silent while it waits, and let the others overtake it in event time.
+_KEEPALIVE_MICROSECONDS = 1_000_000
 
 
-class ReadTopic(beam.PTransform):
-    """Source chunks out. With `follow`, it also takes up the partitions that are added later."""
+@beam.ptransform_fn
+def ReadTopic(
+    begin: Any,
+    job: JobSpec,
+    source: KafkaSource,
+    splits: Sequence[int],
+    tick: float,
+    follow: bool,
+    control: ControlDirectory,
+) -> Any:
+    """Reads a topic as source chunks. With `follow`, it also takes up the partitions that are added later."""
+    numbers = begin | Splits([0] if follow else splits)
+    if follow:
+        numbers |= "Watch" >> beam.ParDo(_WatchPartitionsFn(source, control)).with_output_types(int)
+    read = _ReadPartitionFn(job, source, max(tick, _MIN_PAUSE), control)
+    return numbers | "Read" >> beam.ParDo(read).with_output_types(SourceChunk)
 
-    def __init__(
-        self, launch: Launch, source: KafkaSource, lanes: Sequence[int], tick: float, follow: bool, mailbox: Mailbox
-    ) -> None:
-        super().__init__()
-        self._lanes = lanes
-        self._watch = _WatchPartitions(source, mailbox) if follow else None
-        self._read = _ReadPartition(launch, source, max(tick, _LEAST_PAUSE), mailbox)
 
-    def expand(self, begin: Any) -> beam.PCollection:
-        lanes = begin | Lanes([0] if self._watch else self._lanes)
-        if self._watch:
-            lanes |= "Watch" >> beam.ParDo(self._watch).with_output_types(int)
-        return lanes | "Read" >> beam.ParDo(self._read).with_output_types(SourceChunk)
+class _WatchPartitionsFn(PollingFn):
+    """Emits the number of each partition as it appears. Its restriction holds how many there are so far."""
 
-
-class _WatchPartitions(Poll):
-    """Its bookmark is the number of partitions so far."""
-
-    def __init__(self, source: KafkaSource, mailbox: Mailbox) -> None:
-        super().__init__(mailbox)
+    def __init__(self, source: KafkaSource, control: ControlDirectory) -> None:
+        super().__init__(control)
         self._source = source
 
-    def step(self, lane: int, bookmark: Bookmark) -> Step:
+    def poll(self, split: int, restriction: Restriction) -> PollResult:
         now = time.time_ns() // 1000
-        if bookmark.next and self.stopping:
-            return Step([], DONE)
-        if now - bookmark.active < _WATCH_MICROSECONDS:
-            return Step([], bookmark, _WATCH_PAUSE, now)
-        known = bookmark.next or 0
-        count = max(known, len(self._source.lanes({})))
-        return Step(range(known, count), Bookmark(count, active=now), _WATCH_PAUSE, now)
+        if restriction.next and self.stopping:
+            return PollResult([], DONE)
+        if now - restriction.active < _WATCH_MICROSECONDS:
+            return PollResult([], restriction, _WATCH_PAUSE, now)
+        known = restriction.next or 0
+        count = max(known, len(self._source.splits({})))
+        return PollResult(range(known, count), Restriction(count, active=now), _WATCH_PAUSE, now)
 
 
 @dataclasses.dataclass
-class _Reading:
+class _OpenPartition:
     """An open connection, and the offset that it has come to."""
 
     chunks: Any  # the generator of `KafkaSource.read`
@@ -74,61 +74,61 @@ class _Reading:
         self.chunks.close()
 
 
-class _ReadPartition(Poll):
-    """Its bookmark is the next offset, and its watermark the greatest event time so far."""
+class _ReadPartitionFn(PollingFn):
+    """Reads one partition. Its restriction holds the next offset; its watermark is the greatest event time."""
 
-    def __init__(self, launch: Launch, source: KafkaSource, pause: float, mailbox: Mailbox) -> None:
-        super().__init__(mailbox)
-        self._launch = launch
+    def __init__(self, job: JobSpec, source: KafkaSource, pause: float, control: ControlDirectory) -> None:
+        super().__init__(control)
+        self._job = job
         self._source = source
         self._pause = pause
-        self._readings: Kept[_Reading] = Kept()
+        self._open: SharedResources[_OpenPartition] = SharedResources()
 
     def setup(self) -> None:
-        self._readings.join()
+        self._open.join()
 
     def teardown(self) -> None:
-        self._readings.leave()
+        self._open.leave()
 
-    def step(self, lane: int, bookmark: Bookmark) -> Step:
+    def poll(self, split: int, restriction: Restriction) -> PollResult:
         now = time.time_ns() // 1000
         if self.stopping:
-            return Step([SourceChunk((), now, stopping=True)], DONE)
-        if bookmark.next is not None and bookmark.is_held(self._launch, lane):
-            if now - bookmark.active < _ROLL_CALL_MICROSECONDS:
-                return Step([], bookmark, GATE_PAUSE)
-            waiting = SourceChunk((Stretch(lane, bookmark.next, bookmark.next, NOTHING_DECODED),), now)
-            return Step([waiting], dataclasses.replace(bookmark, active=now), GATE_PAUSE)
-        chunk = self._read(lane, bookmark.next)
-        if chunk.stretches:
-            return self._step_over(chunk, bookmark)
+            return PollResult([SourceChunk((), now, stopping=True)], DONE)
+        if restriction.next is not None and restriction.must_wait(self._job, split):
+            if now - restriction.active < _KEEPALIVE_MICROSECONDS:
+                return PollResult([], restriction, BACKPRESSURE_PAUSE)
+            waiting = SourceChunk((RecordRange(split, restriction.next, restriction.next, NOTHING_DECODED),), now)
+            return PollResult([waiting], dataclasses.replace(restriction, active=now), BACKPRESSURE_PAUSE)
+        chunk = self._read(split, restriction.next)
+        if chunk.record_ranges:
+            return self._result_of(chunk, restriction)
         # Ticks are needed only until the last records have been through their --max-wait.
-        waited = (now - bookmark.active) / 1e6 > self._launch.leg.batching.max_wait / 1e6 + 2 * self._pause
-        return Step([] if waited else [chunk], dataclasses.replace(bookmark, gate=0), self._pause)
+        waited = (now - restriction.active) / 1e6 > self._job.segment.batching.max_wait / 1e6 + 2 * self._pause
+        return PollResult([] if waited else [chunk], dataclasses.replace(restriction, wait_for_offset=0), self._pause)
 
-    def _read(self, lane: int, offset: int | None) -> SourceChunk:
-        reading = self._readings.take(lane)
-        if reading and reading.next != offset:
-            reading.close()
-        if not reading or reading.next != offset:
-            position = self._launch.start.position if offset is None else {lane: Cursor(offset)}
-            reading = _Reading(self._source.read(position, 0, only=[lane]), offset)
-        chunk = next(reading.chunks)
-        for stretch in chunk.stretches:
-            reading.next = stretch.end
-        self._readings.put(lane, reading)
+    def _read(self, split: int, offset: int | None) -> SourceChunk:
+        partition = self._open.take(split)
+        if partition and partition.next != offset:
+            partition.close()
+        if not partition or partition.next != offset:
+            position = self._job.start.position if offset is None else {split: Offset(offset)}
+            partition = _OpenPartition(self._source.read(position, 0, only=[split]), offset)
+        chunk = next(partition.chunks)
+        for records in chunk.record_ranges:
+            partition.next = records.end
+        self._open.put(split, partition)
         return chunk
 
-    def _step_over(self, chunk: SourceChunk, bookmark: Bookmark) -> Step:
-        (stretch,) = chunk.stretches
-        events = stretch.decoded.events
+    def _result_of(self, chunk: SourceChunk, restriction: Restriction) -> PollResult:
+        (records,) = chunk.record_ranges
+        events = records.decoded.events
         Metrics.counter(NAMESPACE, "events_read").inc(events.num_rows)
-        enough = max(self._launch.leg.batching.batch_size, _LEAST_AHEAD)
-        bookmark = dataclasses.replace(
-            bookmark.after(events.num_rows, stretch.end, enough),
-            next=stretch.end,
-            done=stretch.last,
-            active=chunk.clock if stretch.end > stretch.start else bookmark.active,
+        enough = max(self._job.segment.batching.batch_size, _MIN_AHEAD)
+        restriction = dataclasses.replace(
+            restriction.after(events.num_rows, records.end, enough),
+            next=records.end,
+            done=records.last,
+            active=chunk.clock if records.end > records.start else restriction.active,
         )
         newest = pc.max(events["time"]).value if events.num_rows else None
-        return Step([chunk], bookmark, self._pause if stretch.caught_up else 0, newest)
+        return PollResult([chunk], restriction, self._pause if records.caught_up else 0, newest)

@@ -1,4 +1,4 @@
-"""What the readers of ids, operations and times share: faults, and moving between Arrow and NumPy."""
+"""What the readers of ids, operations and times share: row errors, and moving between Arrow and NumPy."""
 
 from collections.abc import Callable
 
@@ -7,18 +7,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 # Why each malformed row is malformed, by its index. The first fault found in a row is the one reported.
-Faults = dict[int, str]
+RowErrors = dict[int, str]
 
 
 class UnreadableError(Exception):
     """A whole column, record or file cannot be read. The caller knows the place, and adds it."""
 
 
-def blame(faults: Faults, rows: np.ndarray, reason: str | Callable[[int], str]) -> None:
-    """Records a fault for each row that the mask `rows` selects."""
+def reject_rows(row_errors: RowErrors, rows: np.ndarray, reason: str | Callable[[int], str]) -> None:
+    """Records an error for each row that the mask `rows` selects."""
     for row in np.flatnonzero(rows).tolist():
-        if row not in faults:
-            faults[row] = reason if isinstance(reason, str) else reason(row)
+        if row not in row_errors:
+            row_errors[row] = reason if isinstance(reason, str) else reason(row)
 
 
 def shown(value: object) -> str:
@@ -49,7 +49,7 @@ def is_utf8(data: bytes) -> bool:
         return False
 
 
-def as_text(column: pa.Array, role: str, faults: Faults) -> pa.Array:
+def as_text(column: pa.Array, role: str, row_errors: RowErrors) -> pa.Array:
     """A column of any plain type as strings."""
     if column.type == pa.string():
         return column
@@ -64,5 +64,5 @@ def as_text(column: pa.Array, role: str, faults: Faults) -> pa.Array:
         if values is None:
             raise UnreadableError(f"{role} cannot be read as text: {error}") from error
     broken = np.array([value is not None and not is_utf8(value) for value in values])
-    blame(faults, broken, f"{role} is not UTF-8 text")
+    reject_rows(row_errors, broken, f"{role} is not UTF-8 text")
     return pa.array(values, pa.binary(), mask=broken).cast(pa.string())

@@ -1,4 +1,4 @@
-"""Dates and times of day as people and spreadsheets write them, read a column at a time and in any locale alike."""
+"""Reads dates and times of day as people and spreadsheets write them, a column at a time and in any locale."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from operators.decode.fields.columns import Faults, blame, mask, shown
+from operators.decode.fields.columns import RowErrors, mask, reject_rows, shown
 from schemas.time_formats import USUAL_PATTERNS, YEAR_LAST
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -21,7 +21,7 @@ def are_dates(texts: pa.Array) -> np.ndarray:
 
 
 def day_comes_first(texts: pa.Array) -> bool | None:
-    """What the dates that show it say about the order of day and month. None if none does."""
+    """Whether the day comes before the month, going by the dates that show it. None if none does."""
     parts = _Parts(pc.extract_regex(texts, _whole(YEAR_LAST)).drop_null())
     first, second = parts.number("first"), parts.number("second")
     votes = (
@@ -32,7 +32,7 @@ def day_comes_first(texts: pa.Array) -> bool | None:
 
 
 def read_dates(
-    texts: pa.Array, patterns: Sequence[str], day_first: Callable[[str], bool] | None, faults: Faults
+    texts: pa.Array, patterns: Sequence[str], day_first: Callable[[str], bool] | None, row_errors: RowErrors
 ) -> tuple[np.ndarray, np.ndarray]:
     """Microseconds since 1970, and which texts matched a pattern.
 
@@ -47,10 +47,10 @@ def read_dates(
         groups = pc.extract_regex(texts.take(rest), _whole(pattern))
         rows = rest[mask(groups.is_valid())]
         if len(rows):
-            found: Faults = {}
+            found: RowErrors = {}
             times[rows] = _instants(_Parts(groups.drop_null()), texts.take(rows), day_first, found)
             matched[rows] = True
-            faults.update({int(rows[row]): reason for row, reason in found.items()})
+            row_errors.update({int(rows[row]): reason for row, reason in found.items()})
     return times, matched
 
 
@@ -77,23 +77,25 @@ class _Parts:
         return np.where(self.has(name), pc.ascii_lpad(self.text(name), 1, "0").cast(pa.int64()).to_numpy(), default)
 
 
-def _instants(parts: _Parts, texts: pa.Array, day_first: Callable[[str], bool] | None, faults: Faults) -> np.ndarray:
+def _instants(
+    parts: _Parts, texts: pa.Array, day_first: Callable[[str], bool] | None, row_errors: RowErrors
+) -> np.ndarray:
     short_year = parts.number("y", 70)
     year = parts.number("Y", short_year + np.where(short_year < 69, 2000, 1900))
-    month, day, order = _month_and_day(parts, texts, day_first, faults)
+    month, day, order = _month_and_day(parts, texts, day_first, row_errors)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1)
     exists = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
     day_of_year = parts.number("j", 1)
     days = days + (day_of_year - 1)
     exists &= days.astype("datetime64[Y]") == months.astype("datetime64[Y]")
-    blame(faults, ~exists, lambda row: f"there is no date {shown(texts[row].as_py())}{order}")
+    reject_rows(row_errors, ~exists, lambda row: f"there is no date {shown(texts[row].as_py())}{order}")
 
     hour, minute, second = parts.number("H"), parts.number("M"), parts.number("S")
     zone_hour, zone_minute = parts.number("zh"), parts.number("zm")
     on_clock = ((hour < 24) | (hour + minute + second == 24) & (hour == 24)) & (minute < 60) & (second <= 60)
     on_clock &= (zone_hour < 24) & (zone_minute < 60) & ~(parts.has("p") & (hour > 12))
-    blame(faults, ~on_clock, lambda row: f"there is no such time of day as in {shown(texts[row].as_py())}")
+    reject_rows(row_errors, ~on_clock, lambda row: f"there is no such time of day as in {shown(texts[row].as_py())}")
     afternoon = mask(pc.equal(pc.ascii_lower(parts.text("p")), "p"))
     hour = np.where(parts.has("p"), hour % 12 + 12 * afternoon, hour)
     zone = (zone_hour * 60 + zone_minute) * np.where(mask(pc.equal(parts.text("sign"), "-")), -1, 1)
@@ -102,7 +104,7 @@ def _instants(parts: _Parts, texts: pa.Array, day_first: Callable[[str], bool] |
 
 
 def _month_and_day(
-    parts: _Parts, texts: pa.Array, day_first: Callable[[str], bool] | None, faults: Faults
+    parts: _Parts, texts: pa.Array, day_first: Callable[[str], bool] | None, row_errors: RowErrors
 ) -> tuple[np.ndarray, np.ndarray, str]:
     """Months, days, and the words for the order that was assumed, if one was."""
     if parts.has("b").any():
@@ -117,12 +119,12 @@ def _month_and_day(
         if day_first(texts[int(differ.argmax())].as_py()):
             return second, first, " with the day first, as the log's other dates have it (see --time-format)"
         return first, second, " with the month first, as the log's other dates have it (see --time-format)"
-    blame(faults, differ & (first <= 12) & (second <= 12), lambda row: either_order(texts[row].as_py()))
+    reject_rows(row_errors, differ & (first <= 12) & (second <= 12), lambda row: either_order(texts[row].as_py()))
     return np.minimum(first, second), np.maximum(first, second), ""
 
 
 def either_order(date: str) -> str:
-    """The complaint about a date that could have its day or its month first."""
+    """The error message for a date that could have its day or its month first."""
     parts = re.search(r"\d+(\D+)\d+(\D+)(\d+)", date)
     assert parts
     year = parts[2] + ("%Y" if len(parts[3]) == 4 else "%y")

@@ -1,25 +1,25 @@
-"""Vertex ids, which are text, whatever they look like."""
+"""Reads vertex ids, which are text, whatever they look like."""
 
 import numpy as np
 import pyarrow as pa
 
-from operators.decode.fields.columns import Faults, UnreadableError, as_text, blame, lengths, mask
+from operators.decode.fields.columns import RowErrors, UnreadableError, as_text, lengths, mask, reject_rows
 from schemas.limits import ID_BYTES, size_text
 
 
-def read_ids(column: pa.Array, role: str, faults: Faults) -> pa.Array:
+def read_ids(column: pa.Array, role: str, row_errors: RowErrors) -> pa.Array:
     """The ids as strings without nulls."""
     if pa.types.is_floating(column.type):
-        column = _whole_numbers(column, role, faults)
+        column = _whole_numbers(column, role, row_errors)
     elif pa.types.is_boolean(column.type) or pa.types.is_temporal(column.type):
         raise UnreadableError(f"{role} is of the type {column.type}, but an id is text or a whole number")
     elif isinstance(column.type, pa.UuidType):
         column = pa.array([value and str(value) for value in column.to_pylist()], pa.string())
-    ids = as_text(column, role, faults)
+    ids = as_text(column, role, row_errors)
     sizes = lengths(ids)
     if len(ids) and not 0 < sizes.min() <= sizes.max() <= ID_BYTES:
-        blame(faults, sizes == 0, lambda row: f"{role} is {'empty' if ids[row].is_valid else 'missing'}")
-        blame(faults, sizes > ID_BYTES, f"{role} is longer than the limit of {size_text(ID_BYTES)} for an id")
+        reject_rows(row_errors, sizes == 0, lambda row: f"{role} is {'empty' if ids[row].is_valid else 'missing'}")
+        reject_rows(row_errors, sizes > ID_BYTES, f"{role} is longer than the limit of {size_text(ID_BYTES)} for an id")
     return ids.fill_null("") if ids.null_count else ids
 
 
@@ -29,10 +29,12 @@ def is_blank(column: pa.Array) -> np.ndarray:
     return blank | (lengths(column) == 0) if "string" in str(column.type) or "binary" in str(column.type) else blank
 
 
-def _whole_numbers(column: pa.Array, role: str, faults: Faults) -> pa.Array:
-    """pandas stores a column of integers as floats once it has a gap."""
+def _whole_numbers(column: pa.Array, role: str, row_errors: RowErrors) -> pa.Array:
+    """Floats as integers. pandas stores a column of integers as floats once it has a gap."""
     numbers = column.to_numpy(zero_copy_only=False)
     exact = (np.abs(numbers) < 2.0 ** (np.finfo(numbers.dtype).nmant + 1)) & (numbers == np.floor(numbers))
     inexact = ~exact & ~np.isnan(numbers)
-    blame(faults, inexact, lambda row: f"{role} is the float {numbers[row]}, which is no exact id; store ids as text")
+    reject_rows(
+        row_errors, inexact, lambda row: f"{role} is the float {numbers[row]}, which is no exact id; store ids as text"
+    )
     return pa.array(np.where(exact, numbers, 0).astype(np.int64), mask=~exact)

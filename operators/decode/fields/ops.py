@@ -1,4 +1,4 @@
-"""The words and signs for operations."""
+"""Reads the words and signs for operations."""
 
 import re
 import unicodedata
@@ -6,7 +6,7 @@ import unicodedata
 import numpy as np
 import pyarrow as pa
 
-from operators.decode.fields.columns import Faults, as_text, blame, shown
+from operators.decode.fields.columns import RowErrors, as_text, reject_rows, shown
 from schemas.events import Op
 
 # These mean an operation wherever they stand, so a column of them needs no header.
@@ -34,12 +34,12 @@ def op_of(word: str, plain: bool = False) -> Op | None:
     return (_PLAIN_WORDS if plain else _WORDS).get(re.sub(r"(?<=[a-z])[-_ ](?=[a-z])", "", word))
 
 
-def read_ops(column: pa.Array, faults: Faults) -> np.ndarray:
+def read_ops(column: pa.Array, row_errors: RowErrors) -> np.ndarray:
     """The `Op` of each row. A missing one is an insert."""
-    words = as_text(column, "op", faults).dictionary_encode(null_encoding="encode")
+    words = as_text(column, "op", row_errors).dictionary_encode(null_encoding="encode")
     known = [op_of(word or "") for word in words.dictionary.to_pylist()]
     ops = np.array([-1 if op is None else op for op in known], np.int8)[words.indices.to_numpy()]
     if None in known:
         expected = "expected insert, delete or delete_vertex"
-        blame(faults, ops < 0, lambda row: f"unknown op {shown(words[row].as_py())}; {expected}")
+        reject_rows(row_errors, ops < 0, lambda row: f"unknown op {shown(words[row].as_py())}; {expected}")
     return ops

@@ -1,4 +1,4 @@
-"""Event times: numbers in any unit, dates, and Arrow's own types, all as microseconds since 1970 in UTC."""
+"""Reads event times, from numbers in any unit, dates and Arrow's own types, as microseconds since 1970 in UTC."""
 
 import re
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from operators.decode.fields.columns import Faults, as_text, blame, lengths, mask, matches, shown
+from operators.decode.fields.columns import RowErrors, as_text, lengths, mask, matches, reject_rows, shown
 from operators.decode.fields.dates import read_dates
 from schemas.events import NO_TIME, TIME
 from schemas.time_formats import SPREADSHEET_DAYS, USUAL_PATTERNS, format_pattern
@@ -46,7 +46,7 @@ def plain_numbers(texts: pa.Array) -> tuple[pa.Array, np.ndarray]:
 
 
 class TimeReader:
-    """Reads the stretches of one column, and remembers what can only be judged over all of it."""
+    """Reads the chunks of one column, and remembers what can only be judged over all of it."""
 
     def __init__(
         self, unit: str | None = None, time_format: str | None = None, day_first: Callable[[str], bool] | None = None
@@ -57,9 +57,9 @@ class TimeReader:
         # For each unit that was chosen by size, the least and the greatest time read in it.
         self.spans: dict[str, tuple[int, int]] = {}
 
-    def read(self, column: pa.Array, faults: Faults) -> np.ndarray:
+    def read(self, column: pa.Array, row_errors: RowErrors) -> np.ndarray:
         """Microseconds for each row; NO_TIME where it has none."""
-        found: Faults = {}
+        found: RowErrors = {}
         if pa.types.is_date(column.type):
             column = column.cast(pa.timestamp("ms"), safe=False)
         if pa.types.is_timestamp(column.type) or pa.types.is_duration(column.type):
@@ -75,11 +75,11 @@ class TimeReader:
             times = np.where(mask(column.is_null()), NO_TIME, times)
         if len(times) and not _EARLIEST <= times.min() <= times.max() <= _LATEST:
             outside = (times != NO_TIME) & ((times < _EARLIEST) | (times > _LATEST))
-            blame(found, outside, "the time is outside the years 1 to 9999 (see --time-unit)")
-        faults.update(found | faults)
+            reject_rows(found, outside, "the time is outside the years 1 to 9999 (see --time-unit)")
+        row_errors.update(found | row_errors)
         return times
 
-    def _from_texts(self, texts: pa.Array, faults: Faults) -> np.ndarray:
+    def _from_texts(self, texts: pa.Array, row_errors: RowErrors) -> np.ndarray:
         if not self._format and (times := self._from_uniform_texts(texts)) is not None:
             return times
         texts = pc.utf8_trim_whitespace(texts)
@@ -94,13 +94,15 @@ class TimeReader:
                 times[rows] = self._from_numbers(plain.filter(rows).cast(kind).to_numpy())
             unread = unread & ~numeric
         rest = np.flatnonzero(unread)
-        found: Faults = {}
+        found: RowErrors = {}
         patterns = [format_pattern(self._format)] if self._format and dated else USUAL_PATTERNS
         times[rest], matched = read_dates(texts.take(rest), patterns, self._day_first, found)
-        faults.update({int(rest[row]): reason for row, reason in found.items()})
+        row_errors.update({int(rest[row]): reason for row, reason in found.items()})
         unread[rest[matched]] = False
         expected = f"as {self._format}" if dated else "as a number or a date"
-        blame(faults, unread, lambda row: f"cannot read the time {shown(texts[row])} {expected} (see --time-format)")
+        reject_rows(
+            row_errors, unread, lambda row: f"cannot read the time {shown(texts[row])} {expected} (see --time-format)"
+        )
         return times
 
     def _from_uniform_texts(self, texts: pa.Array) -> np.ndarray | None:
@@ -132,9 +134,9 @@ class TimeReader:
         convert = _from_floats if numbers.dtype.kind == "f" else _from_integers
         if self._unit:
             return convert(numbers, list(UNITS).index(self._unit))
-        least, most = numbers.min(), numbers.max()
-        low, high = np.searchsorted(_UNIT_LIMITS, [least, most], "right")
-        if least >= 0 and low == high:
+        minimum, maximum = numbers.min(), numbers.max()
+        low, high = np.searchsorted(_UNIT_LIMITS, [minimum, maximum], "right")
+        if minimum >= 0 and low == high:
             return self._remember(convert(numbers, low), low)
         units = np.searchsorted(_UNIT_LIMITS, np.abs(numbers), "right")
         times = np.empty(len(numbers), np.int64)
@@ -152,12 +154,12 @@ def _from_integers(numbers: np.ndarray, unit: int) -> np.ndarray:
     factor = _NANOSECONDS[unit] // 1000
     if not factor:
         return numbers // 1000
-    most = _TOO_FAR // factor
-    return np.clip(numbers, -most, most) * factor
+    maximum = _TOO_FAR // factor
+    return np.clip(numbers, -maximum, maximum) * factor
 
 
 def _from_floats(numbers: np.ndarray, unit: int) -> np.ndarray:
-    """Whole and fraction are scaled apart, which keeps the microseconds that a float of seconds holds."""
+    """Floats as microseconds. Whole and fraction are scaled apart, to keep the precision that a float holds."""
     factor = _NANOSECONDS[unit] / 1000
     numbers = np.clip(numbers, -1e18 / factor, 1e18 / factor)
     if factor < 1:

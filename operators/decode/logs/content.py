@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import PurePath
 from typing import IO
 
-from operators.decode.logs.decoding import blamed_on
+from operators.decode.logs.decoding import errors_named_for
 from operators.decode.logs.files import LogFile
 from operators.decode.logs.unpacking import Unpacked
 from schemas.stored.run_record import FileVersion, InputFile
@@ -65,7 +65,7 @@ class FileContent:
 
     @cached_property
     def _unpacked(self) -> Unpacked:
-        with blamed_on(self.file):
+        with errors_named_for(self.file):
             return Unpacked(self.file)
 
     @cached_property
@@ -90,7 +90,7 @@ class FileContent:
                 self._prefix_hashes[size] = digest.hexdigest()
 
     def _search_lines(self, records: Sequence[InputFile]) -> dict[InputFile, int]:
-        """The first release stored no sizes, so every line end is tried, with and without its line break."""
+        """Finds the sizes of records of the first release, which stored none, by trying every line end."""
         wanted = {read.fingerprint: read for read in records}
         digest, size, found = hashlib.sha256(), 0, {}
         with self._open() as stream:
@@ -105,7 +105,7 @@ class FileContent:
 
     @contextmanager
     def _open(self) -> Iterator[IO[bytes]]:
-        with blamed_on(self.file), self._unpacked.open() as stream:
+        with errors_named_for(self.file), self._unpacked.open() as stream:
             yield stream
 
 

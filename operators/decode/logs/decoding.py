@@ -9,25 +9,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from operators.decode.fields import to_events, well_formed
-from operators.decode.fields.columns import UnreadableError, blame, mask, matches, shown
+from operators.decode.fields.columns import UnreadableError, mask, matches, reject_rows, shown
 from operators.decode.fields.dates import either_order
 from operators.decode.logs.columns import names
 from operators.decode.logs.columns.by_names import named_layout
 from operators.decode.logs.columns.by_values import guess_layout
-from operators.decode.logs.columns.layout import Layout, given_layout, layout_of
-from operators.decode.logs.columns.survey import MOST_COLUMNS, Survey
+from operators.decode.logs.columns.layout import ColumnLayout, given_layout, layout_of
+from operators.decode.logs.columns.profiler import MAX_COLUMNS, ColumnProfiler
 from operators.decode.logs.files import LogFile
-from operators.decode.logs.formats import open_source
+from operators.decode.logs.formats import open_table
 from operators.decode.logs.sorting import SortedEvents
-from operators.decode.logs.table import Rows, UnreadableLineError
+from operators.decode.logs.table import RowChunk, UnreadableLineError
 from operators.decode.logs.times import TimeColumn
 from operators.decode.logs.unpacking import Unpacked
 from schemas.errors import InputError
-from schemas.events import DEAD_LETTERS, NOTHING_DECODED, Decoded
-from schemas.log_settings import Given, LogSettings, parse_columns
+from schemas.events import DEAD_LETTERS, Decoded
+from schemas.log_settings import ColumnRoles, LogSettings, parse_columns
 from schemas.terminal import LOGGER, printable
 
-_DRESSED_NUMBER = "^(?:\\d+\\.0|\\d{1,3}(?:[,.' \u00a0\u202f]\\d{3})+|\\d(?:[.,]\\d+)?[eE]\\+\\d+)$"
+_FORMATTED_NUMBER = "^(?:\\d+\\.0|\\d{1,3}(?:[,.' \u00a0\u202f]\\d{3})+|\\d(?:[.,]\\d+)?[eE]\\+\\d+)$"
 
 
 def read_log(files: Sequence[LogFile], settings: LogSettings, first_row: int = 0) -> SortedEvents:
@@ -55,25 +55,25 @@ class FileDecoder:
         self._files, self._file, self._settings = tuple(files), files[number], settings
         self._day_first: bool | None = None
         given = parse_columns(settings.columns) if settings.columns else []
-        with blamed_on(self._file):
+        with errors_named_for(self._file):
             self._unpacked = Unpacked(self._file)
-            self._source = open_source(self._unpacked, settings.charset, given)
-            self._survey = Survey(self._source)
-            self._bipartite = settings.bipartite or self._source.declared.bipartite
-            self._layout = self._choose_layout(given) if self._source.width else None
+            self._table = open_table(self._unpacked, settings.charset, given)
+            self._profiler = ColumnProfiler(self._table)
+            self._bipartite = settings.bipartite or self._table.declared.bipartite
+            self._layout = self._choose_layout(given) if self._table.width else None
             time = self._layout.time if self._layout else ()
-            self._times = TimeColumn(self._survey, time, settings, self._order_of) if time else None
+            self._times = TimeColumn(self._profiler, time, settings, self._order_of) if time else None
 
     @property
     def has_times(self) -> bool:
         return self._times is not None
 
     def describe(self) -> str:
-        """What was chosen, and how to override it."""
-        source = self._source
-        parts = [", ".join([*self._unpacked.wrappers, source.describe()])]
+        """A line for the user on what was detected, and how to override it."""
+        table = self._table
+        parts = [", ".join([*self._unpacked.wrappers, table.describe()])]
         if self._layout:
-            parts.append("columns " + self._layout.spelled(source.names, source.width))
+            parts.append("columns " + self._layout.spelled(table.names, table.width))
             parts += ["bipartite"] if self._bipartite else []
             times = self._times.describe() if self._times else "row numbers as times"
             parts.append(f"{times} (to override: --columns, --time-unit, --time-format)")
@@ -83,34 +83,34 @@ class FileDecoder:
         if (layout := self._layout) is None:
             return
         count = 0
-        with blamed_on(self._file):
+        with errors_named_for(self._file):
             columns = sorted(column for _, column in layout.roles)
-            for rows in self._source.rows(columns, (layout.src, layout.dst), only_new=True):
+            for rows in self._table.rows(columns, (layout.src, layout.dst), only_new=True):
                 if len(rows):
                     yield self._decode(rows, layout, first_row + count)
                     count += len(rows)
             if self._times:
                 self._times.check_whole()
-            for remark in self._remarks(layout, count):
-                LOGGER.warning("%s", printable(f"{self._file.name}: {remark}"))
+            for warning in self._warnings(layout, count):
+                LOGGER.warning("%s", printable(f"{self._file.name}: {warning}"))
 
     def first_times(self) -> np.ndarray:
         """The times of the first rows, without a word about any bad row."""
-        with blamed_on(self._file):
-            for rows in self._source.rows(self._layout.time) if self._layout and self._times else ():
+        with errors_named_for(self._file):
+            for rows in self._table.rows(self._layout.time) if self._layout and self._times else ():
                 assert self._times
                 if len(rows):
-                    return self._times.read(rows, rows.faults)[well_formed(len(rows), rows.faults)]
+                    return self._times.read(rows, rows.row_errors)[well_formed(len(rows), rows.row_errors)]
         return np.empty(0, np.int64)
 
     @property
     def has_rows(self) -> bool:
-        with blamed_on(self._file):
-            return self._layout is not None and any(map(len, self._source.rows([self._layout.src])))
+        with errors_named_for(self._file):
+            return self._layout is not None and any(map(len, self._table.rows([self._layout.src])))
 
     def shows_day_first(self) -> bool | None:
         """The order of day and month, from the first dates in the file that show it."""
-        with blamed_on(self._file):
+        with errors_named_for(self._file):
             return self._times.shows_day_first() if self._times else None
 
     def _order_of(self, date: str) -> bool:
@@ -122,37 +122,41 @@ class FileDecoder:
             raise UnreadableError(either_order(date))
         return self._day_first
 
-    def _choose_layout(self, given: Given) -> Layout:
-        source, settings = self._source, self._settings
+    def _choose_layout(self, given: ColumnRoles) -> ColumnLayout:
+        table, settings = self._table, self._settings
         timed = bool(settings.time_unit or settings.time_format)
         if given:
-            return given_layout(given, source.names, source.width)
-        if source.declared.roles:
-            return layout_of([(role, column) for column, role in enumerate(source.declared.roles)])
-        if source.names:
-            return named_layout(self._survey, source.names, timed)
-        return guess_layout(self._survey, list(range(min(source.width, MOST_COLUMNS))), None, (), timed)
+            return given_layout(given, table.names, table.width)
+        if table.declared.roles:
+            return layout_of([(role, column) for column, role in enumerate(table.declared.roles)])
+        if table.names:
+            return named_layout(self._profiler, table.names, timed)
+        return guess_layout(self._profiler, list(range(min(table.width, MAX_COLUMNS))), None, (), timed)
 
-    def _decode(self, rows: Rows, layout: Layout, first_row: int) -> Decoded:
-        faults, columns = rows.faults, rows.columns
+    def _decode(self, rows: RowChunk, layout: ColumnLayout, first_row: int) -> Decoded:
+        row_errors, columns = rows.row_errors, rows.columns
         if layout.tag is not None:
-            blame(faults, ~mask(pc.is_in(columns[layout.tag], pa.array(["e", "a"]))), "expected an edge, as 'e 1 2'")
-        times = self._times.read(rows, faults) if self._times else (first_row + np.arange(len(rows))) * 1_000_000
+            reject_rows(
+                row_errors, ~mask(pc.is_in(columns[layout.tag], pa.array(["e", "a"]))), "expected an edge, as 'e 1 2'"
+            )
+        times = self._times.read(rows, row_errors) if self._times else (first_row + np.arange(len(rows))) * 1_000_000
         op = None if layout.op is None else columns[layout.op]
-        events = to_events(columns[layout.src], columns[layout.dst], op, times, self._bipartite, faults)
-        if not faults:
-            return Decoded(events, NOTHING_DECODED.rejected)
+        events = to_events(columns[layout.src], columns[layout.dst], op, times, self._bipartite, row_errors)
+        if not row_errors:
+            return Decoded(events)
         if self._settings.on_error != "skip":
-            place, _ = rows.origin(min(faults))
-            raise InputError(f"{self._file.name}, {place}: {faults[min(faults)]} (--on-error skip sets bad rows aside)")
-        bad = sorted(faults)
+            place, _ = rows.origin(min(row_errors))
+            raise InputError(
+                f"{self._file.name}, {place}: {row_errors[min(row_errors)]} (--on-error skip sets bad rows aside)"
+            )
+        bad = sorted(row_errors)
         places, raws = zip(*map(rows.origin, bad), strict=True)
         name = printable(self._file.name)
-        letters = [[f"{name}, {place}" for place in places], [faults[row] for row in bad], list(raws)]
-        return Decoded(events, pa.table(letters, schema=DEAD_LETTERS))
+        dead_letters = [[f"{name}, {place}" for place in places], [row_errors[row] for row in bad], list(raws)]
+        return Decoded(events, pa.table(dead_letters, schema=DEAD_LETTERS))
 
-    def _remarks(self, layout: Layout, count: int) -> Iterator[str]:
-        declared = self._source.declared
+    def _warnings(self, layout: ColumnLayout, count: int) -> Iterator[str]:
+        declared = self._table.declared
         # Some DIMACS files count each edge in both directions.
         if not self._file.start and declared.rows not in (None, count, count * (1 if declared.exact_rows else 2)):
             assert declared.rows is not None
@@ -160,12 +164,12 @@ class FileDecoder:
             if declared.exact_rows and count < declared.rows and self._settings.on_error != "skip":
                 raise UnreadableError(f"{mismatch}, so it was cut short (--on-error skip reads what is there)")
             yield mismatch
-        yield from self._source.remarks()
-        yield from _remarks_on_ids(self._survey, (layout.src, layout.dst), self._bipartite)
+        yield from self._table.warnings()
+        yield from _id_warnings(self._profiler, (layout.src, layout.dst), self._bipartite)
 
 
 @contextmanager
-def blamed_on(file: LogFile) -> Iterator[None]:
+def errors_named_for(file: LogFile) -> Iterator[None]:
     try:
         yield
     except UnreadableError as error:
@@ -175,24 +179,24 @@ def blamed_on(file: LogFile) -> Iterator[None]:
 
 @lru_cache(maxsize=1)
 def _day_first_in_any(files: tuple[LogFile, ...], settings: LogSettings) -> bool | None:
-    """One day's log cannot show whether its day comes first, but a month's logs do."""
+    """The order of day and month in any of the files. One day's log cannot show it, but a month's logs do."""
     orders = (FileDecoder(files, number, settings).shows_day_first() for number in range(len(files)))
     return next((order for order in orders if order is not None), None)
 
 
-def _remarks_on_ids(survey: Survey, ends: tuple[int, int], bipartite: bool) -> Iterator[str]:
-    """Ids are taken as they are written, even where that may not be what the writer meant."""
-    ids = pa.concat_arrays([survey.texts(end) for end in ends])
-    dressed = matches(ids, _DRESSED_NUMBER)
-    if dressed.any() and matches(ids, r"^\d+$").sum() + dressed.sum() == len(ids) > dressed.sum():
-        example = shown(ids[int(dressed.argmax())])
+def _id_warnings(profiler: ColumnProfiler, ends: tuple[int, int], bipartite: bool) -> Iterator[str]:
+    """Warns of ids that may not mean what their writer meant. They are still taken as they are written."""
+    ids = pa.concat_arrays([profiler.texts(end) for end in ends])
+    formatted = matches(ids, _FORMATTED_NUMBER)
+    if formatted.any() and matches(ids, r"^\d+$").sum() + formatted.sum() == len(ids) > formatted.sum():
+        example = shown(ids[int(formatted.argmax())])
         yield f"the id {example} looks like a reformatted number; ids are text, so it equals no other spelling"
-    header = survey.source.names or ()
+    header = profiler.table.names or ()
     kinds = ("user ?(?:id)?", "(?:item|movie|product|target) ?(?:id)?")
     if (
         header
         and not bipartite
         and all(names.named(header, kind, ends) for kind in kinds)
-        and survey.share_values(*ends)
+        and profiler.share_values(*ends)
     ):
         yield "users and items share ids, which makes them the same vertices; --bipartite keeps them apart"

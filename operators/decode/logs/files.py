@@ -96,7 +96,7 @@ def open_prefix(name: str, path: str, size: int) -> BinaryIO:
 
 
 def _natural_order(name: str) -> tuple[list[str | int], str]:
-    """Puts `day2` before `day10`, which decides the order of events where times tie or are missing."""
+    """A sort key that puts `day2` before `day10`. It orders events whose times tie or are missing."""
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name))], name
 
 
@@ -144,7 +144,7 @@ def _standard_input() -> LogFile:
 
 
 def _copy_of(name: str, pipe: BinaryIO) -> LogFile:
-    """A pipe can be read only once, so it is kept in a file without a name, which no crash can leave behind."""
+    """Copies a pipe, which can be read only once, to a file without a name, which no crash can leave behind."""
     spool = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as its opener
     shutil.copyfileobj(pipe, spool, 1 << 20)
     spool.flush()

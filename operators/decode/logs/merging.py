@@ -80,7 +80,7 @@ def in_time_order(events: pa.Table, rows: Int64s) -> pa.Table:
 
 
 def _stable_order(times: np.ndarray) -> np.ndarray:
-    """Where a time and its row fit one integer, NumPy's vectorized sort is several times faster than its stable one."""
+    """A stable argsort. Where a time and its row fit one integer, NumPy's plain sort is several times faster."""
     row_bits = len(times).bit_length()
     keys = times - times.min()
     if int(keys.max()) >> (63 - row_bits):

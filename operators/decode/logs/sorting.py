@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from operators.decode.logs.merging import BlockMerge, SortedBlock, in_time_order
-from schemas.events import DEAD_LETTERS, EVENTS, NOTHING_DECODED, Decoded
+from schemas.events import DEAD_LETTERS, EVENTS, Decoded
 
 _RUN_BYTES = 16 << 20  # sorted in memory at once
 _FAN_IN = 64  # runs merged at once
@@ -34,9 +34,9 @@ class SortedEvents:
 
     def __iter__(self) -> Iterator[Decoded]:
         for place in self._dead_letters:
-            yield Decoded(NOTHING_DECODED.events, self._dead_letter_spool.read([place]))
+            yield Decoded(rejected=self._dead_letter_spool.read([place]))
         for events in self._merged:
-            yield Decoded(events, NOTHING_DECODED.rejected)
+            yield Decoded(events)
 
     def latest(self, count: int) -> pa.Table:
         """The last `count` events, in order."""
@@ -71,7 +71,7 @@ class SortedEvents:
         return spool, runs
 
     def _merge(self, spool: "_Spool", runs: Sequence[list[SortedBlock]]) -> BlockMerge:
-        """A piece also reads one earlier block of each run, so it has at least as many blocks of its own."""
+        """Merges runs. A piece also reads one earlier block of each run, so it has at least as many of its own."""
         blocks, step = [block for run in runs for block in run], max(len(runs), self._fan_in // 4, 1)
         return BlockMerge(blocks, lambda needed: spool.read(block.place for block in needed), step)
 

@@ -1,4 +1,4 @@
-"""What every format of log looks like to the rest of the reader: a table, read in stretches."""
+"""The interface that every format of log offers the rest of the reader: a table, read in chunks of rows."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import Protocol
 
 import pyarrow as pa
 
-from operators.decode.fields.columns import Faults, UnreadableError
+from operators.decode.fields.columns import RowErrors, UnreadableError
 
 SAMPLE_ROWS = 2000
 
@@ -18,11 +18,11 @@ class UnreadableLineError(UnreadableError):
 
 
 @dataclass(frozen=True)
-class Rows:
-    """A stretch of rows, without the blank lines and comments between them."""
+class RowChunk:
+    """A chunk of rows, without the blank lines and comments between them."""
 
     columns: dict[int, pa.Array]
-    faults: Faults
+    row_errors: RowErrors
     origin: Callable[[int], tuple[str, bytes]]  # a row's place in the file, and the row as it was written
 
     def __len__(self) -> int:
@@ -39,7 +39,7 @@ class Declared:
     exact_rows: bool = False  # fewer rows mean that the file was cut
 
 
-class Source(Protocol):
+class LogTable(Protocol):
     width: int
     declared: Declared
 
@@ -53,8 +53,8 @@ class Source(Protocol):
     def sample(self, column: int) -> pa.Array:
         """The column's first values, as text."""
 
-    def rows(self, columns: Sequence[int], ids: Sequence[int] = (), only_new: bool = False) -> Iterator[Rows]:
+    def rows(self, columns: Sequence[int], ids: Sequence[int] = (), only_new: bool = False) -> Iterator[RowChunk]:
         """These columns of all rows, or of those that no earlier run has read. `ids` must hold ids."""
 
-    def remarks(self) -> list[str]:
-        """What the user should know, once the rows have been read."""
+    def warnings(self) -> list[str]:
+        """Warnings for the user, once the rows have been read."""

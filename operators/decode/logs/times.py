@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from operators.decode.fields.columns import Faults, UnreadableError, as_text, blame, matches, shown
+from operators.decode.fields.columns import RowErrors, UnreadableError, as_text, matches, reject_rows, shown
 from operators.decode.fields.dates import day_comes_first
 from operators.decode.fields.times import UNITS, TimeReader
 from operators.decode.logs.columns import names
-from operators.decode.logs.columns.survey import Survey, numbers_in
-from operators.decode.logs.formats.delimited import DelimitedSource
-from operators.decode.logs.table import Rows
+from operators.decode.logs.columns.profiler import ColumnProfiler, numbers_in
+from operators.decode.logs.formats.delimited import DelimitedTable
+from operators.decode.logs.table import RowChunk
 from schemas.log_settings import LogSettings
 from schemas.time_formats import SPREADSHEET_DAYS
 
@@ -30,47 +30,51 @@ _COMPACT_FORMATS = {
 
 class TimeColumn:
     def __init__(
-        self, survey: Survey, columns: tuple[int, ...], settings: LogSettings, day_first: Callable[[str], bool]
+        self,
+        profiler: ColumnProfiler,
+        columns: tuple[int, ...],
+        settings: LogSettings,
+        day_first: Callable[[str], bool],
     ) -> None:
-        self._survey, self._columns = survey, columns
-        self._name = survey.source.names[columns[0]] if survey.source.names else ""
-        self._from_spreadsheet = isinstance(survey.source, DelimitedSource) and bool(self._name)
+        self._profiler, self._columns = profiler, columns
+        self._name = profiler.table.names[columns[0]] if profiler.table.names else ""
+        self._from_spreadsheet = isinstance(profiler.table, DelimitedTable) and bool(self._name)
         self._unit = settings.time_unit or names.stated_unit(self._name)
         self._format = settings.time_format or (None if self._unit else self._format_of_numbers())
         self._reader = TimeReader(self._unit, self._format, day_first)
-        sample = survey.sample(columns[0])
-        self._among_dates = sample.is_date and not self._unit and not survey.share(columns[0], "^19(?:69|70)")
+        sample = profiler.sample(columns[0])
+        self._among_dates = sample.is_date and not self._unit and not profiler.share(columns[0], "^19(?:69|70)")
 
     def describe(self) -> str:
         if self._format:
             return "times as a spreadsheet's days" if self._format == SPREADSHEET_DAYS else f"times as {self._format}"
-        texts = self._survey.texts(self._columns[0])
-        if not self._survey.sample(self._columns[0]).is_numeric:
+        texts = self._profiler.texts(self._columns[0])
+        if not self._profiler.sample(self._columns[0]).is_numeric:
             return "times as dates"
         reader = TimeReader(self._unit)
         reader.read(texts, {})
         return "times in " + " and ".join(UNITS[unit] for unit in ([self._unit] if self._unit else reader.spans))
 
     def shows_day_first(self) -> bool | None:
-        for rows in self._survey.source.rows(self._columns):
+        for rows in self._profiler.table.rows(self._columns):
             dates = pc.utf8_trim_whitespace(as_text(self._values(rows), "time", {}))
             if (order := day_comes_first(dates)) is not None:
                 return order
         return None
 
-    def _values(self, rows: Rows) -> pa.Array:
+    def _values(self, rows: RowChunk) -> pa.Array:
         parts = [rows.columns[column] for column in self._columns]
         if len(parts) == 1:
             return parts[0]
-        return pc.binary_join_element_wise(*(as_text(part, "time", rows.faults) for part in parts), " ")
+        return pc.binary_join_element_wise(*(as_text(part, "time", rows.row_errors) for part in parts), " ")
 
-    def read(self, rows: Rows, faults: Faults) -> np.ndarray:
+    def read(self, rows: RowChunk, row_errors: RowErrors) -> np.ndarray:
         values = self._values(rows)
-        times = self._reader.read(values, faults)
+        times = self._reader.read(values, row_errors)
         if self._among_dates and values.type == pa.string() and len(times) and times.min() < 100_000 * _SECOND:
             # A date that was cut short, or that a spreadsheet turned into its number.
             small = matches(values, r"^\d{1,5}(?:\.\d*)?$") & (times > 0)
-            blame(faults, small, lambda row: f"the time {shown(values[row])} is a small number among dates")
+            reject_rows(row_errors, small, lambda row: f"the time {shown(values[row])} is a small number among dates")
         return times
 
     def check_whole(self) -> None:
@@ -87,19 +91,19 @@ class TimeColumn:
 
     def _format_of_numbers(self) -> str | None:
         """Numbers that spell a date, rather than count from 1970."""
-        survey, column = self._survey, self._columns[0]
-        if not survey.sample(column).is_numeric:
+        profiler, column = self._profiler, self._columns[0]
+        if not profiler.sample(column).is_numeric:
             return None
         formats = _COMPACT_FORMATS | ({r"^[12]\d{3}$": "%Y"} if names.plain(self._name) == "year" else {})
         for pattern, time_format in formats.items():
-            if survey.share(column, pattern) * survey.sample(column).filled >= survey.sample(column).numbers:
+            if profiler.share(column, pattern) * profiler.sample(column).filled >= profiler.sample(column).numbers:
                 return time_format
-        days = numbers_in(survey.texts(column))
-        if not isinstance(survey.source, DelimitedSource) or not _within(days, _SERIALS):
+        days = numbers_in(profiler.texts(column))
+        if not isinstance(profiler.table, DelimitedTable) or not _within(days, _SERIALS):
             return None
         in_whole_seconds = np.all(np.abs(days * 86_400 - np.round(days * 86_400)) < 0.01)
         is_date = names.named([self._name], r"(?:.* )?(?:date|datetime|datum|fecha)(?: .*)?", [0])
-        return SPREADSHEET_DAYS if is_date or (in_whole_seconds and survey.share(column, r"[.,]\d{7}")) else None
+        return SPREADSHEET_DAYS if is_date or (in_whole_seconds and profiler.share(column, r"[.,]\d{7}")) else None
 
 
 def _within(numbers: np.ndarray, bounds: tuple[int, int]) -> bool:

@@ -29,7 +29,7 @@ _DAMAGE = (
     *(EOFError, OSError, struct.error, UnicodeDecodeError, NotImplementedError, OverflowError, pa.ArrowException),
     *(zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile),
 )
-_MOST_MEMBERS = 1000
+_MAX_MEMBERS = 1000
 _XZ_MEMORY = 512 * limits.MIB  # `xz -9` needs 65 MiB
 _COMPANIONS = re.compile(
     r"(?i)(?:^|/)(?:__MACOSX/|(?:\.|readme|licen[cs]e|copying|citation|changelog|meta\.|ent\.)[^/]*$)"
@@ -61,7 +61,7 @@ class Unpacked:
             for kind, unwrap in self._layers:
                 with _damage_to(kind):
                     inner = unwrap(stream, stack)
-                stream = stack.enter_context(io.BufferedReader(_Guard(inner, kind, stored.tell)))
+                stream = stack.enter_context(io.BufferedReader(_CheckedReader(inner, kind, stored.tell)))
             yield _seekable(stream, stack) if seekable else stream
 
     def _add_layer(self) -> bool:
@@ -73,7 +73,7 @@ class Unpacked:
         for kind, (magic, members, extract) in _ARCHIVES.items():
             if re.match(magic, self.head, re.DOTALL):
                 with self.open() as stream, ExitStack() as stack, _damage_to(kind):
-                    member = _the_log(members(stream, stack), kind)
+                    member = _log_member(members(stream, stack), kind)
                 self._layers.append((kind, partial(extract, member)))
                 self.wrappers.append(f"{kind} member {shown(member)}")
                 return True
@@ -96,8 +96,8 @@ def _damage_to(kind: str) -> Iterator[None]:
         raise UnreadableError(f"the {kind} data is truncated or damaged ({error}); fetch the file again") from error
 
 
-class _Guard(io.RawIOBase):
-    """Names damage as such, and stops a stream that unpacks without bound."""
+class _CheckedReader(io.RawIOBase):
+    """A decompressing stream that reports damage clearly, and stops data that unpacks without bound."""
 
     def __init__(self, stream: IO[bytes], kind: str, consumed: Callable[[], int]) -> None:
         self._stream, self._kind, self._consumed = stream, kind, consumed
@@ -117,7 +117,7 @@ class _Guard(io.RawIOBase):
 
 
 class _Xz:
-    """`lzma.open` would take a damaged second stream for the end of the file, and has no limit on memory."""
+    """A reader of xz. `lzma.open` takes a damaged second stream for the end, and has no limit on memory."""
 
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream = stream
@@ -175,8 +175,8 @@ def _tar_members(stream: IO[bytes], stack: ExitStack) -> list[str]:
     archive = stack.enter_context(tarfile.open(fileobj=stream, mode="r|", bufsize=tarfile.BLOCKSIZE << 7))  # noqa: SIM115
     names = []
     for count, member in enumerate(archive):
-        if count == _MOST_MEMBERS:
-            raise UnreadableError(f"the tar archive has over {_MOST_MEMBERS:,} members; unpack it and name the logs")
+        if count == _MAX_MEMBERS:
+            raise UnreadableError(f"the tar archive has over {_MAX_MEMBERS:,} members; unpack it and name the logs")
         if member.isfile():
             names.append(member.name)
     # tarfile takes a cut or damaged header for the end. A real end is followed by zeros, and only by zeros.
@@ -194,7 +194,7 @@ def _from_tar(name: str, stream: IO[bytes], stack: ExitStack) -> IO[bytes] | Non
     return archive.extractfile(next(member for member in archive if member.name == name and member.isfile()))
 
 
-def _the_log(names: Sequence[str], kind: str) -> str:
+def _log_member(names: Sequence[str], kind: str) -> str:
     """The member that is the log, beside the descriptions and vertex tables that collections pack with one."""
     logs = [name for name in names if not _COMPANIONS.search(name)]
     marked = [name for name in logs if re.search(r"^out\.|\.edges$", PurePosixPath(name).name)]

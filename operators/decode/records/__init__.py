@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from operators.decode.fields import to_events, well_formed
-from operators.decode.fields.columns import Faults, UnreadableError, blame, lengths, mask
+from operators.decode.fields.columns import RowErrors, UnreadableError, lengths, mask, reject_rows
 from operators.decode.fields.times import DAY, TimeReader
 from operators.decode.records.arrow_streams import STREAM_MAGIC, arrow_errors, plain_column, too_large, unpacked_sizes
 from operators.decode.records.json_objects import pick_fields
@@ -34,13 +34,13 @@ class DecodedRecords:
 
 
 @dataclass(frozen=True)
-class _Rows:
+class _UncheckedEvents:
     """The still unchecked events of several records."""
 
     columns: dict[str, pa.Array]
     records: np.ndarray
     from_arrow: bool
-    faults: Faults = field(default_factory=dict)
+    row_errors: RowErrors = field(default_factory=dict)
 
 
 def decode_records(
@@ -61,9 +61,9 @@ def decode_records(
     raws = packed.to_numpy(zero_copy_only=False)
     stamps = np.asarray(timestamps, np.int64)
     stamps = np.where(stamps < 0, NO_TIME, np.minimum(stamps, 2**52) * 1000)
-    refused: Faults = {}
+    refused: RowErrors = {}
     tables, origins = [EVENTS.empty_table()], [np.empty(0, np.int64)]
-    letters: list[tuple[int, str, bytes | None]] = []
+    dead_letters: list[tuple[int, str, bytes | None]] = []
     for rows in _rows_of(packed, raws, refused):
         try:
             events = _events(rows, stamps[rows.records], settings, clock, max_skew)
@@ -71,34 +71,36 @@ def decode_records(
             refused |= dict.fromkeys(np.unique(rows.records).tolist(), str(error))
             continue
         tables.append(events)
-        origins.append(rows.records[well_formed(len(rows.records), rows.faults)])
-        letters += _letters(rows, raws)
-    letters += [(record, reason, raws[record]) for record, reason in refused.items()]
-    letters.sort(key=lambda letter: letter[0])
-    if letters and settings.on_error == "fail":
-        raise InputError(f"{place(letters[0][0])}: {letters[0][1]}")
+        origins.append(rows.records[well_formed(len(rows.records), rows.row_errors)])
+        dead_letters += _dead_letters(rows, raws)
+    dead_letters += [(record, reason, raws[record]) for record, reason in refused.items()]
+    dead_letters.sort(key=lambda dead_letter: dead_letter[0])
+    if dead_letters and settings.on_error == "fail":
+        raise InputError(f"{place(dead_letters[0][0])}: {dead_letters[0][1]}")
 
     events, records = pa.concat_tables(tables[1:] or tables), np.concatenate(origins)
     if len(tables) > 2:
         order = np.argsort(records, kind="stable")
         events, records = events.take(order), records[order]
-    indexes, reasons, originals = zip(*letters, strict=True) if letters else ((), (), ())
+    indexes, reasons, originals = zip(*dead_letters, strict=True) if dead_letters else ((), (), ())
     rejected = pa.table([list(map(place, indexes)), list(reasons), list(originals)], schema=DEAD_LETTERS)
     return DecodedRecords(events, rejected, records, np.array(indexes, np.int64))
 
 
-def _rows_of(packed: pa.Array, values: np.ndarray, refused: Faults) -> Iterator[_Rows]:
+def _rows_of(packed: pa.Array, values: np.ndarray, refused: RowErrors) -> Iterator[_UncheckedEvents]:
     sizes, first_bytes = lengths(packed), pc.binary_slice(packed, 0, len(STREAM_MAGIC))
     too_long = f"the record is larger than the limit of {limits.size_text(limits.RECORD_BYTES)}"
-    blame(
+    reject_rows(
         refused, sizes == 0, lambda record: "the record " + ("has no value" if values[record] is None else "is empty")
     )
-    blame(refused, sizes > limits.RECORD_BYTES, too_long)
+    reject_rows(refused, sizes > limits.RECORD_BYTES, too_long)
     sound, is_stream = well_formed(len(values), refused), mask(pc.equal(first_bytes, STREAM_MAGIC))
     if (is_object := sound & ~is_stream).any():
-        faults: Faults = {}
-        columns = pick_fields(values[is_object].tolist(), EVENTS.names, ("src", "dst"), faults)
-        yield _Rows(dict(zip(EVENTS.names, columns, strict=True)), np.flatnonzero(is_object), False, faults)
+        row_errors: RowErrors = {}
+        columns = pick_fields(values[is_object].tolist(), EVENTS.names, ("src", "dst"), row_errors)
+        yield _UncheckedEvents(
+            dict(zip(EVENTS.names, columns, strict=True)), np.flatnonzero(is_object), False, row_errors
+        )
     streams: dict[pa.Schema, list[tuple[int, pa.Table]]] = {}
     for record in np.flatnonzero(sound & is_stream).tolist():
         try:
@@ -111,11 +113,11 @@ def _rows_of(packed: pa.Array, values: np.ndarray, refused: Faults) -> Iterator[
     for alike in streams.values():
         records, tables = zip(*alike, strict=True)
         for table, indexes in _in_parts(tables, records):
-            yield _Rows({name: table[name].combine_chunks() for name in table.column_names}, indexes, True)
+            yield _UncheckedEvents({name: table[name].combine_chunks() for name in table.column_names}, indexes, True)
 
 
 def _in_parts(tables: Sequence[pa.Table], records: Sequence[int]) -> Iterator[tuple[pa.Table, np.ndarray]]:
-    """Small records are checked together, and large ones apart, since a column of strings ends at 2 GiB."""
+    """Joins small records into tables and leaves large ones apart, since a column of strings ends at 2 GiB."""
     part = np.cumsum([table.get_total_buffer_size() for table in tables]) // limits.UNPACKED_RECORD_BYTES
     for members in np.split(np.arange(len(tables)), np.flatnonzero(np.diff(part)) + 1):
         chosen = [tables[member] for member in members]
@@ -143,11 +145,13 @@ def _read_stream(value: bytes) -> pa.Table:
         return pa.table(columns)
 
 
-def _events(rows: _Rows, stamps: np.ndarray, settings: LogSettings, clock: int | None, max_skew: int) -> pa.Table:
+def _events(
+    rows: _UncheckedEvents, stamps: np.ndarray, settings: LogSettings, clock: int | None, max_skew: int
+) -> pa.Table:
     with arrow_errors("Arrow stream"):
         times = stamps
         if "time" in rows.columns:
-            times = TimeReader(settings.time_unit, settings.time_format).read(rows.columns["time"], rows.faults)
+            times = TimeReader(settings.time_unit, settings.time_format).read(rows.columns["time"], rows.row_errors)
             times = np.where(times == NO_TIME, stamps, times)
 
         def ahead(row: int) -> str:
@@ -156,20 +160,20 @@ def _events(rows: _Rows, stamps: np.ndarray, settings: LogSettings, clock: int |
             return f"the time {time}Z is more than {limit} ahead of the clock (see --max-clock-skew)"
 
         if clock is not None:
-            blame(rows.faults, times > clock + max_skew, ahead)
+            reject_rows(rows.row_errors, times > clock + max_skew, ahead)
         src, dst, op = rows.columns["src"], rows.columns["dst"], rows.columns.get("op")
-        return to_events(src, dst, op, times, settings.bipartite, rows.faults)
+        return to_events(src, dst, op, times, settings.bipartite, rows.row_errors)
 
 
-def _letters(rows: _Rows, values: np.ndarray) -> Iterator[tuple[int, str, bytes | None]]:
-    """One dead letter for each record with a fault. An Arrow record's names its bad rows; the others were taken."""
+def _dead_letters(rows: _UncheckedEvents, values: np.ndarray) -> Iterator[tuple[int, str, bytes | None]]:
+    """One dead letter for each record with an error. An Arrow record's names its bad rows; the others were taken."""
     by_record: dict[int, list[int]] = {}
-    for row in sorted(rows.faults):
+    for row in sorted(rows.row_errors):
         by_record.setdefault(int(rows.records[row]), []).append(row)
     for record, bad in by_record.items():
-        reason = rows.faults[bad[0]]
+        reason = rows.row_errors[bad[0]]
         if rows.from_arrow:
             start, end = np.searchsorted(rows.records, [record, record + 1])
-            named = "; ".join(f"row {row - start + 1}: {rows.faults[row]}" for row in bad[:_NAMED_ROWS])
+            named = "; ".join(f"row {row - start + 1}: {rows.row_errors[row]}" for row in bad[:_NAMED_ROWS])
             reason = f"{len(bad):,} of {end - start:,} rows left out: {named}"
         yield record, reason, values[record]

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from operators.decode.fields.columns import Faults, UnreadableError, blame, is_utf8, mask, shown
+from operators.decode.fields.columns import RowErrors, UnreadableError, is_utf8, mask, reject_rows, shown
 from schemas.limits import JSON_DEPTH
 
 _STRING = rb'"(?:[^"\\]++|\\.)*+"?'
@@ -21,7 +21,9 @@ _ENCODER = msgspec.json.Encoder()
 _ANY_KEYS = msgspec.json.Decoder(dict[str, msgspec.Raw])
 
 
-def pick_fields(objects: Sequence[bytes], keys: Sequence[str], ids: Collection[str], faults: Faults) -> list[pa.Array]:
+def pick_fields(
+    objects: Sequence[bytes], keys: Sequence[str], ids: Collection[str], row_errors: RowErrors
+) -> list[pa.Array]:
     """For each key, its values as text; null where an object lacks it. The keys in `ids` admit no true or false."""
     decoder = _decoder(tuple(keys))
     parsed = None
@@ -34,10 +36,10 @@ def pick_fields(objects: Sequence[bytes], keys: Sequence[str], ids: Collection[s
             try:
                 parsed.append(_parse(decoder, text))
             except UnreadableError as error:
-                faults.setdefault(row, str(error))
+                row_errors.setdefault(row, str(error))
                 parsed.append(decoder.type())
     return [
-        _texts(list(map(attrgetter(f"field{index}"), parsed)), key, key in ids, faults)
+        _texts(list(map(attrgetter(f"field{index}"), parsed)), key, key in ids, row_errors)
         for index, key in enumerate(keys)
     ]
 
@@ -87,7 +89,7 @@ def _parse(decoder: msgspec.json.Decoder[Any], text: bytes) -> Any:
         raise UnreadableError(f"not valid JSON: {str(error).removeprefix('JSON is malformed: ').lower()}") from error
 
 
-def _texts(values: list[msgspec.Raw], key: str, is_id: bool, faults: Faults) -> pa.Array:
+def _texts(values: list[msgspec.Raw], key: str, is_id: bool, row_errors: RowErrors) -> pa.Array:
     """JSON values, still as they were written, as plain text."""
     if not values:
         return pa.array([], pa.string())
@@ -106,5 +108,5 @@ def _texts(values: list[msgspec.Raw], key: str, is_id: bool, faults: Faults) -> 
     if starts.max() < ord("["):
         return texts
     wrong = np.isin(starts, list(b"[{tf" if is_id else b"[{"))
-    blame(faults, wrong, lambda row: f"{key} is {shown(texts[row])}, but it must be a string or a number")
+    reject_rows(row_errors, wrong, lambda row: f"{key} is {shown(texts[row])}, but it must be a string or a number")
     return pc.if_else(wrong | (starts == ord("n")), None, texts)

@@ -25,12 +25,12 @@ _CAUSES = {
 
 
 def cause_of(error: Exception) -> str:
-    """For an error that may pass."""
+    """The cause, in the user's words, of an error that may pass."""
     return next((cause for sign, cause in _CAUSES.items() if sign in str(error)), str(error))
 
 
 def refusal(error: Exception, address: KafkaAddress) -> ChromastreamError:
-    """For an error that will not pass."""
+    """Our error for one of the client's that will not pass."""
     where = f"Kafka at {address.brokers}"
     if isinstance(error, errors.SaslAuthenticationFailedError):
         return InputError(f"authentication failed: {where} refused the user name or password in {address.config}")

@@ -1,4 +1,4 @@
-"""A connection to a Kafka cluster: its topics, their offsets, and patience while a broker is away.
+"""A connection to a Kafka cluster: its topics, their offsets, and retries while a broker is away.
 
 Requests go through kafka-python's connections, TLS, SASL and protocol classes, not through its consumer and producer.
 The consumer builds Python objects for every record, which costs more than all the rest of the pipeline, and both
@@ -33,7 +33,7 @@ CONNECT_SECONDS = 10.0
 REQUEST_MS = 30_000
 # A shorter outage is a change of leader, or a new topic that not every broker knows yet.
 _SETTLING_SECONDS = 3.0
-_MOST_RESPONSE_BYTES = 256 << 20
+_MAX_RESPONSE_BYTES = 256 << 20
 _PASSING = (errors.RetriableError, errors.UnknownBrokerIdError, errors.BrokerNotAvailableError, OSError)
 # A run has several connections to a cluster. The first to find it away speaks for all.
 _WAITING: "WeakValueDictionary[str, Cluster]" = WeakValueDictionary()
@@ -67,10 +67,10 @@ def check(answer: Any, about: str) -> Any:
 
 
 class Cluster:
-    """Methods that say "one try" raise the client's errors, so call them within `attempt` or `patiently`."""
+    """A connection to a cluster. Methods that say "one try" raise the client's errors: call them within `retry`."""
 
     def __init__(self, address: KafkaAddress, *, wait: bool = False) -> None:
-        """With `wait`, a cluster that cannot be reached is taken to be restarting, rather than refused."""
+        """Connects. With `wait`, a cluster that cannot be reached is taken to be restarting, rather than refused."""
         self.address = address
         self.config = read_config(address.config)
         self._topics: dict[str, Topic] = {}
@@ -82,7 +82,7 @@ class Cluster:
             bootstrap_servers=list(address.servers),
             request_timeout_ms=REQUEST_MS,
             reconnect_backoff_max_ms=1000,
-            receive_message_max_bytes=_MOST_RESPONSE_BYTES,
+            receive_message_max_bytes=_MAX_RESPONSE_BYTES,
             **{"client_id": "chromastream", **self.config.connection},
         )
         self._network.start()
@@ -123,7 +123,7 @@ class Cluster:
             self._coordinators[kind, key] = check(found, key).node_id
         return self.ask(request, self._coordinators[kind, key])
 
-    def attempt(self, action: Callable[[], Result]) -> Result | None:
+    def try_once(self, action: Callable[[], Result]) -> Result | None:
         """The action's result, or None, after a pause, if it failed for a reason that passes."""
         try:
             result = action()
@@ -138,14 +138,14 @@ class Cluster:
         self._failing_since.clear()
         return result
 
-    def patiently(self, action: Callable[[], Result]) -> Result:
+    def retry(self, action: Callable[[], Result]) -> Result:
         """The action's result, however long the cluster is away. The action must be safe to repeat."""
-        while (outcome := self.attempt(lambda: [action()])) is None:
+        while (outcome := self.try_once(lambda: [action()])) is None:
             pass
         return outcome[0]
 
     def topic(self, name: str, *, fresh: bool = False) -> Topic:
-        """One try."""
+        """One try: a topic's metadata, from the cache unless it must be `fresh`."""
         if fresh or name not in self._topics:
             wanted = MetadataRequest.MetadataRequestTopic(name=name)
             found = check(self.ask(MetadataRequest(topics=[wanted], allow_auto_topic_creation=False)).topics[0], name)
@@ -160,7 +160,7 @@ class Cluster:
             except errors.UnknownTopicOrPartitionError:
                 return None
 
-        return self.patiently(look)
+        return self.retry(look)
 
     def ensure_topic(self, name: str, partitions: int, configs: Mapping[str, str] | None = None) -> Topic:
         """The topic as it is, or, if it is missing, as created with these settings."""
@@ -174,16 +174,16 @@ class Cluster:
                 check(answer, name)
 
         if not self.find_topic(name):
-            self.patiently(create)
-        return self.patiently(lambda: self.topic(name))
+            self.retry(create)
+        return self.retry(lambda: self.topic(name))
 
     def first_offsets(self, name: str) -> dict[int, int]:
-        return self.patiently(lambda: self._offsets(name, OffsetSpec.EARLIEST, IsolationLevel.READ_UNCOMMITTED))
+        return self.retry(lambda: self._offsets(name, OffsetSpec.EARLIEST, IsolationLevel.READ_UNCOMMITTED))
 
     def end_offsets(self, name: str, *, committed: bool = True) -> dict[int, int]:
         """Where each partition ends: at its first open transaction, unless `committed` is false."""
         level = IsolationLevel.READ_COMMITTED if committed else IsolationLevel.READ_UNCOMMITTED
-        return self.patiently(lambda: self._offsets(name, OffsetSpec.LATEST, level))
+        return self.retry(lambda: self._offsets(name, OffsetSpec.LATEST, level))
 
     def stable_end(self, name: str) -> int:
         """One try: where the committed records of partition 0 end."""
@@ -199,7 +199,7 @@ class Cluster:
         check(response.topics[0].partitions[0], name)
 
     def commit_offsets(self, group: str, name: str, offsets: Mapping[int, int]) -> None:
-        """One try."""
+        """One try: commits a consumer group's offsets."""
         Committed = OffsetCommitRequest.OffsetCommitRequestTopic
         partitions = [
             Committed.OffsetCommitRequestPartition(partition_index=partition, committed_offset=offset)
@@ -233,7 +233,7 @@ class Cluster:
             time.sleep(0.25)
 
     def _try_to_connect(self) -> str | None:
-        """Why it failed, if it did. A bootstrap does not say, so the servers are greeted first."""
+        """Connects, and returns why that failed, if it did. A bootstrap does not say, so servers are greeted first."""
         metadata = self._connections.cluster
         if cause := self._greet_any(metadata.bootstrap_brokers()):
             return cause

@@ -6,14 +6,13 @@ import re
 import ssl
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
 from typing import Any, NoReturn
 
 from schemas.errors import InputError
-from schemas.terminal import LOGGER
+from schemas.terminal import say_once
 
-_MOST_BYTES = 1 << 20
+_MAX_BYTES = 1 << 20
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 
@@ -76,15 +75,15 @@ def _known_settings(path: str) -> Iterator[tuple[str, str]]:
         else:
             unused.append(place)
     if unused:
-        _say_once(f"{path}: not used: {', '.join(unused)}")
+        say_once(f"{path}: not used: {', '.join(unused)}")
 
 
 def _entries(path: str) -> Iterator[tuple[str, str, str]]:
     """The place, name and value of each entry."""
     try:
         with Path(path).open("rb") as file:
-            content = file.read(_MOST_BYTES + 1)
-        if len(content) > _MOST_BYTES:
+            content = file.read(_MAX_BYTES + 1)
+        if len(content) > _MAX_BYTES:
             _refuse(path, "it is larger than 1 MiB")
         text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         entries = json.loads(text) if text.lstrip().startswith("{") else None
@@ -142,11 +141,6 @@ def _tls(path: str, values: dict[str, str]) -> ssl.SSLContext:
         except (OSError, ValueError) as error:
             _refuse(path, f"the client's PEM certificate and key do not load; check ssl.key.password: {error.args[-1]}")
     return context
-
-
-@cache
-def _say_once(notice: str) -> None:
-    LOGGER.info(notice)
 
 
 def _refuse(path: str, cause: str) -> NoReturn:

@@ -8,7 +8,7 @@ from kafka import errors
 from kafka.protocol.consumer import FetchRequest, IsolationLevel
 
 from operators.kafka.client.cluster import Cluster, Topic, check
-from operators.kafka.client.record_batches import Packed, Record, split_packed
+from operators.kafka.client.record_batches import ConsumerRecord, RecordBatch, split_record_batches
 from schemas.errors import InputError
 
 PARTITION_BYTES = 4 << 20
@@ -21,16 +21,16 @@ class OffsetGoneError(InputError):
 
 @dataclass(frozen=True)
 class Fetched:
-    """What one partition has committed from offset `start` up to `end`. The first of `packed` may begin earlier."""
+    """What one partition has committed from offset `start` up to `end`. The first of `batches` may begin earlier."""
 
     partition: int
     start: int
     end: int
-    packed: list[Packed]
+    batches: list[RecordBatch]
     stable_end: int  # where the partition's committed records ended then
 
-    def records(self) -> Iterator[Record]:
-        return (record for packed in self.packed for record in packed.records() if record.offset >= self.start)
+    def records(self) -> Iterator[ConsumerRecord]:
+        return (record for batch in self.batches for record in batch.records() if record.offset >= self.start)
 
 
 def fetch(
@@ -42,7 +42,7 @@ def fetch(
     enough_bytes: int = 1,
     partition_bytes: int = PARTITION_BYTES,
 ) -> list[Fetched]:
-    """One try. A broker answers once it has `enough_bytes`, or after `wait` seconds."""
+    """One try: fetches from partitions. A broker answers once it has `enough_bytes`, or after `wait` seconds."""
     Wanted = FetchRequest.FetchTopic
     share = min(partition_bytes, _RESPONSE_BYTES // len(offsets))
     requests = {}
@@ -74,24 +74,24 @@ def fetch_range(
         return fetch(cluster, cluster.topic(name), {partition: start}, wait=0.5, partition_bytes=partition_bytes)
 
     while start < end:
-        for fetched in cluster.patiently(fetch_next):
+        for fetched in cluster.retry(fetch_next):
             yield fetched
             start = fetched.end
 
 
 def read_records(
     cluster: Cluster, name: str, start: int, end: int, partition_bytes: int = PARTITION_BYTES
-) -> Iterator[Record]:
+) -> Iterator[ConsumerRecord]:
     """The committed records of partition 0 from `start` up to `end`."""
     for fetched in fetch_range(cluster, name, 0, start, end, partition_bytes):
         yield from (record for record in fetched.records() if record.offset < end)
 
 
-def first_record(cluster: Cluster, name: str, start: int, end: int) -> Record | None:
+def first_record(cluster: Cluster, name: str, start: int, end: int) -> ConsumerRecord | None:
     return next(read_records(cluster, name, start, end, partition_bytes=16 << 10), None)
 
 
-def last_record(cluster: Cluster, name: str) -> Record | None:
+def last_record(cluster: Cluster, name: str) -> ConsumerRecord | None:
     """The newest committed record of partition 0. Markers and aborted records after it are searched past."""
     first, end, step = cluster.first_offsets(name)[0], cluster.end_offsets(name)[0], 2
     while first < end:
@@ -112,12 +112,12 @@ def _committed(name: str, answer: Any, start: int) -> Fetched:
     )
     aborting = set()
     kept, end = [], start
-    for packed in split_packed(answer.records or b"", place):
-        end = max(end, packed.end)
-        while aborts and aborts[-1][0] < packed.end:
+    for batch in split_record_batches(answer.records or b"", place):
+        end = max(end, batch.end)
+        while aborts and aborts[-1][0] < batch.end:
             aborting.add(aborts.pop()[1])
-        if packed.is_marker:
-            aborting.discard(packed.producer)
-        elif not (packed.is_transactional and packed.producer in aborting):
-            kept.append(packed)
+        if batch.is_marker:
+            aborting.discard(batch.producer)
+        elif not (batch.is_transactional and batch.producer in aborting):
+            kept.append(batch)
     return Fetched(answer.partition_index, start, end, kept, answer.last_stable_offset)

@@ -18,12 +18,12 @@ from kafka.record.default_records import DefaultRecordBatchBuilder
 
 from operators.commit.sink import FencedError
 from operators.kafka.client.cluster import REQUEST_MS, Cluster, Result, check
-from schemas.changelog_records import MOST_RECORD_BYTES, Message
+from schemas.changelog_records import MAX_RECORD_BYTES, ProducerRecord
 from schemas.errors import ChromastreamError
 
 # Longer than a broker's restart. The next run aborts what a killed one left open, so nobody waits for this.
 _TRANSACTION_MINUTES = 10
-_MOST_TARGETS_AT_ONCE = 32  # keeps a request well under the 100 MiB that a broker takes
+_MAX_TARGETS_AT_ONCE = 32  # keeps a request well under the 100 MiB that a broker takes
 _FENCED = (
     errors.ProducerFencedError,
     errors.InvalidProducerEpochError,
@@ -37,13 +37,13 @@ class Target(NamedTuple):
     partition: int = 0
 
 
-class _Load(NamedTuple):
+class _EncodedBatch(NamedTuple):
     records: int
-    packed: bytearray
+    data: bytearray
 
 
 class Producer:
-    """With a `transactional_id`, it fences every earlier producer of that id and ends the transaction it left open."""
+    """An idempotent producer. With a `transactional_id`, it fences earlier ones and ends what they left open."""
 
     def __init__(self, cluster: Cluster, transactional_id: str | None = None) -> None:
         self._cluster = cluster
@@ -52,22 +52,22 @@ class Producer:
         request = InitProducerIdRequest(
             transactional_id=transactional_id, transaction_timeout_ms=_TRANSACTION_MINUTES * 60_000, max_version=4
         )
-        granted = cluster.patiently(lambda: check(self._ask_coordinator(request), f"transactional id {self._name}"))
+        granted = cluster.retry(lambda: check(self._ask_coordinator(request), f"transactional id {self._name}"))
         self._id, self._epoch = granted.producer_id, granted.producer_epoch
 
-    def send(self, messages: Mapping[Target, Iterable[Message]]) -> dict[Target, int]:
-        """Returns, once the brokers have them all, the offset after the last of each target."""
+    def send(self, messages: Mapping[Target, Iterable[ProducerRecord]]) -> dict[Target, int]:
+        """Sends messages, and returns the offset after each target's last, once the brokers have them all."""
         ends: dict[Target, int] = {}
-        queues = deque((target, self._pack(target, each)) for target, each in messages.items())
+        queues = deque((target, self._encode(target, each)) for target, each in messages.items())
         while queues:
-            turn = dict(queues.popleft() for _ in range(min(len(queues), _MOST_TARGETS_AT_ONCE)))
-            loads = {target: load for target, queue in turn.items() if (load := next(queue, None))}
-            if loads:
-                ends |= self._unless_fenced(partial(self._produce, loads))
-            queues += ((target, turn[target]) for target in loads)
+            turn = dict(queues.popleft() for _ in range(min(len(queues), _MAX_TARGETS_AT_ONCE)))
+            batches = {target: batch for target, queue in turn.items() if (batch := next(queue, None))}
+            if batches:
+                ends |= self._unless_fenced(partial(self._produce, batches))
+            queues += ((target, turn[target]) for target in batches)
         return ends
 
-    def commit(self, messages: Mapping[Target, Iterable[Message]]) -> dict[Target, int]:
+    def commit(self, messages: Mapping[Target, Iterable[ProducerRecord]]) -> dict[Target, int]:
         """Sends all the messages in one transaction."""
         joining = AddPartitionsToTxnRequest(
             v3_and_below_transactional_id=self._name,
@@ -91,13 +91,13 @@ class Producer:
                 if answer.partition_error_code not in (0, errors.OperationNotAttemptedError.errno):
                     raise errors.for_code(answer.partition_error_code)(topic.name)
 
-    def _produce(self, loads: Mapping[Target, _Load]) -> dict[Target, int]:
-        """One request to each leader."""
+    def _produce(self, batches: Mapping[Target, _EncodedBatch]) -> dict[Target, int]:
+        """Sends one request to each leader."""
         Data = ProduceRequest.TopicProduceData
         by_leader: defaultdict[int, defaultdict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
-        for (topic, partition), load in loads.items():
+        for (topic, partition), batch in batches.items():
             (leader,) = self._cluster.topic(topic).by_leader([partition])
-            by_leader[leader][topic].append(Data.PartitionProduceData(index=partition, records=load.packed))
+            by_leader[leader][topic].append(Data.PartitionProduceData(index=partition, records=batch.data))
         requests = {
             leader: ProduceRequest(
                 transactional_id=self._name,
@@ -111,22 +111,22 @@ class Producer:
         ends = {}
         for topic in (topic for response in self._cluster.ask_all(requests) for topic in response.responses):
             for answer in topic.partition_responses:
-                load = loads[target := Target(topic.name, answer.index)]
+                batch = batches[target := Target(topic.name, answer.index)]
                 if answer.error_code == errors.MessageSizeTooLargeError.errno:
                     raise ChromastreamError(
-                        f"topic {topic.name} refuses {len(load.packed):,} bytes at once; "
+                        f"topic {topic.name} refuses {len(batch.data):,} bytes at once; "
                         "raise its max.message.bytes to Kafka's default of 1048588"
                     )
-                ends[target] = check(answer, topic.name).base_offset + load.records
+                ends[target] = check(answer, topic.name).base_offset + batch.records
         return ends
 
-    def _pack(self, target: Target, messages: Iterable[Message]) -> Iterator[_Load]:
+    def _encode(self, target: Target, messages: Iterable[ProducerRecord]) -> Iterator[_EncodedBatch]:
         now = time.time_ns() // 1_000_000
         messages = iter(messages)
         first = next(messages, None)
         while first:
             # Only a record that is too large by itself is compressed: it can be the record of a run with many inputs.
-            builder = self._builder(target, compressed=len(first.value or b"") > MOST_RECORD_BYTES)
+            builder = self._builder(target, compressed=len(first.value or b"") > MAX_RECORD_BYTES)
             count, offered, first = 0, chain([first], messages), None
             for message in offered:
                 if builder.append(count, now, message.key, message.value, message.headers) is None:
@@ -134,7 +134,7 @@ class Producer:
                     break
                 count += 1
             self._sent[target] += count
-            yield _Load(count, builder.build())
+            yield _EncodedBatch(count, builder.build())
 
     def _builder(self, target: Target, compressed: bool) -> DefaultRecordBatchBuilder:
         return DefaultRecordBatchBuilder(
@@ -144,7 +144,7 @@ class Producer:
             producer_id=self._id,
             producer_epoch=self._epoch,
             base_sequence=self._sent[target] % 2**31,
-            batch_size=MOST_RECORD_BYTES,
+            batch_size=MAX_RECORD_BYTES,
         )
 
     def _ask_coordinator(self, request: Any) -> Any:
@@ -162,4 +162,4 @@ class Producer:
                     f"over {_TRANSACTION_MINUTES} minutes or there was none for a week: start the run again to resume"
                 ) from None
 
-        return self._cluster.patiently(act)
+        return self._cluster.retry(act)

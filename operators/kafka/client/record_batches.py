@@ -1,7 +1,4 @@
-"""Unpacks Kafka's record batches (message format 2) into columns, with no Python object for each record.
-
-Here they are called packed records, since a batch is something else in this project.
-"""
+"""Decodes Kafka's record batches (message format 2) into columns, with no Python object for each record."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -20,22 +17,22 @@ from numpy.typing import NDArray
 from schemas.errors import ChromastreamError
 from schemas.events import Int64s
 
-# Packed records are at most about 1 MB on a default broker, and JSON events compress about tenfold.
-MOST_EXPANDED_BYTES = 128 << 20
+# Record batches are at most about 1 MB on a default broker, and JSON events compress about tenfold.
+MAX_EXPANDED_BYTES = 128 << 20
 # A fetch is cut short once it has expanded to this; the rest is fetched again.
 _FETCH_EXPANDED_BYTES = 16 << 20
 _CODECS = {Layout.CODEC_GZIP: "gzip", Layout.CODEC_LZ4: "lz4", Layout.CODEC_ZSTD: "zstd"}
 _HEADER = Layout.HEADER_STRUCT
 
 
-class Record(NamedTuple):
+class ConsumerRecord(NamedTuple):
     offset: int
     headers: dict[str, bytes]
     value: bytes | None
 
 
 @dataclass(slots=True)
-class Packed:
+class RecordBatch:
     """One of Kafka's record batches. `body` is its records, expanded, or None if they expand past the limit."""
 
     place: str  # its topic and partition
@@ -57,12 +54,14 @@ class Packed:
     def is_transactional(self) -> bool:
         return bool(self.attributes & Layout.TRANSACTIONAL_MASK)
 
-    def records(self) -> list[Record]:
-        """One at a time, with their headers: for the few large records of a changelog."""
+    def records(self) -> list[ConsumerRecord]:
+        """The records as objects, with their headers: for the few large records of a changelog."""
         if self.body is None:
-            return [Record(self.start, {}, None)]
+            return [ConsumerRecord(self.start, {}, None)]
         with _unpacking(self.place, self.start):
-            return [Record(each.offset, dict(each.headers), each.value) for each in DefaultRecordBatch(self.raw)]
+            return [
+                ConsumerRecord(each.offset, dict(each.headers), each.value) for each in DefaultRecordBatch(self.raw)
+            ]
 
 
 class Columns(NamedTuple):
@@ -71,8 +70,8 @@ class Columns(NamedTuple):
     values: pa.BinaryArray
 
 
-def split_packed(data: bytes, place: str) -> Iterator[Packed]:
-    """The whole packed records in a fetch. A broker may cut the last short."""
+def split_record_batches(data: bytes, place: str) -> Iterator[RecordBatch]:
+    """The whole record batches in a fetch. A broker may cut the last short."""
     view, at, expanded = memoryview(data), 0, 0
     while at + _HEADER.size <= len(view) and expanded < _FETCH_EXPANDED_BYTES:
         start, length, _, magic, crc, attributes, span, first, newest, producer, *_, count = _HEADER.unpack_from(
@@ -90,15 +89,15 @@ def split_packed(data: bytes, place: str) -> Iterator[Packed]:
             if body is not None and not 0 <= count <= len(body):
                 raise ValueError(f"it claims {count:,} records in {len(body):,} bytes")
         expanded += _FETCH_EXPANDED_BYTES if body is None else len(body)
-        yield Packed(place, start, start + span + 1, count, attributes, first, newest, producer, raw, body)
+        yield RecordBatch(place, start, start + span + 1, count, attributes, first, newest, producer, raw, body)
 
 
-def to_columns(packed: Sequence[Packed]) -> Columns:
-    """All the records. None of `packed` may be past the limit."""
+def to_columns(batches: Sequence[RecordBatch]) -> Columns:
+    """All the records of the batches, none of which may be past the limit."""
     try:
-        return _columns(packed)
+        return _columns(batches)
     except (IndexError, ValueError):
-        for each in packed:
+        for each in batches:
             with _unpacking(each.place, each.start):
                 _columns([each])
         raise
@@ -112,13 +111,13 @@ def _unpacking(place: str, offset: int) -> Iterator[None]:
         raise ChromastreamError(f"{place}, offset {offset} is damaged on the broker: {error}") from error
 
 
-def _columns(packed: Sequence[Packed]) -> Columns:
-    data = b"".join(each.body or b"" for each in packed)
-    table = [(each.count, each.start, each.first_time, each.newest_time, each.attributes) for each in packed]
+def _columns(batches: Sequence[RecordBatch]) -> Columns:
+    data = b"".join(each.body or b"" for each in batches)
+    table = [(each.count, each.start, each.first_time, each.newest_time, each.attributes) for each in batches]
     counts, *shared = np.array(table, np.int64).reshape(-1, 5).T
     start, first_time, newest_time, attributes = (np.repeat(column, counts) for column in shared)
 
-    # A record is: length, attributes, time, offset, key, value, headers. Numbers are varints, relative to `Packed`.
+    # A record is: length, attributes, time, offset, key, value, headers. Numbers are varints, relative to the batch.
     octets = np.frombuffer(data, np.uint8)
     _, at = _varints(octets, _record_starts(data, len(start)))
     time_delta, at = _varints(octets, at + 1)
@@ -143,14 +142,14 @@ def _expand(body: memoryview, codec: int) -> bytes | memoryview | None:
         return snappy_decode(bytes(body))  # it cannot expand more than about twentyfold
     stream = pa.CompressedInputStream(pa.BufferReader(body), _CODECS[codec])
     pieces, size = [], 0
-    while size <= MOST_EXPANDED_BYTES and (piece := stream.read(min(16 * len(body) + size, 8 << 20))):
+    while size <= MAX_EXPANDED_BYTES and (piece := stream.read(min(16 * len(body) + size, 8 << 20))):
         pieces.append(piece)
         size += len(piece)
-    return b"".join(pieces) if size <= MOST_EXPANDED_BYTES else None
+    return b"".join(pieces) if size <= MAX_EXPANDED_BYTES else None
 
 
 def _record_starts(data: bytes, count: int) -> Int64s:
-    """Each record's place follows from the length of the one before, so this one step cannot be done in bulk."""
+    """Where each record starts. That follows from the length of the one before, so it cannot be done in bulk."""
     starts = [0] * count
     at = 0
     for index in range(count):

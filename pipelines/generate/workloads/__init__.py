@@ -5,7 +5,7 @@ from pipelines.generate.workloads.communities import Communities
 from pipelines.generate.workloads.increasing import Increasing
 from pipelines.generate.workloads.rmat import Rmat
 from pipelines.generate.workloads.social import Social
-from pipelines.generate.workloads.stream import Stream
+from pipelines.generate.workloads.stream import UpdateStream
 from pipelines.generate.workloads.workload import Workload
 
 KINDS: dict[str, type[Workload]] = {
@@ -14,5 +14,5 @@ KINDS: dict[str, type[Workload]] = {
     "communities": Communities,
     "bipartite": Bipartite,
     "increasing": Increasing,
-    "stream": Stream,
+    "stream": UpdateStream,
 }

@@ -9,12 +9,12 @@ from pipelines.generate.workloads.workload import Workload, vertices_setting
 from schemas.settings import setting, share
 
 # Every pair of vertices is listed.
-_MOST_VERTICES = 5_000
+_MAX_VERTICES = 5_000
 
 
 @dataclass(frozen=True)
 class RandomGraph(Workload):
-    vertices: int = vertices_setting(200, _MOST_VERTICES)
+    vertices: int = vertices_setting(200, _MAX_VERTICES)
     density: float = setting(0.6, "share of all pairs that are edges", parse=share(), metavar="SHARE")
     skew: str = setting(
         "none",
@@ -28,7 +28,7 @@ class RandomGraph(Workload):
     def _pairs(self, random: np.random.Generator) -> tuple[Ids, Ids, int]:
         """All pairs of vertices, with the graph's edges first, and how many those are."""
         more_vertices, more_edges = 1 + self.variation * random.uniform(-1, 1, 2)
-        vertices = min(max(2, round(self.vertices * more_vertices)), _MOST_VERTICES)
+        vertices = min(max(2, round(self.vertices * more_vertices)), _MAX_VERTICES)
         src, dst = (ends.astype(np.int32) for ends in np.triu_indices(vertices, 1))
         # A race between the pairs draws them as the paper's weighted coin does, without its many failed tosses.
         arrival = random.exponential(size=len(src))

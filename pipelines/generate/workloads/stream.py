@@ -13,7 +13,7 @@ from schemas.settings import setting, whole_number
 
 
 @dataclass(frozen=True)
-class Stream(RandomGraph):
+class UpdateStream(RandomGraph):
     """The edges of a random graph, and then inserts and deletes with equal chance."""
 
     updates: int = setting(100_000, "events after the starting graph", parse=whole_number(0, 10**7), metavar="N")

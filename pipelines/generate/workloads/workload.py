@@ -11,7 +11,7 @@ from gpu_worker.batches import Ids
 from schemas.events import Op
 from schemas.settings import setting, share, whole_number
 
-_MOST_EVENTS = 500_000_000
+_MAX_EVENTS = 500_000_000
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,12 @@ class Workload(ABC):
     def _draw(self, random: np.random.Generator) -> Events: ...
 
 
-def vertices_setting(default: int, most: int = 2**30) -> Any:
-    return setting(default, "vertex ids to draw from", parse=whole_number(2, most), metavar="N")
+def vertices_setting(default: int, maximum: int = 2**30) -> Any:
+    return setting(default, "vertex ids to draw from", parse=whole_number(2, maximum), metavar="N")
 
 
 def events_setting(default: int) -> Any:
-    return setting(default, "events in the log", parse=whole_number(0, _MOST_EVENTS), metavar="N")
+    return setting(default, "events in the log", parse=whole_number(0, _MAX_EVENTS), metavar="N")
 
 
 def deletions_setting(default: float) -> Any:

@@ -8,69 +8,69 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from operators.commit.reader import Changelog
-from pipelines.verify.faults import Fault, earliest, first_where
-from pipelines.verify.reading.rows import Rows, integers
+from pipelines.verify.reading.rows import RowReader, integers
+from pipelines.verify.violations import Violation, earliest, first_where
 from schemas.batching import SourcedChunk
 from schemas.stored.arrow_files import decode_table
 from schemas.stored.directory import FILE_NAME, FOLDERS, ChangelogDirectory
 
 
 def well_formed_chunks(changelog: Changelog, start: int, unfinished: bool) -> Iterator[SourcedChunk]:
-    """The batches from `start` on. Those before a Fault come first, since one of them may be wrong in another way."""
+    """The batches from `start` on. Those before a Violation come first, as one may be wrong in another way."""
     chunks = (
         _every_row(changelog, start, unfinished) if isinstance(changelog, ChangelogDirectory) else changelog.chunks()
     )
     for chunk in chunks:
-        fault = earliest(_faults(chunk, start))
-        end = fault.batch if fault else start + chunk.batches.num_rows
+        violation = earliest(_violations(chunk, start))
+        end = violation.batch if violation else start + chunk.batches.num_rows
         if end > start:
-            yield _before(chunk, start, end) if fault else chunk
-        if fault:
-            raise fault
+            yield _before(chunk, start, end) if violation else chunk
+        if violation:
+            raise violation
         start = end
 
 
 def _every_row(directory: ChangelogDirectory, start: int, unfinished: bool) -> Iterator[SourcedChunk]:
-    """What `pyarrow.dataset` would find. The directory's reader goes by file names, and would pass over a repeat."""
+    """Every row that `pyarrow.dataset` would find. The directory's reader goes by names, and would miss a repeat."""
     written, limit = directory.manifest().batches, directory.next_batch() if unfinished else None
-    deltas, ranges = (Rows(_tables(directory.path / name, start), FOLDERS[name]) for name in ("deltas", "ranges"))
+    deltas, ranges = (RowReader(_tables(directory.path / name, start), FOLDERS[name]) for name in ("deltas", "ranges"))
     end = start
     for batches in _tables(directory.path / "batches", start):
         batches = batches if limit is None else batches.slice(0, limit - end)
         end += batches.num_rows
         yield SourcedChunk(batches, deltas.take_batches_before(end), ranges.take_batches_before(end))
     if not unfinished and deltas.peek(1).num_rows:
-        raise Fault(end, "it is missing from the batches, yet there are deltas of it or of later batches")
+        raise Violation(end, "it is missing from the batches, yet there are deltas of it or of later batches")
     if end < written:
-        raise Fault(end, f"it is missing, yet the manifest counts {written:,} batches")
+        raise Violation(end, f"it is missing, yet the manifest counts {written:,} batches")
 
 
 def _tables(folder: Path, start: int) -> Iterator[pa.Table]:
-    """A crash can leave the files of removed batches behind, until the next snapshot."""
+    """The folder's tables from batch `start` on. A crash can leave those of removed batches behind."""
     for path in sorted(folder.glob("[!._]*")):
         if not FILE_NAME.fullmatch(path.name) or int(path.stem) >= start:
             yield decode_table(path.read_bytes(), FOLDERS[folder.name], path)
 
 
-def _faults(chunk: SourcedChunk, start: int) -> Iterator[Fault]:
+def _violations(chunk: SourcedChunk, start: int) -> Iterator[Violation]:
     batches, deltas = chunk.batches, chunk.deltas
     ids, end = integers(batches, "batch_id"), start + batches.num_rows
     for name in batches.column_names:
         for row in first_where(batches[name].is_null().to_numpy()):
-            yield Fault(start + row, f"`{name}` is null")
+            yield Violation(start + row, f"`{name}` is null")
     for row in first_where(ids != np.arange(start, end)):
         cause = (
             "it is missing: batch {} is in its place" if ids[row] > start + row else "batch {} is repeated in its place"
         )
-        yield Fault(start + row, cause.format(ids[row]))
+        yield Violation(start + row, cause.format(ids[row]))
     for row in first_where(integers(batches, "events") < 1):
-        yield Fault(start + row, "it has no events")
+        yield Violation(start + row, "it has no events")
 
     for name, table in (("deltas", deltas), ("ranges", chunk.ranges)):
         owners = integers(table, "batch_id")
         before = np.append(start, owners[:-1])[: len(owners)]
         for row in first_where((owners < before) | (owners >= end)):
-            yield Fault(before[row], f"a row of batch {owners[row]} is among its {name}, repeated or out of order")
+            yield Violation(before[row], f"a row of batch {owners[row]} is among its {name}, repeated or out of order")
     if not batches.num_rows:
         return
     owners = np.maximum.accumulate(integers(deltas, "batch_id")).clip(start, end - 1)
@@ -81,9 +81,11 @@ def _faults(chunk: SourcedChunk, start: int) -> Iterator[Fault]:
         (integers(deltas, "event_time") != integers(batches, "event_time")[owners - start], "another event_time"),
     ):
         for row in first_where(wrong):
-            yield Fault(owners[row], f"its delta of vertex {deltas['vertex'][row].as_py()!r} has {cause}")
+            yield Violation(owners[row], f"its delta of vertex {deltas['vertex'][row].as_py()!r} has {cause}")
 
 
 def _before(chunk: SourcedChunk, start: int, end: int) -> SourcedChunk:
-    deltas, ranges = (Rows([table], table.schema).take_batches_before(end) for table in (chunk.deltas, chunk.ranges))
+    deltas, ranges = (
+        RowReader([table], table.schema).take_batches_before(end) for table in (chunk.deltas, chunk.ranges)
+    )
     return SourcedChunk(chunk.batches.slice(0, end - start), deltas, ranges)

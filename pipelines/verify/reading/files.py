@@ -7,42 +7,42 @@ import pyarrow as pa
 
 from operators.decode.logs import FileDecoder, LogFile, read_log
 from operators.decode.logs.content import FileContent, part_that_was_read, unpacked_name
-from pipelines.verify.faults import Fault, earliest, first_where
-from pipelines.verify.reading.rows import Rows, integers
+from pipelines.verify.reading.rows import RowReader, integers
+from pipelines.verify.violations import Violation, earliest, first_where
 from schemas.batching import SourcedChunk
 from schemas.errors import InputError
 from schemas.events import EVENTS
 from schemas.log_settings import LogSettings
-from schemas.stored.run_record import InputFile, InputFiles, Leg
+from schemas.stored.run_record import InputFile, InputFiles, InputSegment
 from schemas.terminal import LOGGER, printable
 
 _EVENTS_AT_ONCE = 1 << 23
 
 
 class FileInput:
-    """Files that were sorted together."""
+    """The events of files that were sorted together."""
 
-    def __init__(self, files: Sequence[LogFile], leg: Leg) -> None:
+    def __init__(self, files: Sequence[LogFile], segment: InputSegment) -> None:
         self._name = files[0].name + (f" (with {len(files) - 1:,} more)" if len(files) > 1 else "")
-        log = read_log(files, leg.log, leg.input.first_row if isinstance(leg.input, InputFiles) else 0)
-        self._events = Rows((chunk.events for chunk in log), EVENTS)
+        log = read_log(files, segment.log, segment.input.first_row if isinstance(segment.input, InputFiles) else 0)
+        self._events = RowReader((chunk.events for chunk in log), EVENTS)
         self._left = log.events
 
-    def take(self, chunk: SourcedChunk, leg: Leg) -> tuple[pa.Table, Fault | None]:
+    def take(self, chunk: SourcedChunk, segment: InputSegment) -> tuple[pa.Table, Violation | None]:
         ids, sizes = integers(chunk.batches, "batch_id"), integers(chunk.batches, "events")
         ends = np.cumsum(sizes)
-        faults = [
-            Fault(
+        violations = [
+            Violation(
                 ids[row],
                 f"`events` is {sizes[row]:,}, but {self._name} has only {self._left - ends[row] + sizes[row]:,} left",
             )
             for row in first_where(ends > self._left)
         ]
-        if leg.input:  # or else a user's own pipeline sent the events, and may have paused anywhere
-            faults += self._wrong_cuts(ids, ends[ends <= self._left], leg)
+        if segment.input:  # or else a user's own pipeline sent the events, and may have paused anywhere
+            violations += self._wrong_cuts(ids, ends[ends <= self._left], segment)
         events = self._events.take(int(ends[-1]))
         self._left -= events.num_rows
-        return events, earliest(faults)
+        return events, earliest(violations)
 
     def pass_over(self, count: int) -> Iterator[pa.Table]:
         """The next events, whose batches have been removed."""
@@ -53,17 +53,17 @@ class FileInput:
     def left_over(self) -> str | None:
         return f"the last {self._left:,} events of {self._name}" if self._left else None
 
-    def _wrong_cuts(self, ids: np.ndarray, ends: np.ndarray, leg: Leg) -> Iterator[Fault]:
-        """A batch takes all that its window has left, up to the batch size."""
+    def _wrong_cuts(self, ids: np.ndarray, ends: np.ndarray, segment: InputSegment) -> Iterator[Violation]:
+        """Checks that each batch takes all that its window has left, up to the batch size."""
         if not len(ends):
             return
         starts = np.append(0, ends[:-1])
-        right = np.minimum(starts + leg.batching.batch_size, self._left)
-        if window := leg.batching.batch_window:
+        right = np.minimum(starts + segment.batching.batch_size, self._left)
+        if window := segment.batching.batch_window:
             times = integers(self._events.peek(int(right.max())), "time")
             right = np.minimum(right, np.searchsorted(times, (times[starts] // window + 1) * window))
         for row in first_where(ends != right):
-            yield Fault(
+            yield Violation(
                 ids[row], f"`events` is {ends[row] - starts[row]:,}, but should be {right[row] - starts[row]:,}"
             )
 
@@ -71,21 +71,21 @@ class FileInput:
 class GivenFiles:
     """The files that `verify` was given, matched by their content with what the run read."""
 
-    def __init__(self, files: Sequence[LogFile], legs: Sequence[Leg]) -> None:
-        inputs = {leg.input: leg.log for leg in legs}
+    def __init__(self, files: Sequence[LogFile], segments: Sequence[InputSegment]) -> None:
+        inputs = {segment.input: segment.log for segment in segments}
         self._contents = [FileContent(file) for file in files]
         self._only_input = len(inputs) == 1
         self._records = [file for read in inputs if isinstance(read, InputFiles) for file in read.files]
-        self._settings = legs[-1].log if legs else LogSettings()
+        self._settings = segments[-1].log if segments else LogSettings()
         self._substituted = False
 
     def has_all_of(self, read: InputFiles) -> bool:
         return all(part_that_was_read(file, self._contents, self._records) for file in read.files)
 
-    def read_by(self, leg: Leg) -> list[LogFile]:
-        """The parts of the files that the leg read. They may have been moved, compressed or added to since."""
+    def read_by(self, segment: InputSegment) -> list[LogFile]:
+        """The parts of the files that the segment read. They may have been moved, compressed or added to since."""
         given = [content.file for content in self._contents]
-        if not isinstance(leg.input, InputFiles):
+        if not isinstance(segment.input, InputFiles):
             if not (self._only_input and given):
                 raise InputError(
                     "a pipeline of your own sent this run's events; to check it, name only a log of them as --input"
@@ -93,7 +93,7 @@ class GivenFiles:
             self._substituted = True
             return given
         parts = []
-        for read in leg.input.files:
+        for read in segment.input.files:
             if part := part_that_was_read(read, self._contents, self._records):
                 parts.append(part)
             elif self._only_input and len(given) == len(self._records) == 1:

@@ -7,7 +7,7 @@ import pyarrow as pa
 from schemas.events import Int64s
 
 
-class Rows:
+class RowReader:
     def __init__(self, tables: Iterable[pa.Table], schema: pa.Schema) -> None:
         self._tables = iter(tables)
         self._ahead = schema.empty_table()

@@ -10,46 +10,46 @@ from operators.commit.reader import Changelog
 from operators.kafka.client.cluster import Cluster
 from operators.kafka.events import read_events
 from pipelines.verify.arrays import Array, first_of_each
-from pipelines.verify.faults import Fault, earliest, first_where
-from pipelines.verify.reading.rows import Rows, integers
+from pipelines.verify.reading.rows import RowReader, integers
+from pipelines.verify.violations import Violation, earliest, first_where
 from schemas.batching import SourcedChunk
 from schemas.errors import InputError
 from schemas.events import EVENTS, NO_TIME
 from schemas.log_settings import LogSettings
-from schemas.stored.run_record import InputTopic, Leg
+from schemas.stored.run_record import InputSegment, InputTopic
 
 # An event's place: its record's offset, and the number of events before it in that record.
 _PLACED = EVENTS.append(pa.field("offset", pa.int64())).append(pa.field("index", pa.int64()))
 
 
 class TopicInput:
-    """Each partition must be used up in order, from its first event: that shows that none is lost or repeated."""
+    """The events of a topic. Each partition must be used up in order, which shows that none is lost or repeated."""
 
-    def __init__(self, cluster: Cluster, leg: Leg, changelog: Changelog, is_resumed: bool) -> None:
-        """With `is_resumed`, removed batches took the first events, so a partition begins at its first range."""
-        assert isinstance(leg.input, InputTopic)
+    def __init__(self, cluster: Cluster, segment: InputSegment, changelog: Changelog, is_resumed: bool) -> None:
+        """Opens the topic. With `is_resumed`, removed batches took the first events of each partition."""
+        assert isinstance(segment.input, InputTopic)
         topic = cluster.find_topic(cluster.address.topic)
-        if not topic or str(topic.id) != leg.input.id:
+        if not topic or str(topic.id) != segment.input.id:
             raise InputError(f"{cluster.address} is not the topic that the run read, or has been deleted since")
         self._cluster = cluster
-        self._settings = leg.log
+        self._settings = segment.log
         self._cutoffs = _cutoffs(changelog, topic.name)
         self._oldest = cluster.first_offsets(topic.name)
         self._is_resumed = is_resumed
         self._next = {} if is_resumed else {number: (offset, 0) for number, offset in self._oldest.items()}
-        self._partitions: dict[int, Rows] = {}
+        self._partitions: dict[int, RowReader] = {}
 
-    def take(self, chunk: SourcedChunk, leg: Leg) -> tuple[pa.Table, Fault | None]:
-        if leg.log != self._settings:
-            self._settings, self._partitions = leg.log, {}
+    def take(self, chunk: SourcedChunk, segment: InputSegment) -> tuple[pa.Table, Violation | None]:
+        if segment.log != self._settings:
+            self._settings, self._partitions = segment.log, {}
         ids, sizes = integers(chunk.batches, "batch_id"), integers(chunk.batches, "events")
         owner, partition, count = (integers(chunk.ranges, name) for name in ("batch_id", "partition", "events"))
         covered = np.bincount(owner - ids[0], count.clip(0), len(ids)).astype(np.int64)
-        faults = [
-            Fault(ids[row], f"`events` is {sizes[row]:,}, but its ranges of offsets hold {covered[row]:,}")
+        violations = [
+            Violation(ids[row], f"`events` is {sizes[row]:,}, but its ranges of offsets hold {covered[row]:,}")
             for row in first_where(covered != sizes)
         ]
-        usable = (count > 0) & (owner < min((fault.batch for fault in faults), default=ids[-1] + 1))
+        usable = (count > 0) & (owner < min((violation.batch for violation in violations), default=ids[-1] + 1))
         tables, batches, newest = [EVENTS.empty_table()], [np.empty(0, np.int64)], [np.empty(0, np.int64)]
         for number in np.unique(partition[usable]).tolist():
             own = usable & (partition == number)
@@ -57,7 +57,7 @@ class TopicInput:
                 first, skip = (int(integers(chunk.ranges, name)[own][0]) for name in ("first_offset", "skip"))
                 self._next[number] = max(first, self._oldest.get(number, 0)), skip
             events = self._rows(number).take(int(count[own].sum()))
-            faults += self._misplaced(number, chunk.ranges.filter(own), events)
+            violations += self._misplaced(number, chunk.ranges.filter(own), events)
             tables.append(events.select(EVENTS.names))
             batches.append(np.repeat(owner[own], count[own])[: events.num_rows])
             newest.append(_running_max(integers(events, "time"), batches[-1]))
@@ -66,7 +66,7 @@ class TopicInput:
         merged = pa.concat_tables(tables)
         if len(tables) > 2:
             merged = merged.take(np.lexsort([np.concatenate(newest), np.concatenate(batches)]))
-        return merged, earliest(faults)
+        return merged, earliest(violations)
 
     def left_over(self) -> str | None:
         for number in self._next:
@@ -74,7 +74,7 @@ class TopicInput:
                 return f"the events of {self._cluster.address}, partition {number}, from offset {ahead['offset'][0]}"
         return None
 
-    def _misplaced(self, partition: int, ranges: pa.Table, events: pa.Table) -> Iterator[Fault]:
+    def _misplaced(self, partition: int, ranges: pa.Table, events: pa.Table) -> Iterator[Violation]:
         owner, first, last, skip, count = (
             integers(ranges, name) for name in ("batch_id", "first_offset", "last_offset", "skip", "events")
         )
@@ -91,20 +91,20 @@ class TopicInput:
                 found = "there are not so many left"
             elif index[starts[row]] != skip[row]:
                 found += f", after {index[starts[row]]} events of the first record and not {skip[row]}"
-            yield Fault(owner[row], f"{took}, but {found}")
+            yield Violation(owner[row], f"{took}, but {found}")
 
-    def _rows(self, partition: int) -> Rows:
+    def _rows(self, partition: int) -> RowReader:
         if partition not in self._partitions:
             offset, taken = self._next.setdefault(partition, (0, 0))
-            self._partitions[partition] = Rows(self._read(partition, offset, self._settings), _PLACED)
+            self._partitions[partition] = RowReader(self._read(partition, offset, self._settings), _PLACED)
             self._partitions[partition].take(taken)
         return self._partitions[partition]
 
     def _read(self, partition: int, start: int, settings: LogSettings) -> Iterator[pa.Table]:
         refused, cutoffs = self._cutoffs.get(partition, (np.empty(0, np.int64),) * 2)
         while start < (end := self._cluster.end_offsets(self._cluster.address.topic).get(partition, 0)):
-            for stretch in read_events(self._cluster, partition, start, end, settings):
-                events, offsets = stretch.decoded.events, stretch.event_offsets
+            for records in read_events(self._cluster, partition, start, end, settings):
+                events, offsets = records.decoded.events, records.event_offsets
                 assert offsets is not None
                 if len(refused):
                     at = np.searchsorted(refused, offsets).clip(max=len(refused) - 1)
@@ -132,7 +132,7 @@ def _cutoffs(changelog: Changelog, topic: str) -> dict[int, tuple[Array, Array]]
     later than the event time of the last batch with a share of its record.
     """
     pattern = rf"^topic \Q{topic}\E, partition (?P<partition>\d+), offset (?P<offset>\d+)"
-    places = [pc.extract_regex(letters["place"], pattern).drop_null() for letters in changelog.dead_letters()]
+    places = [pc.extract_regex(table["place"], pattern).drop_null() for table in changelog.dead_letters()]
     if not places:
         return {}
     table = pa.concat_tables(map(pa.Table.from_struct_array, places))

@@ -1,4 +1,4 @@
-"""Walks a run's changelog and its inputs side by side, leg by leg."""
+"""Walks a run's changelog and its inputs side by side, segment by segment."""
 
 import bisect
 import contextlib
@@ -11,20 +11,20 @@ import pyarrow as pa
 from operators.commit.reader import Changelog
 from operators.decode.logs import LogFile, find_files
 from operators.kafka.address import KafkaAddress, is_kafka
-from pipelines.verify.faults import Fault, earliest, first_where
 from pipelines.verify.reading.chunks import well_formed_chunks
 from pipelines.verify.reading.files import FileInput, GivenFiles
 from pipelines.verify.reading.rows import integers
+from pipelines.verify.violations import Violation, earliest, first_where
 from schemas.batching import SourcedChunk
 from schemas.errors import InputError
 from schemas.stored.directory import rows_between
 from schemas.stored.manifest import Removed
-from schemas.stored.run_record import InputFiles, InputTopic, Leg
+from schemas.stored.run_record import InputFiles, InputSegment, InputTopic
 
 PIECE_EVENTS = 1 << 20
 
 
-class Span(NamedTuple):
+class BatchSpan(NamedTuple):
     """Consecutive rows of the batches table, with their deltas in batch order and their events in order."""
 
     batches: pa.Table
@@ -33,127 +33,132 @@ class Span(NamedTuple):
 
 
 class Input(Protocol):
-    def take(self, chunk: SourcedChunk, leg: Leg) -> tuple[pa.Table, Fault | None]:
-        """The events of the next batches, in order. If there is a fault, only those of the batches before it count."""
+    def take(self, chunk: SourcedChunk, segment: InputSegment) -> tuple[pa.Table, Violation | None]:
+        """The events of the next batches, in order. With a violation, only those of the batches before it count."""
 
     def left_over(self) -> str | None:
         """Says which events no batch has taken, if any."""
 
 
 class Walk:
-    """It begins after the batches that `--retain` has removed. Their inputs need not be given."""
+    """Pairs batches with their events, from the first that `--retain` has left. Earlier inputs need not be given."""
 
     def __init__(
         self,
         changelog: Changelog,
-        legs: Sequence[Leg],
+        segments: Sequence[InputSegment],
         removed: Removed,
         inputs: Sequence[str],
         kafka_config: str | None,
         closing: contextlib.ExitStack,
     ) -> None:
         self._changelog = changelog
-        self._legs = legs
+        self._segments = segments
         self._removed = removed
         self._closing = closing
         self._topics = [KafkaAddress.parse(name, kafka_config) for name in inputs if is_kafka(name)]
-        self._files = GivenFiles(find_files([name for name in inputs if not is_kafka(name)]), legs)
-        # The inputs that removed batches took events from, each with its last leg before the first batch that is left.
-        self._early = {leg.input: leg for leg in legs if leg.first_batch < removed.batches}
+        self._files = GivenFiles(find_files([name for name in inputs if not is_kafka(name)]), segments)
+        # The inputs that removed batches took events from, each with its last segment among those batches.
+        self._early = {segment.input: segment for segment in segments if segment.first_batch < removed.batches}
         # The graph that they left can be worked out from files, but a topic's order was in their ranges.
         self.has_all_events = all(isinstance(read, InputFiles) and self._files.has_all_of(read) for read in self._early)
-        self._leg = sum(leg.first_batch < removed.batches for leg in legs) - 1
+        self._segment = sum(segment.first_batch < removed.batches for segment in segments) - 1
         self._input: Input | None = None
         # Up front, so that a forgotten input is named before any work is done.
-        is_over = any(leg.first_batch == removed.batches for leg in legs)
-        needed = legs if self.has_all_events else legs[self._leg + is_over :]
-        self._sources = {leg.input: self._source_of(leg) for leg in needed}
+        is_over = any(segment.first_batch == removed.batches for segment in segments)
+        needed = segments if self.has_all_events else segments[self._segment + is_over :]
+        self._sources = {segment.input: self._source_of(segment) for segment in needed}
 
     def removed_events(self) -> Iterator[pa.Table]:
         """The events of the removed batches, as far as their inputs are given. This comes before `pieces`."""
         left = self._removed.events
-        for read, leg in self._early.items():
+        for read, segment in self._early.items():
             count = min(left, read.events) if isinstance(read, InputFiles) else left
-            self._input, left = self._open(leg) if read in self._sources else None, left - count
+            self._input, left = self._open(segment) if read in self._sources else None, left - count
             if isinstance(self._input, FileInput):
                 yield from self._input.pass_over(count)
 
-    def pieces(self, unfinished: bool) -> Iterator[Span]:
-        """The batches with their events, a few at a time. The batches before a Fault come before it."""
-        firsts, start = [leg.first_batch for leg in self._legs], self._removed.batches
+    def pieces(self, unfinished: bool) -> Iterator[BatchSpan]:
+        """The batches with their events, a few at a time. The batches before a Violation come before it."""
+        firsts, start = [segment.first_batch for segment in self._segments], self._removed.batches
         for chunk in well_formed_chunks(self._changelog, start, unfinished):
             chunk_start, chunk_end = start, start + chunk.batches.num_rows
             so_far = np.cumsum(integers(chunk.batches, "events").clip(max=2**31))
             while start < chunk_end:
-                leg = bisect.bisect_right(firsts, start) - 1
-                if leg < 0:
-                    raise Fault(start, "the run's record names no input for it")
-                self._go_to_leg(leg)
+                segment = bisect.bisect_right(firsts, start) - 1
+                if segment < 0:
+                    raise Violation(start, "the run's record names no input for it")
+                self._go_to_segment(segment)
                 enough = chunk_start + 1 + int(np.searchsorted(so_far, so_far[start - chunk_start] + PIECE_EVENTS))
-                end = min(chunk_end, enough, *firsts[leg + 1 : leg + 2])
+                end = min(chunk_end, enough, *firsts[segment + 1 : segment + 2])
                 yield from self._piece(chunk, start, end)
                 start = end
         if not unfinished:
             self._require_all_taken(start)
 
-    def _piece(self, chunk: SourcedChunk, start: int, end: int) -> Iterator[Span]:
+    def _piece(self, chunk: SourcedChunk, start: int, end: int) -> Iterator[BatchSpan]:
         assert self._input
-        leg = self._legs[self._leg]
-        sizes, most = integers(rows_between(chunk.batches, start, end), "events"), leg.batching.batch_size
-        faults = [
-            Fault(start + row, f"`events` is {sizes[row]:,}, but the batch size is {most:,}")
-            for row in first_where(sizes > most)
+        segment = self._segments[self._segment]
+        sizes, maximum = integers(rows_between(chunk.batches, start, end), "events"), segment.batching.batch_size
+        violations = [
+            Violation(start + row, f"`events` is {sizes[row]:,}, but the batch size is {maximum:,}")
+            for row in first_where(sizes > maximum)
         ]
-        if (end := faults[0].batch if faults else end) > start:
+        if (end := violations[0].batch if violations else end) > start:
             tables = (rows_between(table, start, end) for table in (chunk.batches, chunk.deltas, chunk.ranges))
-            events, fault = self._input.take(SourcedChunk(*tables), leg)
-            if fault:
-                faults, end = [fault], fault.batch
+            events, violation = self._input.take(SourcedChunk(*tables), segment)
+            if violation:
+                violations, end = [violation], violation.batch
             if end > start:
                 batches, deltas = (rows_between(table, start, end) for table in (chunk.batches, chunk.deltas))
-                yield Span(batches, deltas, events.slice(0, sizes[: end - start].sum()))
-        if first := earliest(faults):
+                yield BatchSpan(batches, deltas, events.slice(0, sizes[: end - start].sum()))
+        if first := earliest(violations):
             raise first
 
-    def _go_to_leg(self, index: int) -> None:
-        for leg in self._legs[self._leg + 1 : index + 1]:
-            if self._input is None or leg.input != self._legs[self._leg].input:
+    def _go_to_segment(self, index: int) -> None:
+        for segment in self._segments[self._segment + 1 : index + 1]:
+            if self._input is None or segment.input != self._segments[self._segment].input:
                 if self._input and (events := self._input.left_over()):
-                    raise Fault(leg.first_batch, f"it begins another input, but no batch has {events}")
-                self._input = self._open(leg)
-            self._leg += 1
+                    raise Violation(segment.first_batch, f"it begins another input, but no batch has {events}")
+                self._input = self._open(segment)
+            self._segment += 1
 
     def _require_all_taken(self, end: int) -> None:
-        if self._legs and self._legs[-1].first_batch > end:
-            raise Fault(end, f"it is missing, yet the run went on to batch {self._legs[-1].first_batch - 1} at least")
-        self._go_to_leg(len(self._legs) - 1)
+        if self._segments and self._segments[-1].first_batch > end:
+            raise Violation(
+                end, f"it is missing, yet the run went on to batch {self._segments[-1].first_batch - 1} at least"
+            )
+        self._go_to_segment(len(self._segments) - 1)
         events = self._input.left_over() if self._input else None
         unread = [str(topic) for topic in self._topics if topic not in self._sources.values()]
         unread += filter(None, [self._files.unread()])
         if events or unread:
-            raise Fault(
+            raise Violation(
                 end,
                 f"it is missing: the changelog ends without {events or f'the events of {unread[0]}'}. "
                 "If the run was stopped or is still going, check what it has written with --unfinished",
             )
 
-    def _source_of(self, leg: Leg) -> KafkaAddress | list[LogFile]:
-        if not isinstance(leg.input, InputTopic):
-            return self._files.read_by(leg)
+    def _source_of(self, segment: InputSegment) -> KafkaAddress | list[LogFile]:
+        if not isinstance(segment.input, InputTopic):
+            return self._files.read_by(segment)
         for address in self._topics:
-            if address.topic == leg.input.name:
+            if address.topic == segment.input.name:
                 return address
         raise InputError(
-            f"the run read the topic {leg.input.name}; name it with --input kafka://HOST:PORT/{leg.input.name}"
+            f"the run read the topic {segment.input.name}; name it with --input kafka://HOST:PORT/{segment.input.name}"
         )
 
-    def _open(self, leg: Leg) -> Input:
-        source = self._sources[leg.input]
+    def _open(self, segment: InputSegment) -> Input:
+        source = self._sources[segment.input]
         if isinstance(source, list):
-            return FileInput(source, leg)
+            return FileInput(source, segment)
         from operators.kafka.client.cluster import Cluster
         from pipelines.verify.reading.topics import TopicInput
 
         return TopicInput(
-            self._closing.enter_context(Cluster(source)), leg, self._changelog, is_resumed=leg.input in self._early
+            self._closing.enter_context(Cluster(source)),
+            segment,
+            self._changelog,
+            is_resumed=segment.input in self._early,
         )

@@ -16,7 +16,7 @@ def seeds():
     for message in (
         *records.encode_batches("run", chunk),
         *records.encode_snapshot("run", *directory.snapshot()),
-        records.Head(directory.record(), "topic", 1, 2, 3).to_message(),
+        records.CommitRecord(directory.record(), "topic", 1, 2, 3).to_message(),
     ):
         yield b"".join(b"%s=%s\n" % (name.encode(), value) for name, value in message.headers) + b"\n" + message.value
 
@@ -26,7 +26,7 @@ def parse(data):
     headers = {name.decode("latin-1"): text for name, _, text in (line.partition(b"=") for line in top.split(b"\n"))}
     for read in (
         lambda: records.read_label(headers, "topic"),
-        lambda: records.Head.from_part(headers, value, "topic"),
+        lambda: records.CommitRecord.from_part(headers, value, "topic"),
         lambda: [
             batch.deltas.to_pylist() for batch in split_batches(records.decode_batches([(headers, value)], "topic"))
         ],

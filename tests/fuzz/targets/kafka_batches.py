@@ -6,7 +6,7 @@ from contextlib import suppress
 from crc32c import crc32c
 from kafka.record.default_records import DefaultRecordBatchBuilder
 
-from operators.kafka.client.record_batches import split_packed, to_columns
+from operators.kafka.client.record_batches import split_record_batches, to_columns
 from schemas.errors import ChromastreamError
 
 
@@ -22,7 +22,7 @@ def parse(data):
     checked = data[21:]
     sealed = data[:8] + struct.pack(">i", len(data) - 12) + data[12:17] + struct.pack(">I", crc32c(checked)) + checked
     with suppress(ChromastreamError):
-        packed = [each for each in split_packed(sealed, "topic") if each.body is not None]
+        packed = [each for each in split_record_batches(sealed, "topic") if each.body is not None]
         to_columns(packed).values.validate(full=True)
         for each in packed:
             each.records()

@@ -7,22 +7,22 @@ import pyarrow as pa
 
 from gpu_worker.pool.flight import messages
 from gpu_worker.pool.flight.jobs import Jobs, Session
-from gpu_worker.pool.flight.messages import Message
+from gpu_worker.pool.flight.messages import PoolMessage
 from schemas.errors import InputError
 
 BETWEEN = b"\n--\n"
 REQUESTS = [
-    Message(messages.Restore(), [[0, 1], [1, 2], [0, 1, 0], [0, 1], []]),
-    Message(messages.Color(0), [[0, 3, 1], [2, 4, 2], [True, True, False], [2, 3]]),
-    Message(messages.Color(2), [[0, 2], [2, 3], [False, True], [2]]),
-    Message(messages.AskOwners()),
-    Message(messages.AskFigures()),
+    PoolMessage(messages.Restore(), [[0, 1], [1, 2], [0, 1, 0], [0, 1], []]),
+    PoolMessage(messages.Color(0), [[0, 3, 1], [2, 4, 2], [True, True, False], [2, 3]]),
+    PoolMessage(messages.Color(2), [[0, 2], [2, 3], [False, True], [2]]),
+    PoolMessage(messages.AskOwners()),
+    PoolMessage(messages.AskStats()),
 ]
 
 
 def seeds():
     for algorithm, partitions, layers in (("lvcu", 1, 1), ("lvcu", 3, 1), ("lvcu-paper", 2, 2), ("dc-star", 1, 1)):
-        opening = Message(messages.Open("job", 1, algorithm, "cpu", 1, partitions, layers))
+        opening = PoolMessage(messages.Open("job", 1, algorithm, "cpu", 1, partitions, layers))
         encoded = [next(messages.encode(request)) for request in (opening, *REQUESTS)]
         yield BETWEEN.join(metadata + b"\n" + batch.column(0).to_numpy().tobytes() for batch, metadata in encoded)
 
@@ -38,7 +38,7 @@ def parse(data):
     )
     replies = []
     try:
-        while request := messages.decode(chunks, jobs.most_request_bytes):
+        while request := messages.decode(chunks, jobs.max_request_bytes):
             replies.append(jobs.answer(session, request))
     except InputError:
         pass

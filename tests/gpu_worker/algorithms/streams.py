@@ -48,10 +48,10 @@ def recolorings(algorithm, changes):
     for change in changes:
         update(algorithm, change)
         algorithm.settle()
-        after = {vertex: algorithm.color.get(vertex, 0) for vertex in algorithm.painted}
+        after = {vertex: algorithm.color.get(vertex, 0) for vertex in algorithm.changed}
         yield sum(color != before.get(vertex, 0) and vertex in algorithm.color for vertex, color in after.items())
         before.update(after)
-        algorithm.painted.clear()
+        algorithm.changed.clear()
 
 
 def mean_work(spec, changes):

@@ -9,8 +9,7 @@ import pytest
 
 from gpu_worker import Engine
 from gpu_worker.algorithms import ALGORITHMS
-from gpu_worker.algorithms.algorithm import MisfitError
-from gpu_worker.batches import ColoredGraph
+from gpu_worker.batches import ColoredGraph, UnsupportedGraphError
 from gpu_worker.settings import ColoringSettings
 from gpu_worker.workers import check_settings
 from schemas.errors import InputError
@@ -122,10 +121,10 @@ PATH = inserts([(0, 1), (1, 2)])
         ("low-arboricity:arboricity=1", inserts(combinations(range(10, 22), 2)), "too dense"),
     ],
 )
-def test_a_misfit_is_named_and_the_call_is_undone(spec, batch, reason):
+def test_a_unsupported_graph_is_named_and_the_call_is_undone(spec, batch, reason):
     worker, consumer = worker_for(spec), Consumer()
     consumer.feed(worker, PATH)
-    with pytest.raises(MisfitError, match=reason) as refusal:
+    with pytest.raises(UnsupportedGraphError, match=reason) as refusal:
         worker.color(changes_of([(7, 8, True)], batch))
     assert refusal.value.batch == 1
     assert refusal.value.edge in {change[:2] for change in batch}
@@ -135,7 +134,7 @@ def test_a_misfit_is_named_and_the_call_is_undone(spec, batch, reason):
 def test_a_restored_graph_that_does_not_fit_is_refused():
     consumer = Consumer()
     consumer.feed(worker_for("global"), [*PATH, (0, 2, True)])
-    with pytest.raises(MisfitError, match="odd cycle") as refusal:
+    with pytest.raises(UnsupportedGraphError, match="odd cycle") as refusal:
         worker_for("bipartite-dynamic").restore(consumer.graph())
     assert refusal.value.batch is None
 

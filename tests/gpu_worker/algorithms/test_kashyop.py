@@ -6,8 +6,8 @@ from itertools import combinations
 import igraph
 import pytest
 
-from gpu_worker.algorithms.algorithm import MisfitError
 from gpu_worker.algorithms.kashyop.connectivity import Connectivity
+from gpu_worker.batches import UnsupportedGraphError
 from tests.gpu_worker.algorithms.streams import algorithm_for, churn, inserts, mean_work, recolorings, update
 
 TWO_COLORS = ["bipartite-incremental", "bipartite-incremental:explicit=on", "bipartite-dynamic"]
@@ -45,8 +45,8 @@ def test_a_vertex_flips_only_when_its_component_doubles(spec):
     algorithm, flips = algorithm_for(spec), Counter()
     for _ in merge_equal_halves(algorithm, 512):
         algorithm.settle()
-        flips.update(algorithm.painted)
-        algorithm.painted.clear()
+        flips.update(algorithm.changed)
+        algorithm.changed.clear()
     assert 5 <= max(flips.values()) <= 1 + math.log2(512)
 
 
@@ -74,7 +74,7 @@ def test_implicit_work_is_constant_where_explicit_work_is_logarithmic():
 def test_bipartite_log_can_be_driven_up_to_its_bound_and_no_further():
     algorithm = algorithm_for("bipartite-log")
     for _ in merge_equal_halves(algorithm, 1024):
-        algorithm.painted.clear()
+        algorithm.changed.clear()
     assert math.log2(1024) <= 1 + max(algorithm.color.values()) <= 1 + 2 * math.log2(1024)
     assert algorithm.work < 8 * algorithm.edges
 
@@ -145,11 +145,11 @@ def test_a_hub_is_recolored_without_reading_its_neighbors(spec):
 
 
 def test_no_single_update_of_one_recolor_exceeds_root_m():
-    algorithm, work, most_edges = algorithm_for("one-recolor"), 0, 0
+    algorithm, work, max_edges = algorithm_for("one-recolor"), 0, 0
     for change in churn(0, 3000, 8000, skew=4):
         update(algorithm, change)
-        most_edges = max(most_edges, algorithm.edges)
-        assert algorithm.work - work <= 4 * math.sqrt(2 * most_edges)
+        max_edges = max(max_edges, algorithm.edges)
+        assert algorithm.work - work <= 4 * math.sqrt(2 * max_edges)
         work = algorithm.work
 
 
@@ -174,5 +174,5 @@ def test_the_arboricity_is_doubled_only_on_proof():
     for change in inserts(combinations(range(40), 2)):
         update(guessing, change)
     assert max(map(len, guessing._out.values())) <= 4 * guessing._arboricity < 4 * 2 * 20
-    with pytest.raises(MisfitError):
+    with pytest.raises(UnsupportedGraphError):
         fixed.restore(combinations(range(40), 2), {})

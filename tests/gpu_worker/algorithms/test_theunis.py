@@ -31,7 +31,7 @@ def test_a_random_step_recolors_one_endpoint_within_its_degree(spec):
     for (u, v, insert), count in zip(changes, recolorings(algorithm, changes), strict=True):
         assert count <= insert
         assert all(
-            algorithm.color[end] <= len(algorithm.neighbors[end]) for end in algorithm.painted & {u, v} if insert
+            algorithm.color[end] <= len(algorithm.neighbors[end]) for end in algorithm.changed & {u, v} if insert
         )
 
 

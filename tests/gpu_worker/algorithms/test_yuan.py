@@ -50,9 +50,9 @@ def test_each_refinement_does_less_work():
 def test_dc_star_reads_only_the_neighbors_of_what_changed():
     algorithm, allowed = algorithm_for("dc-star"), 0
     for change in churn(1, 80, 1200):
-        algorithm.painted.clear()
+        algorithm.changed.clear()
         update(algorithm, change)
-        allowed += sum(1 + len(algorithm.neighbors[vertex]) for vertex in {*algorithm.painted, *change[:2]})
+        allowed += sum(1 + len(algorithm.neighbors[vertex]) for vertex in {*algorithm.changed, *change[:2]})
     assert algorithm.work <= 2 * allowed
 
 
@@ -76,9 +76,9 @@ def test_dc_local_stays_near_the_update():
     algorithm = algorithm_for("dc-local")
     for u, v, insert in churn(2, 60, 1500):
         before = algorithm.work
-        algorithm.painted.clear()
+        algorithm.changed.clear()
         update(algorithm, (u, v, insert))
-        assert algorithm.painted <= {u, v} | algorithm.neighbors[u] | algorithm.neighbors[v]
+        assert algorithm.changed <= {u, v} | algorithm.neighbors[u] | algorithm.neighbors[v]
         assert algorithm.work - before <= 4 * (1 + max(map(len, algorithm.neighbors.values()))) ** 2
 
 

@@ -56,7 +56,7 @@ def without_nvrtc(emulator):
 
 @pytest.fixture
 def notices(monkeypatch):
-    devices._say_once.cache_clear()
+    devices.say_once.cache_clear()
     said = []
     monkeypatch.setattr(logging.getLogger("chromastream"), "info", lambda text, *values: said.append(text % values))
     return said

@@ -34,7 +34,7 @@ def test_every_kernel_compiles_without_spills(least):
 
 
 def test_sources_that_differ_from_the_extensions_do_not_compile():
-    cubin, log = compile_for(80, kernel_source().replace("struct Step {", "struct Step { int64_t added;"))
+    cubin, log = compile_for(80, kernel_source().replace("struct RoundParams {", "struct RoundParams { int64_t added;"))
     assert cubin is None
     assert "built from other sources" in log
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from gpu_worker.batches import ColoredGraph
 from gpu_worker.pool import open_pool
-from gpu_worker.pool.protocol import Job
+from gpu_worker.pool.protocol import JobEpoch
 from gpu_worker.settings import ColoringSettings
 from tests.gpu_worker.streams import Oracle, changes_of
 
-JOB = Job("test", 0)
+JOB = JobEpoch("test", 0)
 
 
 def pool_for(partitions, ghost_layers=1, algorithm="lvcu", job=JOB, **settings):
@@ -56,7 +56,7 @@ def check_partitions(pool, oracle, ghost_layers):
     def around(vertices):
         return set().union(*(neighbors[vertex] for vertex in vertices))
 
-    for number, figures in enumerate(pool.partition_figures()):
+    for number, stats in enumerate(pool.partition_stats()):
         owned = {vertex for vertex, owner in owners.items() if owner == number}
         ghosts = around(owned) - owned
         border = around(ghosts) & owned
@@ -69,12 +69,12 @@ def check_partitions(pool, oracle, ghost_layers):
             for vertex in members
         }
         edges = {edge for a in whole for b in neighbors[a] for edge in ((a, b), (b, a))}
-        held_vertices, held_edges = pool.crew.contents(number)
+        held_vertices, held_edges = pool.rank_worker.contents(number)
         assert set(map(tuple, held_vertices.reshape(-1, 4).tolist())) == expected
         assert set(map(tuple, held_edges.reshape(-1, 2).tolist())) == edges
-        assert [figures[name] for name in ("r1", "r2", "r3", "r4")] == list(map(len, regions))
-        assert (figures["vertices"], figures["edges"]) == (len(owned), len(edges) // 2)
-        assert figures["cut"] == sum(len(neighbors[vertex] - owned) for vertex in border)
+        assert [stats[name] for name in ("r1", "r2", "r3", "r4")] == list(map(len, regions))
+        assert (stats["vertices"], stats["edges"]) == (len(owned), len(edges) // 2)
+        assert stats["cut"] == sum(len(neighbors[vertex] - owned) for vertex in border)
 
 
 def drawn_changes(workload, batch_size):

@@ -12,6 +12,7 @@ from gpu_worker.pool.flight.jobs import Jobs
 from gpu_worker.pool.protocol import PoolLostError
 from gpu_worker.settings import TOKEN_VARIABLE
 from schemas.errors import ChromastreamError, InputError
+from schemas.settings import is_loopback
 from tests.gpu_worker.pool.servers import serving, write_certificate
 from tests.gpu_worker.pool.streams import follow, pool_for
 
@@ -20,7 +21,7 @@ TOKEN = "correct-horse"
 
 @pytest.fixture(autouse=True)
 def quick_and_without_token(monkeypatch):
-    monkeypatch.setattr(client, "PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(client, "STARTUP_SECONDS", 0)
     monkeypatch.delenv(TOKEN_VARIABLE, raising=False)
 
 
@@ -68,7 +69,7 @@ def test_a_pool_that_is_down_is_named():
 
 @pytest.mark.parametrize(("scheme", "has_token"), [("grpc", False), ("grpc", True), ("grpc+tls", False)])
 def test_beyond_loopback_it_needs_a_token_and_tls_or_a_waiver(scheme, has_token, token_file, monkeypatch):
-    monkeypatch.setattr(Address, "is_loopback", False)
+    monkeypatch.setattr("gpu_worker.commands.serve.is_loopback", lambda host: False)
     settings = {"listen": f"{scheme}://127.0.0.1:0", "token_file": token_file if has_token else None}
     with pytest.raises(InputError, match=r"needs a token .* and TLS .*--insecure"):
         listen(ServeSettings(**settings), Jobs(None))
@@ -78,7 +79,9 @@ def test_beyond_loopback_it_needs_a_token_and_tls_or_a_waiver(scheme, has_token,
 
 def test_only_this_machines_own_names_count_as_loopback():
     hosts = ["127.0.0.1", "127.8.9.1", "[::1]", "localhost", "0.0.0.0", "[::]", "pool", "localhost.example"]
-    assert [Address.parse(f"grpc://{host}:1", "--listen").is_loopback for host in hosts] == [True] * 4 + [False] * 4
+    assert [is_loopback(Address.parse(f"grpc://{host}:1", "--listen").host) for host in hosts] == [True] * 4 + [
+        False
+    ] * 4
 
 
 @pytest.mark.parametrize(

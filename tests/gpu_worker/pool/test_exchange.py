@@ -9,19 +9,19 @@ import pyarrow as pa
 import pytest
 from pyarrow import flight
 
-from gpu_worker.algorithms.algorithm import MisfitError
+from gpu_worker.batches import UnsupportedGraphError
 from gpu_worker.pool.flight import client, messages, server
 from gpu_worker.pool.flight.jobs import Jobs
-from gpu_worker.pool.flight.messages import Message
+from gpu_worker.pool.flight.messages import PoolMessage
 from gpu_worker.pool.partitioned import PartitionedPool
-from gpu_worker.pool.protocol import Job, PoolLostError
+from gpu_worker.pool.protocol import JobEpoch, PoolLostError
 from schemas.errors import ChromastreamError, InputError
 from tests.gpu_worker.pool.servers import serving
 from tests.gpu_worker.pool.streams import edges_of, follow, graph_of, net, pool_for
 from tests.gpu_worker.streams import assert_same, changes_of, clique_edges, random_stream
 
 EDGE = [(0, 1, True)]
-OPEN = Message(messages.Open("raw", 0, "lvcu", "cpu", 1, 2, 1))
+OPEN = PoolMessage(messages.Open("raw", 0, "lvcu", "cpu", 1, 2, 1))
 
 
 @pytest.fixture
@@ -45,37 +45,37 @@ def test_a_remote_pool_answers_as_the_embedded_one(address, partitions, algorith
             assert remote.clique().tolist() == embedded.clique().tolist()
         assert remote.partitions == partitions
         assert np.array_equal(remote.owners(), embedded.owners())
-        assert remote.partition_figures() == embedded.partition_figures()
+        assert remote.partition_stats() == embedded.partition_stats()
 
 
 def test_a_second_job_is_refused_until_the_first_has_left(address):
     with closing(pool_for(2, pool=address)) as first:
         with pytest.raises(ChromastreamError, match="busy with another") as refused:
-            pool_for(2, pool=address, job=Job("other", 0))
+            pool_for(2, pool=address, job=JobEpoch("other", 0))
         assert not isinstance(refused.value, PoolLostError)
         follow(first, [EDGE])
-    with closing(pool_for(2, pool=address, job=Job("other", 0))) as second:
+    with closing(pool_for(2, pool=address, job=JobEpoch("other", 0))) as second:
         follow(second, [EDGE])
 
 
-def test_a_later_attempt_fences_the_earlier_for_good(address):
-    with closing(pool_for(2, pool=address, job=Job("job", 1))) as early:
-        late = pool_for(2, pool=address, job=Job("job", 2))
-        with pytest.raises(ChromastreamError, match="a later attempt of this job has taken over"):
+def test_a_later_epoch_fences_the_earlier_for_good(address):
+    with closing(pool_for(2, pool=address, job=JobEpoch("job", 1))) as early:
+        late = pool_for(2, pool=address, job=JobEpoch("job", 2))
+        with pytest.raises(ChromastreamError, match="a later epoch of this job has taken over"):
             early.color(changes_of(EDGE))
     with closing(late):
         follow(late, [EDGE])
-    with pytest.raises(ChromastreamError, match="a later attempt"):
-        pool_for(2, pool=address, job=Job("job", 1))
+    with pytest.raises(ChromastreamError, match="a later epoch"):
+        pool_for(2, pool=address, job=JobEpoch("job", 1))
 
 
 def test_an_algorithms_refusals_arrive_whole(address):
     with pytest.raises(InputError, match="dc-star cannot be partitioned"):
         pool_for(2, algorithm="dc-star", pool=address)
     with closing(pool_for(1, algorithm="bipartite-incremental", pool=address)) as pool:
-        with pytest.raises(MisfitError, match="odd cycle") as misfit:
+        with pytest.raises(UnsupportedGraphError, match="odd cycle") as unsupported_graph:
             pool.color(changes_of([(5, 6, True)], clique_edges(range(3))))
-        assert (misfit.value.batch, misfit.value.edge) == (1, (1, 2))
+        assert (unsupported_graph.value.batch, unsupported_graph.value.edge) == (1, (1, 2))
         follow(pool, [EDGE])
 
 
@@ -157,11 +157,11 @@ def final(ask, hear, pieces):
 
 def color(first_batch, src, dst, insert, ends):
     columns = [np.array(src), np.array(dst), np.array(insert, np.uint8).view(bool), np.array(ends)]
-    return list(messages.encode(Message(messages.Color(first_batch), columns)))
+    return list(messages.encode(PoolMessage(messages.Color(first_batch), columns)))
 
 
 def restore(*columns):
-    return list(messages.encode(Message(messages.Restore(), [np.array(column) for column in columns])))
+    return list(messages.encode(PoolMessage(messages.Restore(), [np.array(column) for column in columns])))
 
 
 def raw(metadata, body=b""):

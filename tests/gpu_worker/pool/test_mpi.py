@@ -35,7 +35,7 @@ def test_ranks_give_the_deltas_of_the_embedded_pool(ranks, algorithm, partitions
     embedded = pool_for(partitions or ranks.ranks, ghost_layers, algorithm)
     with closing(pool_for(partitions, ghost_layers, algorithm, pool=ranks.address)) as remote:
         assert_same(embedded.color(changes), remote.color(changes))
-        assert remote.partition_figures() == embedded.partition_figures()
+        assert remote.partition_stats() == embedded.partition_stats()
 
 
 def test_a_run_writes_the_changelog_of_the_embedded_pool(ranks, tmp_path):
@@ -102,7 +102,7 @@ if ranks.rank:
 else:
     host = jobs.Jobs(ranks)
     for partitions in (3, 1):
-        request = messages.Message(messages.Open("job", 0, "lvcu", "cpu", 1, partitions, 1))
+        request = messages.PoolMessage(messages.Open("job", 0, "lvcu", "cpu", 1, partitions, 1))
         print(host.answer(jobs.Session(), request).header)
     host.close()
 """

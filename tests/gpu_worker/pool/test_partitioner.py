@@ -12,7 +12,7 @@ from tests.gpu_worker.streams import Oracle, changes_of
 
 
 def column(pool, name):
-    return np.array([figures[name] for figures in pool.partition_figures()])
+    return np.array([stats[name] for stats in pool.partition_stats()])
 
 
 def path(vertices, insert=True):

@@ -8,7 +8,7 @@ import pytest
 
 from gpu_worker import _native
 from gpu_worker.lvcu import LvcuOptions, PaperOptions
-from gpu_worker.pool.partitioned import MOST_CORE_ENDS, PartitionedPool
+from gpu_worker.pool.partitioned import MAX_CORE_ENDS, PartitionedPool
 from gpu_worker.settings import ColoringSettings
 from gpu_worker.workers import open_worker
 from pipelines.generate.workloads.rmat import Rmat
@@ -20,12 +20,14 @@ every_depth = pytest.mark.parametrize("ghost_layers", [1, 2])
 both_algorithms = pytest.mark.parametrize("algorithm", ["lvcu", "lvcu-paper"])
 
 
-def custom_pool(options, partitions, ghost_layers=1, closing=True, most_core_ends=MOST_CORE_ENDS, threads=1):
+def custom_pool(options, partitions, ghost_layers=1, resolves_conflicts=True, max_core_ends=MAX_CORE_ENDS, threads=1):
     # A grain of 1 makes even the smallest batches use the threads: one for each partition, and several within it.
-    crew = _native.Crew(_native.Layout(partitions, ghost_layers, closing), options.native(), None, threads, grain=1)
-    for number in crew.numbers:
-        crew.add(number, partial(_native.cpu_device, threads, 1))
-    return PartitionedPool(options, crew, most_core_ends)
+    rank_worker = _native.RankWorker(
+        _native.PartitionLayout(partitions, ghost_layers, resolves_conflicts), options.native(), None, threads, grain=1
+    )
+    for number in rank_worker.numbers:
+        rank_worker.add(number, partial(_native.cpu_device, threads, 1))
+    return PartitionedPool(options, rank_worker, max_core_ends)
 
 
 def restored(pool, edges, colors, owners):
@@ -71,7 +73,7 @@ def test_deltas_depend_neither_on_threads_nor_on_grouping(algorithm, ghost_layer
     for start, end in itertools.pairwise([0, *changes.ends]):
         rows = zip(changes.src[start:end], changes.dst[start:end], changes.insert[start:end], strict=True)
         apart.append(pool.color(changes_of(list(rows))))
-        pool.partition_figures()
+        pool.partition_stats()
     for name in ("vertex", "new_color", "lower_bound"):
         assert np.concatenate([getattr(each, name) for each in apart]).tolist() == getattr(together, name).tolist()
 
@@ -92,11 +94,11 @@ def test_the_lower_region_is_recolored(algorithm, ghost_layers):
     assert recolored_by(pool, (1, 4)) == {4: 2}
 
 
-@pytest.mark.parametrize(("closing", "conflicts"), [(False, [(0, 3), (1, 2)]), (True, [])])
-def test_three_partitions_are_improper_without_the_closing_loop(closing, conflicts):
+@pytest.mark.parametrize(("resolves_conflicts", "conflicts"), [(False, [(0, 3), (1, 2)]), (True, [])])
+def test_three_partitions_are_improper_without_conflict_resolution(resolves_conflicts, conflicts):
     # To the owners of 2 and 3, the other of the two is in R4 and stands still. In truth both move.
     edges, inserts, colors = [(0, 3), (1, 2)], [(0, 2), (1, 3)], [0, 2, 0, 2]
-    pool = custom_pool(PaperOptions(itr_max=0), 3, ghost_layers=2, closing=closing)
+    pool = custom_pool(PaperOptions(itr_max=0), 3, ghost_layers=2, resolves_conflicts=resolves_conflicts)
     restored(pool, edges, colors, owners=[1, 1, 0, 2])
     now = dict(enumerate(colors)) | recolored_by(pool, *inserts)
     assert [(a, b) for a, b in edges + inserts if now[a] == now[b]] == conflicts
@@ -105,18 +107,18 @@ def test_three_partitions_are_improper_without_the_closing_loop(closing, conflic
 @pytest.mark.parametrize("options", [LvcuOptions(), PaperOptions()])
 @pytest.mark.parametrize("seed", range(3))
 def test_two_partitions_with_two_layers_agree_without_it_as_the_paper_says(seed, options):
-    pool = custom_pool(options, 2, ghost_layers=2, closing=False)
+    pool = custom_pool(options, 2, ghost_layers=2, resolves_conflicts=False)
     assert follow(pool, net(random_stream(seed))).colors == {}
 
 
 @every_depth
 @both_algorithms
-def test_a_knot_that_outlasts_the_closing_loop_is_finished_by_the_coordinator(algorithm, ghost_layers):
+def test_a_conflict_that_outlasts_conflict_resolution_is_finished_by_the_coordinator(algorithm, ghost_layers):
     pool = pool_for(32, ghost_layers, algorithm)
     oracle = follow(pool, [clique_edges(range(40)), [(a, a + 1, True) for a in range(100, 180, 2)]])
     joined = [(a, b, True) for a, b, _ in clique_edges(range(100, 180)) if not (a % 2 == 0 and b == a + 1)]
     follow(pool, [joined], oracle, ghost_layers)
-    assert max(figures["rounds"] for figures in pool.partition_figures()) <= 3 * 10
+    assert max(stats["rounds"] for stats in pool.partition_stats()) <= 3 * 10
 
 
 @every_depth
@@ -134,13 +136,13 @@ def test_a_restore_changes_no_color_and_keeps_owners_that_fit(before, after, gho
     if before == after:
         known = [vertex for vertex in oracle.colors if vertex < len(owners) and owners[vertex] >= 0]
         assert second.owners()[known].tolist() == owners[known].tolist()
-    assert all(figures["vertices"] for figures in second.partition_figures())
+    assert all(stats["vertices"] for stats in second.partition_stats())
     assert follow(second, [[], *batches[15:]], oracle, ghost_layers).colors == {}
 
 
 def test_a_core_over_the_cap_is_not_gathered():
     changes = drawn_changes(Rmat(vertices=500, events=20_000), 20_000)
-    capped, free = (custom_pool(LvcuOptions(), 4, most_core_ends=cap).color(changes) for cap in (100, MOST_CORE_ENDS))
+    capped, free = (custom_pool(LvcuOptions(), 4, max_core_ends=cap).color(changes) for cap in (100, MAX_CORE_ENDS))
     assert free.palette[0] < capped.palette[0]
 
 

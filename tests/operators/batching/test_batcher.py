@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from operators.batching import batcher as batching
 from operators.batching.batcher import Batcher
 from operators.batching.source import SourceChunk
-from operators.files.log_source import LANES, read_chunks
-from schemas.batching import BatchSettings, Cursor
+from operators.files.log_source import SPLITS, read_chunks
+from schemas.batching import BatchSettings, Offset
 from schemas.events import DEAD_LETTERS, Decoded, Op, times_of
 from tests.model import SECOND, as_table, batches_of_log, random_events
-from tests.operators.record_ranges import bad_places, events_of, merge, random_topic, read_topic, rebuild, stretch
+from tests.operators.record_ranges import bad_places, events_of, merge, random_topic, read_topic, rebuild, record_range
 
 MS = 1000
 seeds = st.integers(0, 10**6)
@@ -28,7 +28,7 @@ def batches_in(*groups):
 
 
 def at(*seconds):
-    """A lane with one event a record."""
+    """A split with one event a record."""
     return {offset: [("a", "b", Op.INSERT, second * SECOND)] for offset, second in enumerate(seconds)}
 
 
@@ -36,19 +36,19 @@ def seconds_in(group):
     return [[event[3] // SECOND for event in batch] for batch in batches_in(group)]
 
 
-def live(lanes=(0,), position=None, **settings):
-    return Batcher.starting(BatchSettings(**settings), True, position or {}, lanes, 0)
+def live(splits=(0,), position=None, **settings):
+    return Batcher.starting(BatchSettings(**settings), True, position or {}, splits, 0)
 
 
-def whole(number, lane, clock=0, **flags):
-    return SourceChunk((stretch(number, lane, 0, len(lane), **flags),), clock)
+def whole(number, split, clock=0, **flags):
+    return SourceChunk((record_range(number, split, 0, len(split), **flags),), clock)
 
 
 @given(seeds, st.integers(0, 60), st.integers(1, 12), st.sampled_from([None, 1, 5, 16]), st.integers(1, 30))
 def test_a_log_is_cut_as_the_model_cuts_it_whatever_its_chunks(seed, count, size, window, chunk_size):
     events = sorted(random_events(seed, count, 9, disorder=20), key=lambda event: event[3])
     window = window and window * SECOND
-    batcher = Batcher.starting(BatchSettings(size, window), False, {}, LANES, 0)
+    batcher = Batcher.starting(BatchSettings(size, window), False, {}, SPLITS, 0)
     log = [Decoded(as_table(events[start : start + 7]), DEAD_LETTERS.empty_table()) for start in range(0, count, 7)]
     groups = [batcher.add(chunk) for chunk in read_chunks(log, {}, chunk_size)]
     assert batches_in(*groups) == batches_of_log(events, size, window)
@@ -80,7 +80,7 @@ def test_ranges_rebuild_every_live_batch(seed, size, window):
         batches += batches_in(group)
     assert rebuild(topic, ranges) == batches
     assert all(0 < len(batch) <= size for batch in batches)
-    assert sum(map(len, batches)) == sum(len(events_of(lane)) for lane in topic)
+    assert sum(map(len, batches)) == sum(len(events_of(split)) for split in topic)
 
 
 def test_the_last_event_before_a_silence_comes_out_within_max_wait():
@@ -104,7 +104,7 @@ def test_a_late_event_is_kept_and_closes_no_window():
     assert seconds_in(batcher.add(whole(0, at(11, 3, 12, 25, 4), last=True))) == [[11, 3, 12], [25, 4]]
 
 
-def test_lanes_wait_for_one_with_a_backlog_but_not_for_an_idle_one():
+def test_splits_wait_for_one_with_a_backlog_but_not_for_an_idle_one():
     batcher = live((0, 1, 2))
     batcher.add(whole(0, at(1, 5, 9), caught_up=True))
     batcher.add(whole(2, {}, caught_up=True))
@@ -112,37 +112,37 @@ def test_lanes_wait_for_one_with_a_backlog_but_not_for_an_idle_one():
     assert seconds_in(batcher.add(whole(1, at(2, 6), 210 * MS))) == [[1, 2, 5, 6]]
 
 
-def test_a_silent_lane_is_not_waited_for_for_ever():
+def test_a_silent_split_is_not_waited_for_for_ever():
     batcher = live((0, 1))
     batcher.add(whole(0, at(1), caught_up=True))
     assert seconds_in(batcher.add(SourceChunk((), 6 * SECOND))) == [[1]]
 
 
-def test_more_patience_waits_longer_for_it():
-    batcher = Batcher.starting(BatchSettings(), True, {}, (0, 1), 0, patience=30 * SECOND)
+def test_a_longer_idle_timeout_waits_longer_for_it():
+    batcher = Batcher.starting(BatchSettings(), True, {}, (0, 1), 0, idle_timeout=30 * SECOND)
     batcher.add(whole(0, at(1), caught_up=True))
     assert not batcher.add(SourceChunk((), 6 * SECOND)).ends.size
     assert seconds_in(batcher.add(SourceChunk((), 31 * SECOND))) == [[1]]
 
 
-def test_nothing_piles_up_behind_a_lagging_lane(monkeypatch):
-    monkeypatch.setattr(batching, "_MOST_HELD", 3)
+def test_nothing_piles_up_behind_a_lagging_split(monkeypatch):
+    monkeypatch.setattr(batching, "_MAX_BUFFERED", 3)
     batcher = live((0, 1), batch_size=2)
     batcher.add(whole(0, at(1, 2, 3, 4)))
     assert seconds_in(batcher.add(SourceChunk((), 100 * MS))) == [[1, 2], [3, 4]]
 
 
-def test_a_lane_that_is_added_later_is_taken_from_its_start():
+def test_a_split_that_is_added_later_is_taken_from_its_start():
     batcher = live(batch_size=1)
     batcher.add(whole(0, at(1), caught_up=True))
     group = batcher.add(whole(7, at(2), caught_up=True))
     assert seconds_in(group) == [[2]]
-    assert group.after == {0: Cursor(1), 7: Cursor(1)}
+    assert group.after == {0: Offset(1), 7: Offset(1)}
 
 
 def test_a_run_resumes_inside_a_record_and_keeps_its_dead_letter():
-    lane = {4: [*events_of(at(1, 2, 3)), None]}
-    group = live(position={0: Cursor(4, 2)}).add(SourceChunk((stretch(0, lane, 4, 5, last=True),), 0))
+    split = {4: [*events_of(at(1, 2, 3)), None]}
+    group = live(position={0: Offset(4, 2)}).add(SourceChunk((record_range(0, split, 4, 5, last=True),), 0))
     assert seconds_in(group) == [[3]]
     assert group.rejected["place"].to_pylist() == ["0:4"]
 
@@ -151,7 +151,7 @@ def test_dead_letters_come_out_without_any_event():
     batcher = live()
     batcher.add(whole(0, {0: [None]}, caught_up=True))
     group = batcher.add(SourceChunk((), 100 * MS))
-    assert (len(group.ends), group.rejected.num_rows, group.after) == (0, 1, {0: Cursor(1)})
+    assert (len(group.ends), group.rejected.num_rows, group.after) == (0, 1, {0: Offset(1)})
 
 
 @pytest.mark.parametrize(("is_live", "closed"), [(True, [[1]]), (False, [])])

@@ -3,7 +3,7 @@ import errno
 import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from operators.beam.control_directory import Mailbox, error_in, open_mailbox
+from operators.beam.control_directory import ControlDirectory, error_in, open_control_directory
 from schemas.errors import ChromastreamError, InputError
 
 OPTIONS = PipelineOptions([])
@@ -16,31 +16,31 @@ OPTIONS = PipelineOptions([])
         (OSError(errno.ENOSPC, "No space", "/disk"), ChromastreamError, "/disk: No space"),
     ],
 )
-def test_an_error_comes_through_the_mailbox_and_through_the_runner(tmp_path, error, kind, text):
-    with open_mailbox(str(tmp_path / "st[a]te"), 1, OPTIONS) as mailbox:
-        with pytest.raises(RuntimeError) as raised, mailbox.relaying():
+def test_an_error_comes_through_the_control_directory_and_through_the_runner(tmp_path, error, kind, text):
+    with open_control_directory(str(tmp_path / "st[a]te"), 1, OPTIONS) as control:
+        with pytest.raises(RuntimeError) as raised, control.relaying():
             raise error
         with pytest.raises(ChromastreamError) as delivered:
-            mailbox.deliver()
+            control.deliver()
     for found in (delivered.value, error_in(f"java.lang.RuntimeException: {raised.value} [while running 'Read']")):
         assert (type(found), str(found)) == (kind, text)
     assert not list(tmp_path.iterdir())
 
 
 def test_a_worker_that_cannot_see_the_state_says_so_and_writes_nothing(tmp_path):
-    mailbox = Mailbox(str(tmp_path / "state" / ".job-1"))
-    with pytest.raises(RuntimeError) as raised, mailbox.relaying():
-        mailbox.check()
+    control = ControlDirectory(str(tmp_path / "state" / ".job-1"))
+    with pytest.raises(RuntimeError) as raised, control.relaying():
+        control.check()
     assert f"a worker cannot see {tmp_path / 'state'}" in str(error_in(str(raised.value)))
     assert not list(tmp_path.iterdir())
 
 
-def test_only_a_run_that_went_well_clears_away_the_older_mailboxes(tmp_path):
-    for launch in (1, 3):
-        (tmp_path / f".job-{launch}").mkdir()
-    with pytest.raises(InputError), open_mailbox(str(tmp_path), 2, OPTIONS):
+def test_only_a_run_that_went_well_clears_away_the_older_control_directories(tmp_path):
+    for job in (1, 3):
+        (tmp_path / f".job-{job}").mkdir()
+    with pytest.raises(InputError), open_control_directory(str(tmp_path), 2, OPTIONS):
         raise InputError("a bad row")
     assert sorted(path.name for path in tmp_path.iterdir()) == [".job-1", ".job-3"]
-    with open_mailbox(str(tmp_path), 2, OPTIONS):
+    with open_control_directory(str(tmp_path), 2, OPTIONS):
         pass
     assert [path.name for path in tmp_path.iterdir()] == [".job-3"]

@@ -5,15 +5,15 @@ import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from operators import ColorGraph
-from operators.beam.path_validator import Reach
+from operators.beam.path_validator import PathValidator
 from operators.beam.settings import ClusterSettings
 from schemas.errors import InputError
 
 EXTERNAL = "--environment_type=EXTERNAL --environment_config"
 
 
-def reach(runner, flags, shared=()):
-    return Reach.of(PipelineOptions(flags.split()), runner, ClusterSettings(shared))
+def validator(runner, flags, shared=()):
+    return PathValidator.of(PipelineOptions(flags.split()), runner, ClusterSettings(shared))
 
 
 @pytest.mark.parametrize(
@@ -34,14 +34,14 @@ def reach(runner, flags, shared=()):
     ],
 )
 def test_the_options_show_where_the_workers_are(runner, flags, elsewhere):
-    found = reach(runner, flags).elsewhere
+    found = validator(runner, flags).elsewhere
     assert found.startswith(elsewhere) if elsewhere else found is None
 
 
 def test_remote_workers_get_only_urls_and_shared_folders(tmp_path):
     (tmp_path / "shared").mkdir()
     (tmp_path / "shared" / "link").symlink_to(tmp_path)
-    remote = reach("DataflowRunner", "", (str(tmp_path / "shared"),))
+    remote = validator("DataflowRunner", "", (str(tmp_path / "shared"),))
     for path in ("s3://bucket/state", "kafka://broker.invalid/topic", str(tmp_path / "shared" / "out"), None):
         remote.check("--output", path)
     for path in (

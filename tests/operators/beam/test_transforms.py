@@ -14,13 +14,13 @@ from operators.batching.groups import BatchGroup
 from operators.batching.source import SourceChunk
 from operators.beam.coders import EnvelopeCoder
 from operators.beam.stateful import ColorBatches, CutBatches
-from operators.files.log_source import LANES, read_chunks
+from operators.files.log_source import SPLITS, read_chunks
 from schemas.batching import BatchSettings
 from schemas.errors import InputError
 from schemas.events import DEAD_LETTERS, Decoded
 from tests.model import SECOND, as_table, batches_of_log, random_events
 from tests.operators.record_ranges import random_topic, read_topic
-from tests.runs import check_changelog, groups_of, launch_on, rows
+from tests.runs import check_changelog, groups_of, job_on, rows
 
 EVENTS = [(*event[:3], row * SECOND) for row, event in enumerate(random_events(8, 90, 12))]
 DICTS = [{"src": src, "dst": dst, "op": op.name.lower(), "time": time // SECOND} for src, dst, op, time in EVENTS]
@@ -35,18 +35,18 @@ def shuffled_twice(elements, kind):
 
 
 def test_chunks_that_come_out_of_order_and_twice_change_nothing(tmp_path):
-    launch = launch_on(tmp_path)
+    job = job_on(tmp_path)
     chunks = list(read_chunks([Decoded(as_table(EVENTS), DEAD_LETTERS.empty_table())], {}, 7))
     with beam.Pipeline(FnApiRunner()) as pipeline:
-        groups = pipeline | shuffled_twice(chunks, SourceChunk) | CutBatches(launch.leg.batching, False, {}, LANES)
-        groups | beam.Reshuffle() | ColorBatches(launch)
+        groups = pipeline | shuffled_twice(chunks, SourceChunk) | CutBatches(job, False, SPLITS)
+        groups | beam.Reshuffle() | ColorBatches(job)
     check_changelog(tmp_path, batches_of_log(EVENTS, 10))
 
 
 def test_groups_that_come_out_of_order_and_twice_change_nothing(tmp_path):
-    launch = launch_on(tmp_path)
+    job = job_on(tmp_path)
     with beam.Pipeline(FnApiRunner()) as pipeline:
-        pipeline | shuffled_twice(groups_of(launch, EVENTS, dead_letters=2), BatchGroup) | ColorBatches(launch)
+        pipeline | shuffled_twice(groups_of(job, EVENTS, dead_letters=2), BatchGroup) | ColorBatches(job)
     check_changelog(tmp_path, batches_of_log(EVENTS, 10))
     assert len(rows(tmp_path, "rejected")) == 2
 
@@ -70,7 +70,7 @@ def test_the_batcher_loses_nothing_in_its_coder():
         assert contents(group) == contents(expected)
         coded = through_coder(coded)
         assert (coded.sent, coded.newest) == (kept.sent, kept.newest)
-    assert all(lane.ended and not lane.events.num_rows for lane in coded.lanes.values())
+    assert all(split.ended and not split.events.num_rows for split in coded.splits.values())
 
 
 def as_every_kind(events):

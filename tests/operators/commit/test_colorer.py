@@ -25,7 +25,7 @@ from schemas.stored.directory import ChangelogDirectory
 from schemas.stored.run_record import InputTopic
 from tests.model import SECOND, batches_of_log, random_events, write_log
 from tests.operators.record_ranges import bad_places, events_of, merge, random_topic, read_topic, rebuild
-from tests.runs import check_changelog, color, color_log, files_in, groups_of, launch_on, rows
+from tests.runs import check_changelog, color, color_log, files_in, groups_of, job_on, rows
 
 EVENTS = random_events(1, 200, 15)
 BATCHES = batches_of_log(EVENTS, 10)
@@ -33,7 +33,7 @@ BATCHES = batches_of_log(EVENTS, 10)
 
 @pytest.fixture(autouse=True)
 def frequent_snapshots(monkeypatch):
-    monkeypatch.setattr(journal, "_LEAST_SNAPSHOT_WEIGHT", 3 * journal._LEAST_ENTRY_WEIGHT)
+    monkeypatch.setattr(journal, "_MIN_SNAPSHOT_WEIGHT", 3 * journal._MIN_ENTRY_WEIGHT)
 
 
 @settings(max_examples=15)
@@ -60,15 +60,15 @@ def test_deltas_do_not_depend_on_how_batches_are_grouped(tmp_path):
 @pytest.mark.parametrize("seed", range(6))
 def test_a_topic_that_is_read_and_cut_again_counts_once(tmp_path, seed):
     topic, draw = random_topic(seed), random.Random(seed)
-    launch = launch_on(tmp_path, size=8)
-    leg = dataclasses.replace(launch.leg, input=InputTopic("events", "1"))
-    launch = dataclasses.replace(
-        launch, start=dataclasses.replace(launch.start, run=dataclasses.replace(launch.start.run, segments=(leg,)))
+    job = job_on(tmp_path, size=8)
+    segment = dataclasses.replace(job.segment, input=InputTopic("events", "1"))
+    job = dataclasses.replace(
+        job, start=dataclasses.replace(job.start, run=dataclasses.replace(job.start.run, segments=(segment,)))
     )
     for share in (0.3, 0.6, 1):
-        batcher = Batcher.starting(leg.batching, True, {}, range(len(topic)), 0)
+        batcher = Batcher.starting(segment.batching, True, {}, range(len(topic)), 0)
         groups = list(filter(None, map(batcher.add, read_topic(topic, {}, draw, clock_step=30_000))))
-        color(launch, groups[: int(share * len(groups))])
+        color(job, groups[: int(share * len(groups))])
     batches = rebuild(topic, rows(tmp_path, "ranges"))
     assert sorted(event for batch in batches for event in batch) == sorted(merge(map(events_of, topic)))
     check_changelog(tmp_path, batches)
@@ -90,8 +90,8 @@ def test_a_run_resumes_with_another_algorithm(tmp_path):
     color_log(tmp_path, EVENTS, groups=4, algorithm="dc-star")
     progress = color_log(tmp_path, EVENTS, algorithm="lvcu-paper")
     check_changelog(tmp_path, BATCHES)
-    legs = [(leg.first_batch, leg.algorithm) for leg in progress.run.segments]
-    assert legs == [(0, "lvcu"), (6, "dc-star"), (14, "lvcu-paper")]
+    segments = [(segment.first_batch, segment.algorithm) for segment in progress.run.segments]
+    assert segments == [(0, "lvcu"), (6, "dc-star"), (14, "lvcu-paper")]
 
 
 def test_old_state_and_snapshots_are_removed(tmp_path):
@@ -101,9 +101,9 @@ def test_old_state_and_snapshots_are_removed(tmp_path):
 
 
 def test_a_fenced_colorer_writes_nothing_more(tmp_path):
-    launch = launch_on(tmp_path)
-    first, second, *_ = groups_of(launch, EVENTS)
-    with closing(Colorer(launch)) as old:
+    job = job_on(tmp_path)
+    first, second, *_ = groups_of(job, EVENTS)
+    with closing(Colorer(job)) as old:
         old.take(first)
         old.settle()
         color_log(tmp_path, EVENTS, groups=2)
@@ -112,7 +112,7 @@ def test_a_fenced_colorer_writes_nothing_more(tmp_path):
             old.take(second)
             old.settle()
     with pytest.raises(FencedError):
-        Colorer(launch)
+        Colorer(job)
     assert files_in(tmp_path) == before
 
 
@@ -135,10 +135,10 @@ def test_a_changelog_that_has_lost_batches_is_refused(tmp_path):
 
 def test_an_overwrite_that_the_runner_retries_discards_only_once(tmp_path):
     color_log(tmp_path, random_events(2, 400, 9), dead_letters=2)
-    launch = launch_on(tmp_path, overwrite=True)
-    groups = groups_of(launch, EVENTS)
-    color(launch, groups[:4])
-    color(launch, groups[4:])
+    job = job_on(tmp_path, overwrite=True)
+    groups = groups_of(job, EVENTS)
+    color(job, groups[:4])
+    color(job, groups[4:])
     check_changelog(tmp_path, BATCHES)
     assert not files_in(tmp_path / "rejected")
 
@@ -207,9 +207,9 @@ def test_a_stop_ends_the_wait_for_the_pool(tmp_path, pool_that_dies, monkeypatch
 
 
 def test_an_idle_run_still_gives_consumers_a_snapshot(tmp_path, monkeypatch):
-    launch = launch_on(tmp_path)
-    with closing(Colorer(launch)) as colorer:
-        colorer.take(groups_of(launch, EVENTS)[0])
+    job = job_on(tmp_path)
+    with closing(Colorer(job)) as colorer:
+        colorer.take(groups_of(job, EVENTS)[0])
         assert ChangelogDirectory(tmp_path).snapshot() is None
         monkeypatch.setattr(coloring, "_LONGEST_WITHOUT_SNAPSHOT", 0)
         colorer.take(BatchGroup(colorer.position, colorer.position))

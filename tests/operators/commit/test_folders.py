@@ -8,7 +8,7 @@ from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import PipelineOptions
 from moto.server import ThreadedMotoServer
 
-from operators.beam.control_directory import open_mailbox
+from operators.beam.control_directory import open_control_directory
 from operators.commit import file_store, folders, journal
 from operators.commit.file_store import FileStore, s3_options_in
 from operators.commit.folders import LocalFolder, open_folder, visible
@@ -65,11 +65,11 @@ def place(request, tmp_path, monkeypatch):
 
 
 def test_a_control_directory_carries_messages_and_leaves_nothing(place, s3_flags):
-    with open_mailbox(place[0], 1, PipelineOptions(s3_flags)) as mailbox:
-        assert mailbox.read_json("message") is None
-        mailbox.write_json("message", {"text": "é"})
-        assert mailbox.has("message") and mailbox.read_json("message") == {"text": "é"}
-        assert {file.base_name: file.size for file in mailbox.files()} == {"message": 18, "open": 4}
+    with open_control_directory(place[0], 1, PipelineOptions(s3_flags)) as control_directory:
+        assert control_directory.read_json("message") is None
+        control_directory.write_json("message", {"text": "é"})
+        assert control_directory.has("message") and control_directory.read_json("message") == {"text": "é"}
+        assert {file.base_name: file.size for file in control_directory.files()} == {"message": 18, "open": 4}
     assert FileStore(*place).names() == []
 
 
@@ -82,7 +82,7 @@ def test_a_store_that_is_away_is_waited_for(s3, s3_options, monkeypatch):
     assert open_folder(s3, s3_options).names() == [".attempt-1"]
 
 
-def test_the_highest_attempt_alone_can_write(place):
+def test_the_highest_epoch_alone_can_write(place):
     old, new = open_folder(*place), open_folder(*place)
     assert old.names() == []
     old.claim(5)
@@ -127,7 +127,7 @@ def test_a_failed_write_keeps_the_old_file_and_leaves_nothing(tmp_path):
 
 
 def test_a_run_resumes_from_a_snapshot_and_a_journal_on_s3(tmp_path, s3, s3_options, monkeypatch):
-    monkeypatch.setattr(journal, "_LEAST_SNAPSHOT_WEIGHT", 2 * journal._LEAST_ENTRY_WEIGHT)
+    monkeypatch.setattr(journal, "_MIN_SNAPSHOT_WEIGHT", 2 * journal._MIN_ENTRY_WEIGHT)
     events = random_events(4, 100, 12)
     color_log(tmp_path, events, groups=4, state_dir=s3, s3=s3_options)
     assert [name.partition(".")[2] for name in visible(open_folder(s3, s3_options).names())] == ["snapshot", "journal"]

@@ -8,7 +8,7 @@ from operators.commit.journal import Journal
 from schemas.errors import InputError
 from schemas.stored import envelope
 from schemas.stored.errors import DamagedError
-from schemas.stored.state import StateFile, Step
+from schemas.stored.state import EntryId, StateFile
 from tests.model import batches_of_log, random_events
 from tests.runs import check_changelog, color_log, rows
 
@@ -31,7 +31,7 @@ def unpublished(tmp_path):
 
 
 @pytest.mark.parametrize("kept", [0, 5, 40, 300, -1])
-def test_a_torn_tail_is_dropped(unpublished, kept):
+def test_a_truncated_tail_is_dropped(unpublished, kept):
     tail = entries(unpublished)[-1]
     tail.write_bytes(tail.read_bytes()[:kept])
     assert Journal(str(unpublished / "state")).peek().batches == 4
@@ -40,7 +40,7 @@ def test_a_torn_tail_is_dropped(unpublished, kept):
     assert not tail.exists()
 
 
-def test_a_tail_that_is_torn_after_it_was_published_is_refused(tmp_path):
+def test_a_tail_that_is_truncated_after_it_was_published_is_refused(tmp_path):
     color_log(tmp_path, EVENTS, groups=3)
     entries(tmp_path)[-1].write_bytes(b"CHROM")
     with pytest.raises(InputError, match="has lost its newest files"):
@@ -68,12 +68,12 @@ def test_an_entry_that_is_missing_or_short_before_the_tail_is_damage(unpublished
     check_changelog(unpublished, BATCHES)
 
 
-def test_a_torn_snapshot_is_dropped_while_its_entries_are_there(unpublished):
-    step = StateFile.named(entries(unpublished)[2].name).step
-    (torn := unpublished / "state" / StateFile(step, None).name).write_bytes(b"CHROMAST")
+def test_a_truncated_snapshot_is_dropped_while_its_entries_are_there(unpublished):
+    entry_id = StateFile.named(entries(unpublished)[2].name).entry_id
+    (truncated := unpublished / "state" / StateFile(entry_id, None).name).write_bytes(b"CHROMAST")
     color_log(unpublished, EVENTS)
     check_changelog(unpublished, BATCHES)
-    assert not torn.exists()
+    assert not truncated.exists()
 
 
 @pytest.mark.parametrize(
@@ -101,11 +101,11 @@ def test_a_newer_format_is_refused(unpublished):
         color_log(unpublished, EVENTS)
 
 
-def test_an_entry_that_a_fenced_attempt_leaves_is_no_part_of_the_chain(tmp_path):
+def test_an_entry_that_a_fenced_epoch_leaves_is_no_part_of_the_chain(tmp_path):
     color_log(tmp_path, EVENTS, groups=2)
-    last = StateFile.named(entries(tmp_path)[-1].name).step
+    last = StateFile.named(entries(tmp_path)[-1].name).entry_id
     color_log(tmp_path, EVENTS, groups=1)
-    stray = tmp_path / "state" / StateFile(Step(last.attempt, last.number + 1), last.attempt).name
+    stray = tmp_path / "state" / StateFile(EntryId(last.epoch, last.number + 1), last.epoch).name
     shutil.copy(entries(tmp_path)[1], stray)
     color_log(tmp_path, EVENTS)
     check_changelog(tmp_path, BATCHES)

@@ -17,8 +17,8 @@ EVENTS = random_events(6, 300, 20)
 
 
 @pytest.fixture
-def small_segments(monkeypatch):
-    monkeypatch.setattr(directory_sink, "_SEGMENT_BYTES", 1500)
+def small_file_sets(monkeypatch):
+    monkeypatch.setattr(directory_sink, "_FILE_SET_BYTES", 1500)
 
 
 def test_many_commits_make_one_file_of_each_table(tmp_path):
@@ -49,7 +49,7 @@ def test_an_empty_log_gives_tables_with_their_columns_and_format(tmp_path):
         assert table.schema.equals(schema, check_metadata=True)
 
 
-def test_readers_see_a_whole_beginning_at_any_moment(tmp_path, small_segments):
+def test_readers_see_a_whole_beginning_at_any_moment(tmp_path, small_file_sets):
     color_log(tmp_path, EVENTS, size=2, groups=1)
     writer = threading.Thread(target=color_log, args=(tmp_path, EVENTS), kwargs={"size": 2})
     writer.start()
@@ -66,7 +66,7 @@ def test_readers_see_a_whole_beginning_at_any_moment(tmp_path, small_segments):
 
 
 @pytest.mark.parametrize("writes", range(2, 7))
-def test_deltas_that_a_crash_left_ahead_of_their_batches_count_once(tmp_path, small_segments, monkeypatch, writes):
+def test_deltas_that_a_crash_left_ahead_of_their_batches_count_once(tmp_path, small_file_sets, monkeypatch, writes):
     write, left = LocalFolder.write, iter(range(writes))
 
     def write_until_the_crash(folder, name, pieces):
@@ -79,13 +79,13 @@ def test_deltas_that_a_crash_left_ahead_of_their_batches_count_once(tmp_path, sm
         color_log(tmp_path, EVENTS)
     whole = list(ChangelogDirectory(tmp_path).chunks())
     assert whole[-1].deltas["batch_id"][-1].as_py() < ChangelogDirectory(tmp_path).next_batch() == 2 * (writes - 1)
-    monkeypatch.setattr(directory_sink, "_SEGMENT_BYTES", 0)
+    monkeypatch.setattr(directory_sink, "_FILE_SET_BYTES", 0)
     color_log(tmp_path, EVENTS)
     check_changelog(tmp_path, batches_of_log(EVENTS, 10))
 
 
 @pytest.mark.parametrize(("folder", "error"), [("batches", "batches .* are missing"), ("deltas", "is missing")])
-def test_a_missing_file_is_never_a_shorter_changelog(tmp_path, small_segments, folder, error):
+def test_a_missing_file_is_never_a_shorter_changelog(tmp_path, small_file_sets, folder, error):
     color_log(tmp_path, EVENTS)
     sorted(files_in(tmp_path / folder))[1].unlink()
     with pytest.raises(InputError, match=error):

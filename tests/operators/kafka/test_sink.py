@@ -6,7 +6,7 @@ from dataclasses import replace
 import pyarrow as pa
 import pytest
 
-from operators.commit.sink import FencedError, Held
+from operators.commit.sink import FencedError, SinkOffsets
 from operators.files.locations import open_changelog
 from operators.kafka.address import KafkaAddress
 from operators.kafka.client.cluster import Cluster
@@ -19,10 +19,10 @@ from tests import topics
 from tests.changelogs import Writer, run_record
 
 
-def reopen(url, attempt=2, discard=False):
+def reopen(url, epoch=2, discard=False):
     sink = KafkaSink(KafkaAddress.parse(url))
     try:
-        return sink.open(attempt, discard)
+        return sink.open(epoch, discard)
     finally:
         sink.close()
 
@@ -65,7 +65,7 @@ def test_it_knows_what_it_holds_even_when_all_of_it_has_expired(new_topic):
     topics.expire(url + ".rejected")
 
     assert copy.record() == run_record()
-    assert copy.open(2, discard=False) == Held(batches=3, dead_letters=1)
+    assert copy.open(2, discard=False) == SinkOffsets(batches=3, dead_letters=1)
     copy.close()
 
 
@@ -73,12 +73,12 @@ def test_a_second_writer_fences_the_first_for_good(new_topic):
     url = new_topic()
     with Writer(url) as writer:
         chunk = writer.write(3)
-        assert reopen(url) == Held(1, 0)
+        assert reopen(url) == SinkOffsets(1, 0)
         for _ in range(2):
             with pytest.raises(FencedError, match="another run has taken over"):
                 writer.write(3)
     with pytest.raises(FencedError, match="a later run"):
-        reopen(url, attempt=1)
+        reopen(url, epoch=1)
     assert everything(url)[0] == chunk.batches
 
 
@@ -96,7 +96,7 @@ def test_what_a_crash_left_uncommitted_is_never_seen(new_topic, monkeypatch):
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
             patch.setattr(Producer, "send", crash_afterwards)
             writer.sink.write(second)
-        assert writer.sink.open(2, discard=False) == Held(1, 0)
+        assert writer.sink.open(2, discard=False) == SinkOffsets(1, 0)
         writer.sink.write(second)
 
     assert everything(url)[1] == pa.concat_tables([first.deltas, second.deltas])
@@ -147,14 +147,14 @@ def test_the_two_newest_snapshots_are_kept(new_topic):
 def test_dead_letters_keep_their_bytes_whatever_their_size(new_topic):
     url = new_topic()
     raws = [b"\xff not text", None, b"", bytes(range(256)) * 10_000]
-    letters = pa.table([[f"line {line}" for line in range(4)], ["bad"] * 4, raws], schema=DEAD_LETTERS)
+    dead_letters = pa.table([[f"line {line}" for line in range(4)], ["bad"] * 4, raws], schema=DEAD_LETTERS)
     with Writer(url) as writer:
-        writer.sink.write_dead_letters(0, letters)
+        writer.sink.write_dead_letters(0, dead_letters)
 
     first = topics.consume(url + ".rejected")[0]
     assert first.value == raws[0] and {("place", b"line 0"), ("reason", b"bad")} <= set(first.headers)
     with open_changelog(url) as changelog:
-        assert pa.concat_tables(changelog.dead_letters()) == letters
+        assert pa.concat_tables(changelog.dead_letters()) == dead_letters
 
 
 def test_overwriting_discards_all_four_topics(new_topic):
@@ -164,7 +164,7 @@ def test_overwriting_discards_all_four_topics(new_topic):
         writer.snapshot()
         writer.sink.write_dead_letters(0, pa.table([["here"], ["bad"], [b"x"]], schema=DEAD_LETTERS))
 
-    assert reopen(url, attempt=1, discard=True) == Held(0, 0)
+    assert reopen(url, epoch=1, discard=True) == SinkOffsets(0, 0)
     assert [topics.consume(url + suffix) for suffix in ("", ".snapshots", ".rejected", ".run")] == [[]] * 4
 
 
@@ -201,7 +201,7 @@ def test_a_recreated_topic_is_refused_with_the_way_out(new_topic, suffix):
 
     with pytest.raises(InputError, match=r"has been deleted.*--overwrite"):
         reopen(url)
-    assert reopen(url, discard=True) == Held(0, 0)
+    assert reopen(url, discard=True) == SinkOffsets(0, 0)
 
 
 def test_a_running_writer_does_not_go_on_in_a_recreated_topic(new_topic):
@@ -220,7 +220,7 @@ def test_a_topic_with_a_small_record_limit_is_named(new_topic):
 
 
 def test_the_record_of_years_of_daily_runs_fits(new_topic):
-    record = replace(run_record(), legs=run_record().segments * 4000)
+    record = replace(run_record(), segments=run_record().segments * 4000)
     assert len(record.to_json()) > 1 << 20
     with Writer(url := new_topic()) as writer:
         writer.sink.write_record(record)

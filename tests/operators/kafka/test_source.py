@@ -15,7 +15,7 @@ from operators.kafka.client import fetching, record_batches
 from operators.kafka.client.cluster import Cluster
 from operators.kafka.events import read_events
 from operators.kafka.source import KafkaSource
-from schemas.batching import Cursor
+from schemas.batching import Offset
 from schemas.errors import InputError
 from schemas.log_settings import LogSettings
 from tests import topics
@@ -27,22 +27,22 @@ def source(url, stop_at_end=True, **settings):
 
 
 class Taken:
-    """What a reader has handed out. It checks that each lane's stretches join up."""
+    """What a reader has handed out. It checks that each split's record ranges join up."""
 
     def __init__(self, chunks, position=None):
         self.chunks = chunks
-        self.ends = defaultdict(int, {lane: cursor.offset for lane, cursor in (position or {}).items()})
-        self.events, self.letters, self.caught_up, self.last = [], [], set(), set()
+        self.ends = defaultdict(int, {split: offset.record for split, offset in (position or {}).items()})
+        self.events, self.dead_letters, self.caught_up, self.last = [], [], set(), set()
 
     def take(self, chunk):
-        for stretch in chunk.stretches:
-            assert stretch.start == self.ends[stretch.lane] and stretch.lane not in self.last
-            self.ends[stretch.lane] = stretch.end
-            rows = zip(stretch.event_offsets.tolist(), stretch.decoded.events["src"].to_pylist(), strict=True)
-            self.events += [(stretch.lane, offset, src) for offset, src in rows]
-            self.letters += stretch.decoded.rejected.to_pylist()
-            self.caught_up |= {stretch.lane} if stretch.caught_up else set()
-            self.last |= {stretch.lane} if stretch.last else set()
+        for record_range in chunk.record_ranges:
+            assert record_range.start == self.ends[record_range.split] and record_range.split not in self.last
+            self.ends[record_range.split] = record_range.end
+            rows = zip(record_range.event_offsets.tolist(), record_range.decoded.events["src"].to_pylist(), strict=True)
+            self.events += [(record_range.split, offset, src) for offset, src in rows]
+            self.dead_letters += record_range.decoded.rejected.to_pylist()
+            self.caught_up |= {record_range.split} if record_range.caught_up else set()
+            self.last |= {record_range.split} if record_range.last else set()
 
     def until(self, condition):
         deadline = time.monotonic() + 120
@@ -107,7 +107,7 @@ def test_only_committed_records_are_read_across_the_gaps_that_transactions_leave
         committed = [(0, record.offset, json.loads(record.value)["src"]) for record in topics.consume(url)]
         assert 0 < len(committed) < 24
         assert read_all(source(url)).events == committed
-        assert read_all(source(url), {0: Cursor(14)}).events == [row for row in committed if row[1] >= 14]
+        assert read_all(source(url), {0: Offset(14)}).events == [row for row in committed if row[1] >= 14]
 
 
 def test_a_bad_record_is_a_dead_letter_and_its_neighbors_go_on(new_topic):
@@ -126,22 +126,22 @@ def test_a_bad_record_is_a_dead_letter_and_its_neighbors_go_on(new_topic):
 
     taken = read_all(source(url))
     assert [src for *_, src in taken.events] == [str(index) for index in range(len(bad))]
-    for index, (letter, (raw, reason)) in enumerate(zip(taken.letters, bad.items(), strict=True)):
-        assert letter["raw"] == raw and reason in letter["reason"]
-        assert letter["place"] == f"topic {topics.name_of(url)}, partition 0, offset {2 * index}"
+    for index, (dead_letter, (raw, reason)) in enumerate(zip(taken.dead_letters, bad.items(), strict=True)):
+        assert dead_letter["raw"] == raw and reason in dead_letter["reason"]
+        assert dead_letter["place"] == f"topic {topics.name_of(url)}, partition 0, offset {2 * index}"
     with pytest.raises(InputError, match="partition 0, offset 0: not valid JSON"):
         read_all(source(url, on_error="fail"))
 
 
 def test_records_that_expand_past_the_limit_are_a_dead_letter(new_topic, monkeypatch):
     url = new_topic(partitions=1)
-    monkeypatch.setattr(record_batches, "MOST_EXPANDED_BYTES", 1 << 20)
+    monkeypatch.setattr(record_batches, "MAX_EXPANDED_BYTES", 1 << 20)
     for value in (event("a", "z"), b" " * (8 << 20), event("b", "z")):
         topics.produce(url, [value], compression_type="zstd", max_request_size=16 << 20)
 
     taken = read_all(source(url))
     assert taken.events == [(0, 0, "a"), (0, 2, "b")]
-    assert ["expand past" in letter["reason"] for letter in taken.letters] == [True]
+    assert ["expand past" in dead_letter["reason"] for dead_letter in taken.dead_letters] == [True]
 
 
 def test_it_follows_idle_partitions_and_ones_that_are_added(new_topic):
@@ -181,8 +181,8 @@ def test_a_partition_that_is_ahead_in_event_time_waits(new_topic, monkeypatch):
         topics.produce(url, values, partition, batch_size=1)
     monkeypatch.setattr(fetching, "_RESPONSE_BYTES", 500)
 
-    lanes = [lane for lane, *_ in read_all(source(url)).events]
-    assert len(lanes) == 40 and lanes[:22].count(0) == 20
+    splits = [split for split, *_ in read_all(source(url)).events]
+    assert len(splits) == 40 and splits[:22].count(0) == 20
 
 
 def test_one_partition_is_read_from_a_given_offset(new_topic):
@@ -190,10 +190,10 @@ def test_one_partition_is_read_from_a_given_offset(new_topic):
     for partition in (0, 1):
         topics.produce(url, [event(index, "z") for index in range(5)], partition, linger_ms=20)
 
-    assert read_all(source(url), {1: Cursor(3)}, only=[1]).events == [(1, 3, "3"), (1, 4, "4")]
+    assert read_all(source(url), {1: Offset(3)}, only=[1]).events == [(1, 3, "3"), (1, 4, "4")]
     with Cluster(KafkaAddress.parse(url)) as cluster:
-        (stretch,) = read_events(cluster, 1, 1, 3, LogSettings())
-    assert stretch.decoded.events["src"].to_pylist() == ["1", "2"]
+        (record_range,) = read_events(cluster, 1, 1, 3, LogSettings())
+    assert record_range.decoded.events["src"].to_pylist() == ["1", "2"]
 
 
 def test_a_new_run_starts_after_what_has_expired_but_a_resumed_one_is_refused(new_topic):
@@ -202,11 +202,11 @@ def test_a_new_run_starts_after_what_has_expired_but_a_resumed_one_is_refused(ne
     topics.expire(url, before=3)
 
     assert read_all(source(url)).events == [(0, 3, "3"), (0, 4, "4")]
-    assert source(url).lanes({0: Cursor(3)}) == [0]
+    assert source(url).splits({0: Offset(3)}) == [0]
     with pytest.raises(InputError, match=r"retention has removed offsets 1 to 2 of .*partition 0.*--overwrite"):
-        source(url).lanes({0: Cursor(1)})
+        source(url).splits({0: Offset(1)})
     with pytest.raises(InputError, match=r"ends before offset 9.*--overwrite"):
-        source(url).lanes({0: Cursor(9)})
+        source(url).splits({0: Offset(9)})
 
 
 def test_retention_that_overtakes_a_running_reader_stops_it(new_topic):
@@ -243,7 +243,7 @@ def test_a_missing_topic_is_named_and_not_created(new_topic):
 def test_lag_tools_see_the_acknowledged_offsets(new_topic):
     url = new_topic(partitions=2)
     reader = source(url)
-    reader.acknowledge("run", {0: Cursor(4, 2), 1: Cursor(7)})
+    reader.acknowledge({0: Offset(4, 2), 1: Offset(7)})
 
     def committed():
         with topics.admin(url) as admin, contextlib.suppress(KafkaError):
@@ -251,7 +251,7 @@ def test_lag_tools_see_the_acknowledged_offsets(new_topic):
             return [found[part].offset for n in (0, 1) if (part := TopicPartition(topics.name_of(url), n)) in found]
 
     topics.eventually(lambda: committed() == [4, 7])
-    reader.acknowledge("run", {0: Cursor(5), 1: Cursor(7)})
+    reader.acknowledge({0: Offset(5), 1: Offset(7)})
     reader.close()
     assert committed() == [5, 7]
 
@@ -263,6 +263,6 @@ def test_an_event_without_a_time_takes_its_records(new_topic, stamp):
         for milliseconds in (9000, 5000):
             client.send(topics.name_of(url), b'{"src": "a", "dst": "b"}', timestamp_ms=milliseconds)
 
-    (stretch,) = next(source(url).read({}, 0.02)).stretches
-    times = stretch.decoded.events["time"].cast(pa.int64()).to_pylist()
+    (record_range,) = next(source(url).read({}, 0.02)).record_ranges
+    times = record_range.decoded.events["time"].cast(pa.int64()).to_pylist()
     assert times == [record.timestamp * 1000 for record in topics.consume(url)]

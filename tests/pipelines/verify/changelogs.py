@@ -11,7 +11,7 @@ from schemas.batching import BatchSettings
 from schemas.changelog import BATCHES, COLORING, DELTAS, snapshot_schema
 from schemas.graph import GraphSettings
 from schemas.log_settings import LogSettings
-from schemas.stored.run_record import InputFile, InputFiles, Leg, RunRecord
+from schemas.stored.run_record import InputFile, InputFiles, InputSegment, RunRecord
 from tests.model import Model, batches_of_log, random_events, write_log
 
 EVENTS = random_events(7, 400, 30, disorder=5)
@@ -24,7 +24,7 @@ class ModelRun:
     graph: GraphSettings = field(default_factory=GraphSettings)
     batches: list = field(default_factory=list)
     deltas: list = field(default_factory=list)
-    legs: list = field(default_factory=list)
+    segments: list = field(default_factory=list)
     colorings: list = field(default_factory=list)  # after each batch
     edges: list = field(default_factory=list)  # after each batch
     snapshot: tuple | None = None
@@ -37,7 +37,9 @@ class ModelRun:
     def read(self, path, events, size, window=None):
         (file,) = find_files([str(write_log(path, events))])
         source = InputFiles((InputFile(file.name, file.fingerprint),), 0, len(events), 0)
-        self.legs.append(Leg(len(self.batches), source, LogSettings(), BatchSettings(size, window), "greedy"))
+        self.segments.append(
+            InputSegment(len(self.batches), source, LogSettings(), BatchSettings(size, window), "greedy")
+        )
         for batch in batches_of_log(events, size, window):
             self._add(self._model.apply(batch))
         return self
@@ -56,7 +58,7 @@ class ModelRun:
             table = pa.table([[row[0] for row in rows], [row[1] for row in rows]], schema=schema)
             _write(folder / "snapshots" / f"{batch_id:016}.arrow", table)
         folder.mkdir(exist_ok=True)
-        (folder / "run.json").write_bytes(RunRecord("run", self.graph, tuple(self.legs)).to_json())
+        (folder / "run.json").write_bytes(RunRecord("run", self.graph, tuple(self.segments)).to_json())
         return folder
 
     def _add(self, row):
@@ -70,13 +72,13 @@ class ModelRun:
         place = {"batch_id": len(self.batches), "event_time": row["event_time"]}
         changed = [vertex for vertex in sorted({*old, *new}) if old.get(vertex) != new.get(vertex)]
         self.deltas += [place | {"vertex": v, "old_color": old.get(v), "new_color": new.get(v)} for v in changed]
-        figures = {
+        stats = {
             "colors": len(set(new.values())),
             "palette": max(new.values(), default=-1) + 1,
             "lower_bound": 2 if edges else 0,
             "recolored": sum(vertex in old and vertex in new for vertex in changed),
         }
-        self.batches.append(place | row | figures)
+        self.batches.append(place | row | stats)
         self.colorings.append(new)
         self.edges.append(edges)
 

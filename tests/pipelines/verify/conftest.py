@@ -14,8 +14,8 @@ from tests.pipelines.verify.changelogs import EVENTS, ModelRun
 def use_spans_of(monkeypatch, rows):
     monkeypatch.setattr(spans, "SPAN_ROWS", rows)
     monkeypatch.setattr(walk, "PIECE_EVENTS", rows // 4)
-    monkeypatch.setattr(edges, "_EVENTS_A_PILE", max(rows, 50))
-    monkeypatch.setattr(names, "_NAMES_A_PILE", max(rows, 50))
+    monkeypatch.setattr(edges, "_EVENTS_PER_BUCKET", max(rows, 50))
+    monkeypatch.setattr(names, "_NAMES_PER_BUCKET", max(rows, 50))
     monkeypatch.setattr(names, "_BLOCK", max(rows, 100))
 
 

@@ -12,14 +12,14 @@ from schemas.log_settings import LogSettings
 from schemas.stored import envelope
 from schemas.stored.arrow_files import decode_table, encode_table
 from schemas.stored.errors import DamagedError
-from schemas.stored.run_record import InputFile, InputFiles, InputTopic, Leg, RunRecord
+from schemas.stored.run_record import InputFile, InputFiles, InputSegment, InputTopic, RunRecord
 
 TABLE = pa.table([["ann", "crc32c=00000000", "chromastream.checksum"], [0, 1, 2]], schema=COLORING)
 INPUTS = (InputFiles((InputFile("día.csv", "ab"),), 0, 5, 1), InputTopic("events", "7"), None)
 RECORD = RunRecord(
     "id",
     GraphSettings(edge_ttl=5),
-    tuple(Leg(3, read, LogSettings(time_unit="s"), BatchSettings(7), "lvcu") for read in INPUTS),
+    tuple(InputSegment(3, read, LogSettings(time_unit="s"), BatchSettings(7), "lvcu") for read in INPUTS),
     ({"cut": 1},),
 )
 
@@ -34,19 +34,19 @@ def plain_file(table):
     return stream.getvalue().to_pybytes()
 
 
-def test_a_parcel_comes_back_whole():
+def test_an_envelope_comes_back_whole():
     tables = [TABLE, DELTAS.empty_table(), TABLE.slice(1)]
     assert envelope.unpack(b"".join(envelope.pack({"a": [1]}, tables)), "here") == ({"a": [1]}, tables)
 
 
-def test_no_change_to_a_parcel_goes_unnoticed_or_passes_for_a_torn_end():
+def test_no_change_to_an_envelope_goes_unnoticed_or_passes_for_a_truncated_end():
     data = b"".join(envelope.pack({"a": 1}, [TABLE]))
     for changed in [*with_each_byte_changed(data), data + b"\0"]:
         with pytest.raises(InputError, match=r"^here ") as refusal:
             envelope.unpack(changed, "here")
-        assert not isinstance(refusal.value, envelope.TornError)
+        assert not isinstance(refusal.value, envelope.TruncatedError)
     for size in range(len(data)):
-        with pytest.raises(envelope.TornError):
+        with pytest.raises(envelope.TruncatedError):
             envelope.unpack(data[:size], "here")
 
 

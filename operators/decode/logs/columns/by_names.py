@@ -8,133 +8,139 @@ from operators.decode.logs.columns import names as usual
 from operators.decode.logs.columns.by_values import (
     MATRIX,
     TIME_OF_DAY,
-    either,
+    ambiguous,
     guess_layout,
     label,
     with_late_op,
     with_time_of_day,
 )
-from operators.decode.logs.columns.layout import Layout, listed
-from operators.decode.logs.columns.survey import MOST_COLUMNS, Survey
+from operators.decode.logs.columns.layout import ColumnLayout, listed
+from operators.decode.logs.columns.profiler import MAX_COLUMNS, ColumnProfiler
 
 
-def named_layout(survey: Survey, names: Sequence[str], timed: bool) -> Layout:
+def named_layout(profiler: ColumnProfiler, names: Sequence[str], timed: bool) -> ColumnLayout:
     columns = list(range(len(names)))
-    if len(names) > 2 and not names[0] and survey.texts(0).to_pylist() == list(names[1:]):
+    if len(names) > 2 and not names[0] and profiler.texts(0).to_pylist() == list(names[1:]):
         raise UnreadableError(MATRIX)
     ends = usual.named_ends(names, columns)
-    if ends and any(survey.sample(column).is_date for column in ends):  # from and to can also bound an interval
+    if ends and any(profiler.sample(column).is_date for column in ends):  # from and to can also bound an interval
         ends = usual.named_ends(names, [column for column in columns if column not in ends]) or ends
     free = [column for column in columns if column not in (ends or ())]
     ops = usual.named(names, usual.OP, free)
     if len(ops) > 1:
-        raise _no_telling(names, "the op")
+        raise _cannot_tell(names, "the op")
     op = ops[0] if ops else None
-    time = _named_time(survey, names, free)
+    time = _named_time(profiler, names, free)
     free = [column for column in free if column != op and column not in time]
-    free = [column for column in free if not usual.named(names, usual.MEASURE, [column])][:MOST_COLUMNS]
+    free = [column for column in free if not usual.named(names, usual.MEASURE, [column])][:MAX_COLUMNS]
     if ends is None:
         placeholders = [column for column in free if names[column]]
         if usual.named(names, usual.PLACEHOLDER, placeholders) == placeholders:
-            return guess_layout(survey, placeholders, op, time, timed)
-        ends = _unnamed_ends(survey, names, free)
+            return guess_layout(profiler, placeholders, op, time, timed)
+        ends = _unnamed_ends(profiler, names, free)
         free = [column for column in free if column not in ends]
-    layout = Layout(*ends, op, time)
+    layout = ColumnLayout(*ends, op, time)
     if not time:
-        layout = replace(layout, time=_unnamed_time(survey, layout, names, free))
-    return _with_op(survey, layout, names, [column for column in free if column not in layout.time])
+        layout = replace(layout, time=_unnamed_time(profiler, layout, names, free))
+    return _with_op(profiler, layout, names, [column for column in free if column not in layout.time])
 
 
-def _no_telling(names: Sequence[str], what: str) -> UnreadableError:
+def _cannot_tell(names: Sequence[str], what: str) -> UnreadableError:
     return UnreadableError(
         f"cannot tell {what} among the columns {listed(names)}; name them, as in --columns src=NAME,dst=NAME,time=NAME"
     )
 
 
-def _named_time(survey: Survey, names: Sequence[str], free: list[int]) -> tuple[int, ...]:
-    dates = [column for column in usual.named(names, usual.MAYBE_TIME, free) if survey.sample(column).is_date]
+def _named_time(profiler: ColumnProfiler, names: Sequence[str], free: list[int]) -> tuple[int, ...]:
+    dates = [column for column in usual.named(names, usual.MAYBE_TIME, free) if profiler.sample(column).is_date]
     for pattern in usual.TIME_NAMES:
-        found = [column for column in usual.named(names, pattern, free) if _has_values(survey, column)]
+        found = [column for column in usual.named(names, pattern, free) if _has_values(profiler, column)]
         if len(found) > 1:
-            raise _no_telling(names, "the time")
-        if found and survey.share(found[0], TIME_OF_DAY) >= 0.5 and len(dates) == 1:
+            raise _cannot_tell(names, "the time")
+        if found and profiler.share(found[0], TIME_OF_DAY) >= 0.5 and len(dates) == 1:
             return dates[0], found[0]
-        is_small = found and survey.sample(found[0]).is_numeric and not survey.sample(found[0]).is_epoch
+        is_small = found and profiler.sample(found[0]).is_numeric and not profiler.sample(found[0]).is_unix_time
         if is_small and usual.named(names, "date", dates):  # 1015 may be a time of that day
-            raise _no_telling(names, "the time")
+            raise _cannot_tell(names, "the time")
         if found:
-            return with_time_of_day(survey, found[0], free)
+            return with_time_of_day(profiler, found[0], free)
     return ()
 
 
-def _has_values(survey: Survey, column: int) -> bool:
-    return bool(survey.sample(column).filled or survey.whole(column).filled)
+def _has_values(profiler: ColumnProfiler, column: int) -> bool:
+    return bool(profiler.sample(column).filled or profiler.whole(column).filled)
 
 
-def _unnamed_ends(survey: Survey, names: Sequence[str], free: list[int]) -> tuple[int, int]:
+def _unnamed_ends(profiler: ColumnProfiler, names: Sequence[str], free: list[int]) -> tuple[int, int]:
     """The first two columns that can hold ids, if there are no others or these two share ids."""
     others = f"{usual.ROW_NUMBER}|{usual.MAYBE_OP}|{usual.MAYBE_TIME}"
     ids = [column for column in free if not usual.named(names, others, [column])]
-    ids = [column for column in ids if not (survey.sample(column).is_date or survey.sample(column).is_op_words)]
+    ids = [column for column in ids if not (profiler.sample(column).is_date or profiler.sample(column).is_op_words)]
     if len(ids) > 2 and usual.plain(names[ids[0]]) == "id":
         ids = ids[1:]
     known = [column for column in ids if usual.is_usual(names[column])]
     lacks_an_end = any(usual.is_an_end(names[column]) for column in ids) and len(known) < 2
     if len(ids) < 2 or lacks_an_end:
-        raise _no_telling(names, "src and dst")
+        raise _cannot_tell(names, "src and dst")
     if len(ids) > 2:
-        plain = [column for column in ids if not survey.sample(column).is_epoch]
-        if not (known == ids[:2] or plain == ids[:2] or (survey.share_values(*ids[:2]) and len(known) <= 2)):
-            raise _no_telling(names, "src and dst")
+        plain = [column for column in ids if not profiler.sample(column).is_unix_time]
+        if not (known == ids[:2] or plain == ids[:2] or (profiler.share_values(*ids[:2]) and len(known) <= 2)):
+            raise _cannot_tell(names, "src and dst")
     elif usual.plain(names[ids[0]]) == "id" and usual.plain(names[ids[1]]) == "name":
         raise UnreadableError("it looks like a table of vertices, not of edges; if not, give --columns src,dst")
     return ids[0], ids[1]
 
 
-def _unnamed_time(survey: Survey, layout: Layout, names: Sequence[str], free: list[int]) -> tuple[int, ...]:
-    """A column with a less usual name is the time only if its values say so."""
+def _unnamed_time(
+    profiler: ColumnProfiler, layout: ColumnLayout, names: Sequence[str], free: list[int]
+) -> tuple[int, ...]:
+    """The time among columns with less usual names, which count only if their values say so."""
     timely = usual.named(names, usual.MAYBE_TIME, free)
-    numeric = [column for column in timely if survey.sample(column).is_numeric]
+    numeric = [column for column in timely if profiler.sample(column).is_numeric]
     rest = [column for column in free if not usual.named(names, rf"{usual.ROW_NUMBER}|(?:.* )?id", [column])]
-    epochs = [column for column in rest if survey.sample(column).is_epoch]
-    finest = sorted(numeric, key=lambda column: survey.sample(column).rises)[-1:]
+    unix_times = [column for column in rest if profiler.sample(column).is_unix_time]
+    finest = sorted(numeric, key=lambda column: profiler.sample(column).rises)[-1:]
     for times in (
-        [column for column in timely if survey.sample(column).is_date or survey.sample(column).is_epoch],
-        [column for column in free if survey.sample(column).is_date],
-        [column for column in epochs if not survey.sample(column).falls],
-        [column for column in finest if survey.sample(column).is_rising and not usual.named(names, "month", free)],
+        [column for column in timely if profiler.sample(column).is_date or profiler.sample(column).is_unix_time],
+        [column for column in free if profiler.sample(column).is_date],
+        [column for column in unix_times if not profiler.sample(column).falls],
+        [column for column in finest if profiler.sample(column).is_rising and not usual.named(names, "month", free)],
         usual.named(names, usual.COARSE_TIME, numeric) if len(numeric) == 1 else [],
     ):
         if len(times) > 1:
-            question = f"{label(survey, times[0])} and {label(survey, times[1])} could both be the time"
-            raise either(survey, question, *(replace(layout, time=(column,)) for column in times[:2]))
+            question = f"{label(profiler, times[0])} and {label(profiler, times[1])} could both be the time"
+            raise ambiguous(profiler, question, *(replace(layout, time=(column,)) for column in times[:2]))
         if times:
-            return with_time_of_day(survey, times[0], free)
-    if doubtful := epochs + numeric + [column for column in timely if survey.share(column, r"\d{4}|\d:\d\d") >= 0.5]:
-        question = f"{label(survey, doubtful[0])} may or may not be the time"
-        raise either(survey, question, replace(layout, time=(doubtful[0],)), layout)
+            return with_time_of_day(profiler, times[0], free)
+    if (
+        doubtful := unix_times
+        + numeric
+        + [column for column in timely if profiler.share(column, r"\d{4}|\d:\d\d") >= 0.5]
+    ):
+        question = f"{label(profiler, doubtful[0])} may or may not be the time"
+        raise ambiguous(profiler, question, replace(layout, time=(doubtful[0],)), layout)
     return ()
 
 
-def _with_op(survey: Survey, layout: Layout, names: Sequence[str], free: list[int]) -> Layout:
+def _with_op(profiler: ColumnProfiler, layout: ColumnLayout, names: Sequence[str], free: list[int]) -> ColumnLayout:
     if layout.op is None:
         for column in usual.named(names, usual.DELETION_FLAG, free):
-            if survey.whole(column).filled and not survey.whole(column).is_constant:
-                question = f"{label(survey, column)} may mark deletions, which only an op column can express"
-                raise either(survey, f"{question}. To read every row as an insert", layout)
+            if profiler.whole(column).filled and not profiler.whole(column).is_constant:
+                question = f"{label(profiler, column)} may mark deletions, which only an op column can express"
+                raise ambiguous(profiler, f"{question}. To read every row as an insert", layout)
         for column in usual.named(names, "action", free):
-            if survey.whole(column).has_delete_codes and survey.undoes_edges(column, layout.src, layout.dst):
+            if profiler.whole(column).has_delete_codes and profiler.undoes_edges(column, layout.src, layout.dst):
                 return replace(layout, op=column)
         likely = usual.named(names, f"{usual.MAYBE_OP}|{usual.PLACEHOLDER}", free)
-        return with_late_op(survey, layout, [c for c in free if c in likely or survey.sample(c).is_op_words])
-    sample = survey.sample(layout.op)
+        return with_late_op(profiler, layout, [c for c in free if c in likely or profiler.sample(c).is_op_words])
+    sample = profiler.sample(layout.op)
     if (
         sample.is_numeric
         and sample.words
         and sample.words["0"] > sample.filled / 2
-        and survey.texts(layout.op)[0].as_py() == "0"
+        and profiler.texts(layout.op)[0].as_py() == "0"
     ):
-        raise either(
-            survey, f"most of {label(survey, layout.op)} is 0, which deletes (1 inserts). If that is meant", layout
+        raise ambiguous(
+            profiler, f"most of {label(profiler, layout.op)} is 0, which deletes (1 inserts). If that is meant", layout
         )
     return layout

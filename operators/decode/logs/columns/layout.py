@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from operators.decode.fields.columns import UnreadableError, shown
 from operators.decode.logs.columns.names import plain
-from schemas.log_settings import ROLES, Given
+from schemas.log_settings import ROLES, ColumnRoles
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnLayout:
     src: int
     dst: int
     op: int | None = None
@@ -29,13 +29,13 @@ class Layout:
         return ",".join(by_column.get(column, "_") for column in range(max(min(width, 8), max(by_column) + 1)))
 
 
-def layout_of(roles: Sequence[tuple[str, int]]) -> Layout:
+def layout_of(roles: Sequence[tuple[str, int]]) -> ColumnLayout:
     single = dict(roles)
     time = tuple(column for role, column in roles if role == "time")
-    return Layout(single["src"], single["dst"], single.get("op"), time, single.get("tag"))
+    return ColumnLayout(single["src"], single["dst"], single.get("op"), time, single.get("tag"))
 
 
-def given_layout(entries: Given, names: Sequence[str] | None, width: int) -> Layout:
+def given_layout(entries: ColumnRoles, names: Sequence[str] | None, width: int) -> ColumnLayout:
     roles = [(role, index if name is None else _column(name, names)) for index, (role, name) in enumerate(entries)]
     layout = layout_of(roles)
     columns = [column for _, column in layout.roles]

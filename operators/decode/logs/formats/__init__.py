@@ -1,16 +1,16 @@
-"""The formats of logs, each known by its content."""
+"""Recognizes the format of a log by its content, and opens it as a table."""
 
 import re
 
 from operators.decode.fields.columns import UnreadableError
-from operators.decode.logs.formats.columnar import ARROW_FILE_MAGIC, PARQUET_MAGIC, ColumnarSource
-from operators.decode.logs.formats.delimited import DelimitedSource
-from operators.decode.logs.formats.json_lines import JsonSource
+from operators.decode.logs.formats.columnar import ARROW_FILE_MAGIC, PARQUET_MAGIC, ColumnarTable
+from operators.decode.logs.formats.delimited import DelimitedTable
+from operators.decode.logs.formats.json_lines import JsonTable
 from operators.decode.logs.formats.text import Text
-from operators.decode.logs.table import Source
+from operators.decode.logs.table import LogTable
 from operators.decode.logs.unpacking import Unpacked
 from operators.decode.records.arrow_streams import STREAM_MAGIC
-from schemas.log_settings import Given
+from schemas.log_settings import ColumnRoles
 
 _OTHER_MAGIC = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
@@ -21,22 +21,22 @@ _OTHER_MAGIC = {
 }
 
 
-def open_source(unpacked: Unpacked, charset: str | None, given: Given) -> Source:
+def open_table(unpacked: Unpacked, charset: str | None, given: ColumnRoles) -> LogTable:
     if unpacked.head.startswith((PARQUET_MAGIC, ARROW_FILE_MAGIC, STREAM_MAGIC)):
-        return ColumnarSource(unpacked)
+        return ColumnarTable(unpacked)
     for magic, kind in _OTHER_MAGIC.items():
         if unpacked.head.startswith(magic):
             raise UnreadableError(f"it is {kind}")
     text = Text(unpacked, charset)
     start = text.start(1 << 16)
     if re.match(rb"\s*\[\s*(?:\{|\]\s*\Z|\[\s*\[)", start):
-        return JsonSource(text, is_array=True)
+        return JsonTable(text, is_array=True)
     if re.search(rb"""\A(?:\s*+(?:#|//|```)[^\r\n]*+)*+\s*+\{\s*(?:["'}]|\Z)""", start) or _mostly_objects(start):
-        return JsonSource(text, is_array=False)
-    return DelimitedSource(text, given)
+        return JsonTable(text, is_array=False)
+    return DelimitedTable(text, given)
 
 
 def _mostly_objects(start: bytes) -> bool:
-    """JSON Lines whose first line is damaged must not pass for CSV."""
+    """Whether most lines are JSON objects: JSON Lines whose first line is damaged must not pass for CSV."""
     lines = [line.strip() for line in start.splitlines()[:50] if line.strip()]
     return sum(bool(re.match(rb'\{\s*"[^"]*"\s*:', line)) for line in lines) >= max(1, len(lines) / 2)

@@ -10,7 +10,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from operators.decode.fields.columns import UnreadableError, as_text
-from operators.decode.logs.table import SAMPLE_ROWS, Declared, Rows
+from operators.decode.logs.table import SAMPLE_ROWS, Declared, RowChunk
 from operators.decode.logs.unpacking import Unpacked, unpack_limit, unpacks_too_far
 from operators.decode.records.arrow_streams import STREAM_MAGIC, arrow_errors, plain_column, too_large, unpacked_sizes
 from schemas.limits import MIB, UNPACKED_BATCH_BYTES
@@ -22,7 +22,7 @@ _BATCH_ROWS = 1 << 16
 _END_OF_STREAM = STREAM_MAGIC + bytes(4)
 
 
-class ColumnarSource:
+class ColumnarTable:
     declared = Declared()
 
     def __init__(self, unpacked: Unpacked) -> None:
@@ -44,7 +44,7 @@ class ColumnarSource:
                 return as_text(rows.columns[column][:SAMPLE_ROWS], "", {})
         return pa.array([], pa.string())
 
-    def rows(self, columns: Sequence[int], ids: Sequence[int] = (), only_new: bool = False) -> Iterator[Rows]:
+    def rows(self, columns: Sequence[int], ids: Sequence[int] = (), only_new: bool = False) -> Iterator[RowChunk]:
         start = size = 0
         with self._unpacked.open(seekable=True) as stream, arrow_errors(f"{self._kind} file"):
             batches = self._parquet_batches if self._kind == "Parquet" else self._arrow_batches
@@ -57,10 +57,10 @@ class ColumnarSource:
                     if size > self._limit:
                         raise unpacks_too_far()
                     part = pa.record_batch(arrays, part.schema.names)
-                    yield Rows(dict(zip(columns, arrays, strict=True)), {}, partial(_origin, part, start))
+                    yield RowChunk(dict(zip(columns, arrays, strict=True)), {}, partial(_origin, part, start))
                     start += part.num_rows
 
-    def remarks(self) -> list[str]:
+    def warnings(self) -> list[str]:
         return []
 
     def _check_parquet(self, stream: IO[bytes]) -> pa.Schema:

@@ -9,17 +9,17 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from operators.decode.fields.columns import Faults, UnreadableError, matches
+from operators.decode.fields.columns import RowErrors, UnreadableError, matches
 from operators.decode.logs.columns import names
 from operators.decode.logs.formats.text import Text
-from operators.decode.logs.table import SAMPLE_ROWS, Declared, Rows
+from operators.decode.logs.table import SAMPLE_ROWS, Declared, RowChunk
 from operators.decode.records.json_objects import keys_of, pick_fields
 from schemas.limits import JSON_ARRAY_BYTES, size_text
 
-Stretch = tuple[Sequence[int], list[bytes]]  # objects, and the number of each one's line or place in the array
+NumberedObjects = tuple[Sequence[int], list[bytes]]  # objects, and the number of each one's line or place in the array
 
-_STRETCH_OBJECTS = 50_000
-_MOST_KEYS = 200
+_CHUNK_OBJECTS = 50_000
+_MAX_KEYS = 200
 _SKIPPED = (b"#", b"//", b"```")
 # A key for one of these roles may first appear anywhere, as when only deletions carry an op.
 _LATE_KEYS = {
@@ -28,14 +28,14 @@ _LATE_KEYS = {
 }
 
 
-class JsonSource:
+class JsonTable:
     declared = Declared()
 
     def __init__(self, text: Text, is_array: bool) -> None:
         self._text = text
         self._array = self._read_array() if is_array else None
-        self._sample = list(islice(chain.from_iterable(objects for _, objects in self._stretches()), SAMPLE_ROWS))
-        keys = list(dict.fromkeys(key for text in self._sample for key in keys_of(text)))[:_MOST_KEYS]
+        self._sample = list(islice(chain.from_iterable(objects for _, objects in self._chunks()), SAMPLE_ROWS))
+        keys = list(dict.fromkeys(key for text in self._sample for key in keys_of(text)))[:_MAX_KEYS]
         if not keys and self._sample and self._sample[0].strip() == b"{":
             raise UnreadableError("its JSON is spread over many lines; write one event to a line, as `jq -c` does")
         if "nodes" in keys and {"links", "edges"} & set(keys):
@@ -55,23 +55,23 @@ class JsonSource:
     def sample(self, column: int) -> pa.Array:
         return pick_fields(self._sample, [self.names[column]], (), {})[0]
 
-    def rows(self, columns: Sequence[int], ids: Sequence[int] = (), only_new: bool = False) -> Iterator[Rows]:
+    def rows(self, columns: Sequence[int], ids: Sequence[int] = (), only_new: bool = False) -> Iterator[RowChunk]:
         keys = [self.names[column] for column in columns]
-        for stretch in self._stretches(self._text.first_new_line if only_new else 1):
-            faults: Faults = {}
-            values = pick_fields(stretch[1], keys, [self.names[column] for column in ids], faults)
-            yield Rows(dict(zip(columns, values, strict=True)), faults, partial(self._origin, stretch))
+        for chunk in self._chunks(self._text.first_new_line if only_new else 1):
+            row_errors: RowErrors = {}
+            values = pick_fields(chunk[1], keys, [self.names[column] for column in ids], row_errors)
+            yield RowChunk(dict(zip(columns, values, strict=True)), row_errors, partial(self._origin, chunk))
 
-    def remarks(self) -> list[str]:
-        return self._text.remarks()
+    def warnings(self) -> list[str]:
+        return self._text.warnings()
 
-    def _origin(self, stretch: Stretch, row: int) -> tuple[str, bytes]:
-        return f"{'line' if self._array is None else 'object'} {stretch[0][row]}", stretch[1][row]
+    def _origin(self, chunk: NumberedObjects, row: int) -> tuple[str, bytes]:
+        return f"{'line' if self._array is None else 'object'} {chunk[0][row]}", chunk[1][row]
 
-    def _stretches(self, first_line: int = 1) -> Iterator[Stretch]:
+    def _chunks(self, first_line: int = 1) -> Iterator[NumberedObjects]:
         if self._array is not None:  # it can have grown only by white space
-            for start in range(0, len(self._array) if first_line == 1 else 0, _STRETCH_OBJECTS):
-                objects = list(map(bytes, self._array[start : start + _STRETCH_OBJECTS]))
+            for start in range(0, len(self._array) if first_line == 1 else 0, _CHUNK_OBJECTS):
+                objects = list(map(bytes, self._array[start : start + _CHUNK_OBJECTS]))
                 yield range(start + 1, start + 1 + len(objects)), objects
             return
         for block in self._text.blocks(first_line):
@@ -85,7 +85,7 @@ class JsonSource:
         wanted = [late for known, late in _LATE_KEYS.items() if not names.named(keys, known, range(len(keys)))]
         pattern = re.compile(f"(?i){'|'.join(wanted)}")
         found: dict[str, None] = {}
-        for _, objects in self._stretches() if wanted else ():
+        for _, objects in self._chunks() if wanted else ():
             mentions = matches(pa.array(objects, pa.binary()), rf'(?i)"(?:{"|".join(wanted)})"\s*:')
             for row in np.flatnonzero(mentions)[:SAMPLE_ROWS]:
                 found |= dict.fromkeys(filter(pattern.fullmatch, keys_of(objects[row])))

@@ -35,7 +35,7 @@ _NOT_WESTERN = re.compile(
 
 
 @dataclass(frozen=True)
-class Block:
+class TextBlock:
     data: bytes
     first_line: int
 
@@ -50,7 +50,7 @@ class Block:
 
 
 class Text:
-    """Lines may end in LF, CRLF or CR. A line that is not UTF-8 in a file that is stays as it is."""
+    """A file as UTF-8 lines, which may end in LF, CRLF or CR. A stray line that is not UTF-8 stays as it is."""
 
     def __init__(self, unpacked: Unpacked, charset: str | None) -> None:
         self._unpacked = unpacked
@@ -66,7 +66,7 @@ class Text:
         self._told = encoding != "utf-8"
         return f" in {encoding}" + ("" if self._stated else " (see --charset)") if self._told else ""
 
-    def remarks(self) -> list[str]:
+    def warnings(self) -> list[str]:
         late = self._guessed == _WINDOWS and not self._told
         return [f"it is not UTF-8, and was read as {_WINDOWS}; --charset names another encoding"] if late else []
 
@@ -112,7 +112,7 @@ class Text:
                 cause = getattr(error, "reason", error)
                 raise UnreadableError(f"it is cut short, or not all {self._stated} text: {cause}") from error
 
-    def blocks(self, from_line: int = 1) -> Iterator[Block]:
+    def blocks(self, from_line: int = 1) -> Iterator[TextBlock]:
         line = 1
         for data in self._whole_lines():
             if (start := _overlong_line(data)) is not None:
@@ -123,7 +123,7 @@ class Text:
                 if first < from_line:
                     data, first = data[_after_lines(data, from_line - first) :], from_line
                 if data:
-                    yield Block(self.as_utf8(data, first), first)
+                    yield TextBlock(self.as_utf8(data, first), first)
 
     def as_utf8(self, data: bytes, first_line: int = 1) -> bytes:
         if data.isascii():

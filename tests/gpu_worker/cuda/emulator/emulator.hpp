@@ -9,11 +9,11 @@ struct Dimension {
   unsigned x;
 };
 
-struct Position {
+struct ThreadPosition {
   Dimension thread, block, block_size, grid_size;
 };
 
-Position position();
+ThreadPosition position();
 
 // Another thread may run first. The access is then checked, as an atomic one.
 void before_atomic(const void* address, unsigned long bytes);

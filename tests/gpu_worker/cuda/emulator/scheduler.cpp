@@ -20,7 +20,7 @@ namespace {
 constexpr unsigned kLanes = 32;
 constexpr unsigned kResidentWarps = 16;
 // A test's timeout could not stop a launch, which holds the GIL.
-constexpr uint64_t kMostAccesses = uint64_t{1} << 28;
+constexpr uint64_t kMaxAccesses = uint64_t{1} << 28;
 
 struct Meeting {
   WarpCall call;
@@ -33,7 +33,7 @@ struct Lane {
   void* resume[5];
   bool started;
   bool waiting;
-  Position position;
+  ThreadPosition position;
   Accessor accessor;
   Meeting meeting;
   unsigned long long brought;
@@ -92,7 +92,7 @@ void access(const void* pointer, size_t bytes, size_t alignment, Access kind) {
     runnable.push_back(running);
     yield();
   }
-  if (++accesses > kMostAccesses) fail("a loop that does not end");
+  if (++accesses > kMaxAccesses) fail("a loop that does not end");
   if (address % alignment) fail("a misaligned access");
   if (const char* fault = memory.check(address, bytes, kind, running->accessor)) fail(fault);
 }
@@ -136,7 +136,7 @@ void run_grid(unsigned blocks, unsigned block_size, uint64_t seed) {
 
 }  // namespace
 
-Position position() { return running->position; }
+ThreadPosition position() { return running->position; }
 
 void before_atomic(const void* address, unsigned long bytes) { access(address, bytes, bytes, kAtomicWrite); }
 

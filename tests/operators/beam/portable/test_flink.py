@@ -12,8 +12,8 @@ from apache_beam.portability import common_urns as urns
 from apache_beam.portability.api import beam_runner_api_pb2
 from apache_beam.runners.portability.flink_runner import FlinkRunner
 
-from operators.beam.control_directory import Mailbox
-from operators.beam.path_validator import Reach
+from operators.beam.control_directory import ControlDirectory
+from operators.beam.path_validator import PathValidator
 from operators.beam.portable import runner as portable
 from operators.decode.logs import find_files
 from operators.kafka.address import KafkaAddress
@@ -21,7 +21,7 @@ from operators.kafka.source import KafkaSource
 from pipelines.run.beam_options import beam_options
 from schemas.batching import BatchSettings
 from schemas.log_settings import LogSettings
-from tests.runs import launch_on
+from tests.runs import job_on
 
 FLAGS = ["--runner=FlinkRunner", "--flink_master=flink.invalid:8081", "--environment_type=EXTERNAL"]
 FLAGS += ["--environment_config=localhost:50000", "--max_bundle_time_mills=50"]
@@ -40,17 +40,17 @@ def job(request, tmp_path, monkeypatch):
 
     monkeypatch.setattr(portable, "run_to_end", keep)
     runner = portable.PortableRunner(
-        beam_options(FLAGS, []), Reach(None, ()), Mailbox(str(tmp_path)), threading.Event()
+        beam_options(FLAGS, []), PathValidator(None, ()), ControlDirectory(str(tmp_path)), threading.Event()
     )
-    launch = launch_on(tmp_path / "out")
+    job = job_on(tmp_path / "out")
     source = KafkaSource(KafkaAddress.parse("kafka://broker.invalid/edges"), LogSettings(), False, "colors")
     with pytest.raises(Built) as built:
         if request.param == "staging":
             runner.read_log(find_files([__file__]), LogSettings(), BatchSettings(), 0)
         elif request.param == "log":
-            runner.color_log(launch, portable.StagedLog(None, 0, 0))
+            runner.color_log(job, portable.StagedLog(None, 0, 0))
         else:
-            runner.color_topic(launch, source, [0, 1], 0.02, request.param == "topic")
+            runner.color_topic(job, source, [0, 1], 0.02, request.param == "topic")
     (pipeline,) = built.value.args
     assert isinstance(pipeline.runner, FlinkRunner)
     assert pipeline.options.get_all_options()["streaming"]
@@ -66,19 +66,19 @@ def steps(proto):
 def test_it_uses_only_what_flink_supports(job):
     proto, context = job
     assert set(proto.requirements) <= REQUIREMENTS
-    assert {step.spec.urn for step in steps(proto)} == {urns.primitives.IMPULSE.urn, urns.primitives.PAR_DO.urn}
+    assert {poll.spec.urn for poll in steps(proto)} == {urns.primitives.IMPULSE.urn, urns.primitives.PAR_DO.urn}
     assert {environment.urn for environment in proto.components.environments.values()} == {
         urns.environments.EXTERNAL.urn
     }
     assert {windows.window_fn.urn for windows in proto.components.windowing_strategies.values()} == {
         urns.global_windows.urn
     }
-    for step in steps(proto):
-        payload = beam_runner_api_pb2.ParDoPayload.FromString(step.spec.payload)
+    for poll in steps(proto):
+        payload = beam_runner_api_pb2.ParDoPayload.FromString(poll.spec.payload)
         assert not (payload.timer_family_specs or payload.side_inputs or payload.requests_finalization)
         assert {spec.protocol.urn for spec in payload.state_specs.values()} <= {urns.user_state.BAG.urn}
         if payload.state_specs:  # Flink shuffles by the key's bytes
-            (elements,) = step.inputs.values()
+            (elements,) = poll.inputs.values()
             coder = context.coders[proto.components.pcollections[elements].coder_id]
             assert coder.is_kv_coder() and coder.key_coder() == coders.VarIntCoder()
 

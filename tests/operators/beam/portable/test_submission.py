@@ -5,7 +5,7 @@ import threading
 import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from operators.beam.control_directory import HEARTBEAT, STOP, open_mailbox
+from operators.beam.control_directory import HEARTBEAT, STOP, open_control_directory
 from operators.beam.portable import submission
 from schemas.errors import ChromastreamError, InputError
 
@@ -26,34 +26,34 @@ class EndlessJob:
 
 
 @pytest.fixture
-def mailbox(tmp_path, monkeypatch):
+def control(tmp_path, monkeypatch):
     for name in ("_POLL_SECONDS", "_SILENCE_SECONDS", "_STOP_SECONDS", "_END_SECONDS"):
         monkeypatch.setattr(submission, name, 0.01)
-    with open_mailbox(str(tmp_path), 1, EndlessJob.options) as opened:
+    with open_control_directory(str(tmp_path), 1, EndlessJob.options) as opened:
         yield opened
 
 
-def test_a_job_whose_workers_have_fallen_silent_is_given_up(mailbox):
-    job = EndlessJob(lambda: mailbox.write_json(HEARTBEAT, 1))
+def test_a_job_whose_workers_have_fallen_silent_is_given_up(control):
+    job = EndlessJob(lambda: control.write_json(HEARTBEAT, 1))
     with pytest.raises(ChromastreamError, match="workers have been silent"):
-        submission.run_to_end(job, mailbox, lambda: False, threading.Event())
+        submission.run_to_end(job, control, lambda: False, threading.Event())
     assert job.cancelled.wait(60)
 
 
-def test_an_error_ends_a_job_that_its_runner_would_retry_for_good(mailbox):
+def test_an_error_ends_a_job_that_its_runner_would_retry_for_good(control):
     def fail():
-        with pytest.raises(RuntimeError), mailbox.relaying():
+        with pytest.raises(RuntimeError), control.relaying():
             raise InputError("a bad record")
 
     with pytest.raises(InputError, match=r"^a bad record$"):
-        submission.run_to_end(job := EndlessJob(fail), mailbox, lambda: False, threading.Event())
+        submission.run_to_end(job := EndlessJob(fail), control, lambda: False, threading.Event())
     assert job.cancelled.wait(60)
 
 
 @pytest.mark.parametrize("done", [True, False])
-def test_a_job_that_outlives_its_work_or_a_stop_is_cancelled(mailbox, done):
+def test_a_job_that_outlives_its_work_or_a_stop_is_cancelled(control, done):
     job, stop = EndlessJob(lambda: None), threading.Event()
     if not done:
         stop.set()
-    submission.run_to_end(job, mailbox, lambda: done, stop)
-    assert job.cancelled.wait(60) and mailbox.has(STOP) != done
+    submission.run_to_end(job, control, lambda: done, stop)
+    assert job.cancelled.wait(60) and control.has(STOP) != done

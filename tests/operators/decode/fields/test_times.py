@@ -23,8 +23,8 @@ def read(value, **options):
     """The time or the fault, which must be the same alone, as the fast path takes it, and beside other spellings."""
     results = []
     for column in ([value], [value, None, "5", "5 Mar 2024"]):
-        times = TimeReader(**options).read(pa.array(column), faults := {})
-        results.append(faults.get(0, times[0]))
+        times = TimeReader(**options).read(pa.array(column), row_errors := {})
+        results.append(row_errors.get(0, times[0]))
     assert results[0] == results[1]
     return results[0]
 
@@ -122,8 +122,8 @@ def test_a_wrong_format_is_refused(time_format):
     ],
 )
 def test_arrow_types(column):
-    assert TimeReader().read(column, faults := {}).tolist() == [86_400_000_000, NO_TIME]
-    assert not faults
+    assert TimeReader().read(column, row_errors := {}).tolist() == [86_400_000_000, NO_TIME]
+    assert not row_errors
 
 
 zones = st.integers(-23 * 60, 23 * 60).map(lambda minutes: timezone(timedelta(minutes=minutes)))

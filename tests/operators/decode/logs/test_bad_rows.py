@@ -50,8 +50,8 @@ def test_a_bad_row_fails_with_its_line_or_becomes_a_dead_letter(row, above):
     with pytest.raises(InputError, match=f"log, line {above + 4}: .*{BAD_ROWS[row]}"):
         read_log([log_file(content)], LogSettings())
     good, rejected = tables(content, on_error="skip")
-    (letter,) = rejected.to_pylist()
-    assert (good.num_rows, letter["place"], letter["raw"]) == (above + 1, f"log, line {above + 4}", row)
+    (dead_letter,) = rejected.to_pylist()
+    assert (good.num_rows, dead_letter["place"], dead_letter["raw"]) == (above + 1, f"log, line {above + 4}", row)
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,7 @@ def test_one_notice_says_what_was_chosen(caplog):
 
 
 @pytest.mark.parametrize(
-    ("content", "remark"),
+    ("content", "warning"),
     [
         ("src,dst\nann,bo\n# 1 fan,bo\n", "line 3 was skipped as a comment"),
         ("#go c\nc rust\n", "line 1 was skipped as a comment"),
@@ -143,6 +143,6 @@ def test_one_notice_says_what_was_chosen(caplog):
     ],
     ids=range(7),
 )
-def test_what_may_surprise_is_remarked_on(caplog, content, remark):
+def test_what_may_surprise_is_warned_of(caplog, content, warning):
     events(content)
-    assert remark in caplog.text
+    assert warning in caplog.text

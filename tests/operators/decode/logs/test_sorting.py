@@ -11,7 +11,7 @@ ORDERS = {
     "shuffled": lambda size: np.random.default_rng(1).integers(-(2**57), 2**57, size),
     "shuffled seconds": lambda size: np.random.default_rng(3).integers(0, 10**11, size) * 10**6,
     "many ties": lambda size: np.random.default_rng(2).integers(0, 9, size),
-    "sorted stretches": lambda size: np.arange(size) % 700,
+    "sorted runs": lambda size: np.arange(size) % 700,
 }
 
 
@@ -33,8 +33,8 @@ def test_events_come_out_as_a_stable_sort_gives_them(order, run_bytes):
         read = list(log)
         places = pa.concat_tables(chunk.events for chunk in read)["src"].cast(pa.int64()).to_pylist()
         assert places == sorted(range(len(times)), key=times.__getitem__)
-        letters = pa.concat_tables(chunk.rejected for chunk in read)["place"].to_pylist()
-        assert letters == [str(start) for start in range(0, 4000, 100)]
+        dead_letters = pa.concat_tables(chunk.rejected for chunk in read)["place"].to_pylist()
+        assert dead_letters == [str(start) for start in range(0, 4000, 100)]
     assert (log.events, log.rejected) == (4000, 40)
 
 

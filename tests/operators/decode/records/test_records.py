@@ -115,9 +115,9 @@ def test_a_bad_record_is_a_dead_letter_and_its_neighbors_go_on(reason):
     decoded = decode([GOOD, BAD[reason], stream(src=["c"], dst=["d"])])
     assert rows(decoded) == [("a", "b", 0, 7), ("c", "d", 0, 7)]
     assert (decoded.event_records.tolist(), decoded.rejected_records.tolist()) == ([0, 2], [1])
-    (letter,) = decoded.rejected.to_pylist()
-    assert (letter["place"], letter["raw"]) == ("offset 1", BAD[reason])
-    assert reason in letter["reason"]
+    (dead_letter,) = decoded.rejected.to_pylist()
+    assert (dead_letter["place"], dead_letter["raw"]) == ("offset 1", BAD[reason])
+    assert reason in dead_letter["reason"]
 
 
 def test_fail_names_the_first_bad_record():

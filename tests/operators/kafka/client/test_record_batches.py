@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from kafka.record.default_records import DefaultRecordBatchBuilder
 
-from operators.kafka.client.record_batches import split_packed, to_columns
+from operators.kafka.client.record_batches import split_record_batches, to_columns
 from schemas.errors import ChromastreamError
 
 # Sizes on both sides of the points where a varint grows by a byte.
@@ -22,7 +22,7 @@ def pack(start, rows, codec=0):
 @given(
     st.lists(st.tuples(st.integers(0, 4), st.lists(records, min_size=1, max_size=8)), max_size=4), st.integers(0, 80)
 )
-def test_columns_hold_what_kafka_pythons_builder_packed(batches, torn):
+def test_columns_hold_what_kafka_pythons_builder_packed(batches, truncated):
     data, expected, offset = b"", [], 0
     for codec, rows in batches:
         start, numbered = offset, []
@@ -30,16 +30,16 @@ def test_columns_hold_what_kafka_pythons_builder_packed(batches, torn):
             numbered.append(((offset := offset + gap), *rest))
         data += pack(start, numbered, codec)
         expected += [(offset, timestamp, value) for offset, timestamp, _, value, _ in numbered]
-    data += pack(offset + 1, [(offset + 1, 0, None, b"cut short by the broker", False)])[:torn]
+    data += pack(offset + 1, [(offset + 1, 0, None, b"cut short by the broker", False)])[:truncated]
 
-    offsets, timestamps, values = to_columns(list(split_packed(data, "here")))
+    offsets, timestamps, values = to_columns(list(split_record_batches(data, "here")))
     assert list(zip(offsets.tolist(), timestamps.tolist(), values.to_pylist(), strict=True)) == expected
 
 
 def test_a_flipped_bit_is_named():
     data = pack(7, [(7, 0, None, b"value", False)]).replace(b"value", b"valve")
     with pytest.raises(ChromastreamError, match="here, offset 7 is damaged"):
-        list(split_packed(data, "here"))
+        list(split_record_batches(data, "here"))
 
 
 @pytest.mark.parametrize("codec", range(5))
@@ -48,4 +48,4 @@ def test_records_that_make_no_sense_under_a_good_checksum_are_named(codec):
     data[61:] = b"\x7e" * (len(data) - 61)
     data[17:21] = crc32c(data[21:]).to_bytes(4)
     with pytest.raises(ChromastreamError, match="here, offset 7 is damaged"):
-        to_columns(list(split_packed(bytes(data), "here")))
+        to_columns(list(split_record_batches(bytes(data), "here")))

@@ -8,22 +8,22 @@ from functools import cached_property
 import pyarrow as pa
 
 from operators.decode.fields import well_formed
-from operators.decode.logs.formats.delimited.detection import comment_remark, detect
+from operators.decode.logs.formats.delimited.detection import comment_warning, detect
 from operators.decode.logs.formats.delimited.dialect import COMMENT, MARKED
 from operators.decode.logs.formats.delimited.lines import Numbered
 from operators.decode.logs.formats.delimited.splitting import Splitter
-from operators.decode.logs.formats.text import Block, Text
-from operators.decode.logs.table import SAMPLE_ROWS, Rows
+from operators.decode.logs.formats.text import Text, TextBlock
+from operators.decode.logs.table import SAMPLE_ROWS, RowChunk
 from schemas.limits import ID_BYTES, MIB
-from schemas.log_settings import Given
+from schemas.log_settings import ColumnRoles
 
 _SAMPLE_LINES = 200
 _PREAMBLE = re.compile(COMMENT + r"|\s*c(?:\s|$)")  # DIMACS starts its comments with c
 
 
-class DelimitedSource:
-    def __init__(self, text: Text, given: Given) -> None:
-        """What the user has `given` settles which line is the header, or how many fields a row must have."""
+class DelimitedTable:
+    def __init__(self, text: Text, given: ColumnRoles) -> None:
+        """Detects the dialect. The roles `given` settle which line is the header, or how wide a row must be."""
         self._text = text
         self._detected = detect(_first_lines(text), [name for _, name in given if name], self._count_lines)
         self._dialect = self._detected.dialect
@@ -45,14 +45,14 @@ class DelimitedSource:
     def sample(self, column: int) -> pa.Array:
         return self._sample[column]
 
-    def rows(self, columns: Sequence[int], ids: Sequence[int] = (), only_new: bool = False) -> Iterator[Rows]:
+    def rows(self, columns: Sequence[int], ids: Sequence[int] = (), only_new: bool = False) -> Iterator[RowChunk]:
         splitter = Splitter(self._dialect, columns)
         first_line = max(self._dialect.first_line, self._text.first_new_line if only_new else 1)
         yield from splitter.rows(self._text.blocks(first_line))
         self._doubtful_comments = splitter.doubtful_comments
 
-    def remarks(self) -> list[str]:
-        return [*self._detected.remarks, *map(comment_remark, self._doubtful_comments[:1]), *self._text.remarks()]
+    def warnings(self) -> list[str]:
+        return [*self._detected.warnings, *map(comment_warning, self._doubtful_comments[:1]), *self._text.warnings()]
 
     @cached_property
     def _sample(self) -> list[pa.Array]:
@@ -64,8 +64,8 @@ class DelimitedSource:
             if len(lines) == SAMPLE_ROWS or size > MIB:
                 break
         columns = [[pa.array([], pa.string())] for _ in range(self.width)]
-        for rows in Splitter(self._dialect, range(self.width)).rows([Block(b"".join(lines), 1)] if lines else []):
-            kept = well_formed(len(rows), rows.faults)
+        for rows in Splitter(self._dialect, range(self.width)).rows([TextBlock(b"".join(lines), 1)] if lines else []):
+            kept = well_formed(len(rows), rows.row_errors)
             for column, values in rows.columns.items():
                 columns[column].append(values.filter(kept))
         return [pa.concat_arrays(parts) for parts in columns]

@@ -1,4 +1,4 @@
-"""Files that say what they are: KONECT, update sequences, Matrix Market and DIMACS."""
+"""Detects the formats whose first lines declare them: KONECT, update sequences, Matrix Market and DIMACS."""
 
 import re
 from collections.abc import Sequence

@@ -39,7 +39,7 @@ _OTHER_FORMATS = {
 
 
 def detect(lines: Sequence[Numbered], expected: Sequence[str], count_lines: Callable[[], int]) -> Detected:
-    """`lines` are the first that are not blank, and the header has the `expected` names, if the user gave any.
+    """Detects the dialect from the first `lines` that are not blank. The header must have any `expected` names.
 
     `count_lines` counts the file's lines, blanks and comments aside.
     """
@@ -68,11 +68,11 @@ def detect(lines: Sequence[Numbered], expected: Sequence[str], count_lines: Call
         for row in split_lines(content, separator)
         if row.number < rows[0].number and _is_doubtful(row, detected)
     ]
-    detected = replace(detected, remarks=tuple(map(comment_remark, doubtful[:1])))
+    detected = replace(detected, warnings=tuple(map(comment_warning, doubtful[:1])))
     return with_declarations(detected, comments, rows)
 
 
-def comment_remark(line: int) -> str:
+def comment_warning(line: int) -> str:
     return f"line {line} was skipped as a comment, though it has the fields of a row; quote an id that starts so"
 
 

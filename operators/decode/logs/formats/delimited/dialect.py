@@ -1,4 +1,4 @@
-"""How a delimited file is written."""
+"""The dialect of a delimited file: its separator, width, header and comments."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -31,5 +31,5 @@ class Detected:
     description: str
     names: Sequence[str] | None = None
     declared: Declared = field(default_factory=Declared)
-    remarks: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     row_width: int = 0  # the usual number of fields below a header

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from operators.decode.logs.columns import names
 from operators.decode.logs.formats.delimited.lines import Line, is_value, usual_width
 
-_MOST_TITLES = 40
+_MAX_TITLES = 40
 
 
 def names_the_ends(fields: Sequence[str]) -> bool:
@@ -15,7 +15,7 @@ def names_the_ends(fields: Sequence[str]) -> bool:
 
 def named_header(lines: Sequence[Line]) -> int | None:
     """The index of a header that names both ends of an edge, if only titles stand above it."""
-    for index, line in enumerate(lines[:_MOST_TITLES]):
+    for index, line in enumerate(lines[:_MAX_TITLES]):
         if not names_the_ends(line.fields):
             continue
         body = _Body([other for other in lines[index + 1 :] if other.fields != line.fields])
@@ -25,7 +25,7 @@ def named_header(lines: Sequence[Line]) -> int | None:
         set_apart = index and lines[index - 1].before_gap and not line.before_gap
         rows_above = [above for above in lines[:index] if body.could_hold(above)]
         # Rows of words cannot be told from details such as "Exported,today", except by their place.
-        details = 0 if body.typed else _MOST_TITLES if sure and set_apart else 2 if sure or set_apart else 0
+        details = 0 if body.typed else _MAX_TITLES if sure and set_apart else 2 if sure or set_apart else 0
         if prose or (index + 1 < len(lines) and names_the_ends(lines[index + 1].fields) and usual < line.filled):
             continue  # a title such as "Calls from staff to clients"
         if len(rows_above) <= details and (sure or not body.has_ids_like(line)):
@@ -40,7 +40,7 @@ def find_top(lines: Sequence[Line], expected: Sequence[str], count_lines: Callab
             return index, True
     if (header := named_header(lines)) is not None:
         return header, True
-    for index, line in enumerate(lines[:_MOST_TITLES]):
+    for index, line in enumerate(lines[:_MAX_TITLES]):
         body = _Body(lines[index + 1 :])
         if _is_header(line, body):
             below = _Body(lines[index + 2 :])

@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from operators.decode.fields.columns import Faults
-from operators.decode.logs.formats.text import Block
+from operators.decode.fields.columns import RowErrors
+from operators.decode.logs.formats.text import TextBlock
 from schemas.limits import COLUMNS, LINE_BYTES
 
 SPACES = " "  # as a separator: any run of spaces and tabs
@@ -17,7 +17,7 @@ TRAILER = r"^(\s*\S+\s+\S+(?:\s+\S+)*?)\s+(?:#(?:\s.*)?|\{(?:['\"].*)?\}\s*)$"
 
 _OPEN = re.compile(r'"(?:[^"]++|"")*+\Z')
 _STRAY = re.compile(r'"(?:[^"\r\n]++|"")*+[\r\n]')
-_MOST_BROKEN_FIELDS = 20  # in one row, that have line breaks; each makes it be split again
+_MAX_BROKEN_FIELDS = 20  # in one row, that have line breaks; each makes it be split again
 
 
 class _OpenQuoteError(Exception):
@@ -66,7 +66,7 @@ def split_row(text: str, separator: str, strict: bool = False) -> list[str]:
         position = match.end()
 
 
-def tidy_pattern(separator: str) -> str:
+def regular_pattern(separator: str) -> str:
     """Matches the text on which pyarrow and `split_row` agree, and in which each row is one line."""
     stop = re.escape(separator) + r"\r\n"
     field = rf'(?:"(?:[^"\r\n]|"")*"|[^" \t{stop}](?:[^{stop}]*[^ \t{stop}])?)?'
@@ -76,16 +76,16 @@ def tidy_pattern(separator: str) -> str:
 class QuotedRows:
     """The rows of a block that have quotes, by the index of their first line. A quoted field may span lines."""
 
-    def __init__(self, block: Block, quoted_lines: list[int], separator: str) -> None:
+    def __init__(self, block: TextBlock, quoted_lines: list[int], separator: str) -> None:
         self.fields: dict[int, list[str]] = {}
         self.written: dict[int, bytes] = {}
-        self.rest: Block | None = None  # a last row whose quote the next block may close
+        self.rest: TextBlock | None = None  # a last row whose quote the next block may close
         self._first_line = block.first_line
         self._lines = block.data.splitlines(keepends=True) if quoted_lines else []
         self._quoted = quoted_lines
         self._separator = separator
 
-    def split(self, comments: np.ndarray, faults: Faults, last_block: bool) -> np.ndarray:
+    def split(self, comments: np.ndarray, row_errors: RowErrors, last_block: bool) -> np.ndarray:
         """Splits the rows, and returns which lines start one."""
         starts = np.ones(len(comments), bool)
         for index, line in enumerate(self._quoted):
@@ -99,11 +99,11 @@ class QuotedRows:
                     break
                 end = self._keep(line, line, strict=False)
                 if self._separator not in (SPACES, "\t"):  # with those two, writers need not mind quotes
-                    faults.setdefault(line, "a quote opens a field and is never closed")
+                    row_errors.setdefault(line, "a quote opens a field and is never closed")
             if end > line:
                 starts[line + 1 : end + 1] = False
-                if inner := next((faults[inner] for inner in range(line, end + 1) if inner in faults), None):
-                    faults[line] = inner
+                if inner := next((row_errors[inner] for inner in range(line, end + 1) if inner in row_errors), None):
+                    row_errors[line] = inner
         return starts
 
     def _split_from(self, index: int) -> int:
@@ -115,7 +115,7 @@ class QuotedRows:
                 continue
             with suppress(_OpenQuoteError):
                 return self._keep(line, end, strict=True)
-            if self._separator == SPACES or (tries := tries + 1) == _MOST_BROKEN_FIELDS:
+            if self._separator == SPACES or (tries := tries + 1) == _MAX_BROKEN_FIELDS:
                 raise _StrayQuoteError
         raise _OpenQuoteError
 
@@ -129,5 +129,5 @@ class QuotedRows:
 
     def _hold_back(self, line: int) -> bool:
         rest = b"".join(self._lines[line:])
-        self.rest = Block(rest, self._first_line + line) if len(rest) <= LINE_BYTES else None
+        self.rest = TextBlock(rest, self._first_line + line) if len(rest) <= LINE_BYTES else None
         return self.rest is not None

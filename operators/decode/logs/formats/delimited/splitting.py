@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from operators.decode.fields.columns import Faults, blame, is_utf8, lengths, mask, matches
+from operators.decode.fields.columns import RowErrors, is_utf8, lengths, mask, matches, reject_rows
 from operators.decode.logs.formats.delimited.dialect import COMMENT, MARKED, Dialect
-from operators.decode.logs.formats.delimited.quoting import SPACES, TRAILER, QuotedRows, split_row, tidy_pattern
-from operators.decode.logs.formats.text import NOT_UTF8, Block
-from operators.decode.logs.table import Rows
+from operators.decode.logs.formats.delimited.quoting import SPACES, TRAILER, QuotedRows, regular_pattern, split_row
+from operators.decode.logs.formats.text import NOT_UTF8, TextBlock
+from operators.decode.logs.table import RowChunk
 from schemas.limits import COLUMNS, MIB
 
 _LONE_VERTEX = r"(?i)^\s*(?:\S+\s+)?(?:del|delete|remove)[-_]?(?:vertex|node)\s+\S+\s*$"
@@ -29,11 +29,11 @@ class Splitter:
         self._columns = columns
         self.doubtful_comments: list[int] = []  # lines that were skipped, though they had the fields of a row
 
-    def rows(self, blocks: Iterable[Block]) -> Iterator[Rows]:
-        unfinished: Block | None = None
+    def rows(self, blocks: Iterable[TextBlock]) -> Iterator[RowChunk]:
+        unfinished: TextBlock | None = None
         for block, table in self._parsed_ahead(blocks):
             if unfinished:
-                block = Block(unfinished.data + block.data, unfinished.first_line)
+                block = TextBlock(unfinished.data + block.data, unfinished.first_line)
             elif table is not None:
                 yield from self._regular_rows(table, block)
                 continue
@@ -42,10 +42,10 @@ class Splitter:
         if unfinished:
             yield self._split(unfinished, last=True)[0]
 
-    def _parsed_ahead(self, blocks: Iterable[Block]) -> Iterator[tuple[Block, pa.Table | None]]:
+    def _parsed_ahead(self, blocks: Iterable[TextBlock]) -> Iterator[tuple[TextBlock, pa.Table | None]]:
         """Parses the next blocks on other threads while the caller decodes this one."""
         parsers = ThreadPoolExecutor(_AHEAD, "parse")
-        parsing: deque[tuple[Block, Future[pa.Table | None]]] = deque()
+        parsing: deque[tuple[TextBlock, Future[pa.Table | None]]] = deque()
         try:
             for block in blocks:
                 parsing.append((block, parsers.submit(self._parse_regular, block)))
@@ -56,13 +56,13 @@ class Splitter:
         finally:
             parsers.shutdown(wait=False)  # the collector may close an abandoned reader from one of these threads
 
-    def _parse_regular(self, block: Block) -> pa.Table | None:
+    def _parse_regular(self, block: TextBlock) -> pa.Table | None:
         """The block's columns, if every line of it is an ordinary row."""
         dialect, data = self._dialect, block.data
         spaced, quoted = dialect.separator == SPACES, b'"' in data
         if len(dialect.separator) > 1 or not self._is_clean(block):
             return None
-        if quoted and ((spaced and b"\t" in data) or not block.has(tidy_pattern(dialect.separator))):
+        if quoted and ((spaced and b"\t" in data) or not block.has(regular_pattern(dialect.separator))):
             return None
         if spaced and b"\t" in data:
             data = data.replace(b"\t", b" ")
@@ -94,7 +94,7 @@ class Splitter:
         may_have_blank_rows = all(pc.min(pc.binary_length(column)).as_py() == 0 for column in table.columns)
         return None if may_have_blank_rows or self._repeats_header(table) else table
 
-    def _is_clean(self, block: Block) -> bool:
+    def _is_clean(self, block: TextBlock) -> bool:
         data, dialect = block.data, self._dialect
         odd = b"\0\v\f" if dialect.separator == SPACES else b"\0"
         if any(byte in data for byte in odd) or not is_utf8(data) or data.startswith(b"\xef\xbb\xbf"):
@@ -105,7 +105,7 @@ class Splitter:
         return not (starts and block.has(rf"(?:^|[\r\n])[ \t]*[{starts}]"))
 
     def _without_padding(self, table: pa.Table) -> pa.Table | None:
-        """Runs of spaces give empty columns. They can be dropped if every line has them in the same places."""
+        """Drops the empty columns that runs of spaces give, if every line has them in the same places."""
         spans = [pc.min_max(pc.binary_length(column)).as_py() for column in table.columns]
         filled = [index for index, span in enumerate(spans) if span["max"]]
         if len(filled) != self._dialect.width or not all(spans[index]["min"] for index in filled):
@@ -117,7 +117,7 @@ class Splitter:
         header, column = self._dialect.header or (), self._columns[0]
         return column < len(header) and pc.any(pc.equal(table.column(0), header[column])).as_py()
 
-    def _regular_rows(self, table: pa.Table, block: Block) -> Iterator[Rows]:
+    def _regular_rows(self, table: pa.Table, block: TextBlock) -> Iterator[RowChunk]:
         lines = cache(block.data.splitlines)
 
         def origin(start: int, row: int) -> tuple[str, bytes]:
@@ -125,29 +125,29 @@ class Splitter:
 
         start = 0
         for batch in table.to_batches():
-            yield Rows(dict(zip(self._columns, batch.columns, strict=True)), {}, partial(origin, start))
+            yield RowChunk(dict(zip(self._columns, batch.columns, strict=True)), {}, partial(origin, start))
             start += batch.num_rows
 
-    def _split(self, block: Block, last: bool) -> tuple[Rows, Block | None]:
+    def _split(self, block: TextBlock, last: bool) -> tuple[RowChunk, TextBlock | None]:
         """The rows of any block, and its end if that is a quoted field which the next block goes on with."""
         dialect = self._dialect
-        lines, faults = block.data.splitlines(), Faults()
-        texts = _as_texts(lines, block.data, faults)
+        lines, row_errors = block.data.splitlines(), RowErrors()
+        texts = _as_texts(lines, block.data, row_errors)
         if dialect.separator == SPACES and (b"#" in block.data or b"{" in block.data):
             bare = pc.replace_substring_regex(texts, TRAILER, r"\1")
             texts = pc.if_else(pc.match_substring_regex(texts, r'(?:^|\s)"'), texts, bare)
         comments = matches(texts, dialect.comment)
         quoted = QuotedRows(block, np.flatnonzero(mask(pc.match_substring(texts, '"'))).tolist(), dialect.separator)
-        taken = quoted.split(comments, faults, last)
+        taken = quoted.split(comments, row_errors, last)
         fields = self._fields(texts, quoted.fields)
         counts, filled = _field_counts(fields)
         too_few, too_many = counts < dialect.width - dialect.spare, (filled > dialect.width) & (not dialect.open_ended)
-        misfits = too_few | too_many
-        doubtful = comments & taken & ~misfits & matches(texts, MARKED)
+        wrong_width = too_few | too_many
+        doubtful = comments & taken & ~wrong_width & matches(texts, MARKED)
         if dialect.separator == SPACES:
             doubtful &= ~matches(texts, COMMENT)
         self.doubtful_comments += (np.flatnonzero(doubtful)[:1] + block.first_line).tolist()
-        comments = comments | (misfits & matches(texts, MARKED) & ((filled == 1) | (dialect.separator == SPACES)))
+        comments = comments | (wrong_width & matches(texts, MARKED) & ((filled == 1) | (dialect.separator == SPACES)))
         taken &= ~comments & (filled > 0)
         if dialect.header:
             taken &= ~np.logical_and.reduce(
@@ -157,12 +157,12 @@ class Splitter:
                 ]
             )
         if dialect.separator == SPACES and too_few.any():  # a vertex is deleted by its op and its id alone
-            misfits &= ~(too_few & (counts == dialect.width - 1) & matches(texts, _LONE_VERTEX))
+            wrong_width &= ~(too_few & (counts == dialect.width - 1) & matches(texts, _LONE_VERTEX))
 
         def miscount(line: int) -> str:
             return f"expected {dialect.width} fields, but the line has {counts[line]}"
 
-        blame(faults, misfits & taken, miscount)
+        reject_rows(row_errors, wrong_width & taken, miscount)
         numbers = np.flatnonzero(taken)
         fields = fields.take(numbers)
         row_of = np.cumsum(taken) - 1
@@ -171,8 +171,8 @@ class Splitter:
             line = int(numbers[row])
             return f"line {block.first_line + line}", quoted.written.get(line, lines[line])
 
-        row_faults = {int(row_of[line]): reason for line, reason in faults.items() if taken[line]}
-        return Rows({index: _column(fields, index) for index in self._columns}, row_faults, origin), quoted.rest
+        errors_by_row = {int(row_of[line]): reason for line, reason in row_errors.items() if taken[line]}
+        return RowChunk({index: _column(fields, index) for index in self._columns}, errors_by_row, origin), quoted.rest
 
     def _fields(self, texts: pa.Array, by_hand: dict[int, list[str]]) -> pa.Array:
         separator = self._dialect.separator
@@ -192,12 +192,12 @@ class Splitter:
         return pa.concat_arrays([fields, pa.array(list(by_hand.values()), fields.type)]).take(order)
 
 
-def _as_texts(lines: list[bytes], data: bytes, faults: Faults) -> pa.Array:
+def _as_texts(lines: list[bytes], data: bytes, row_errors: RowErrors) -> pa.Array:
     if b"\0" in data or not is_utf8(data):
         lines = list(lines)
         for number, line in enumerate(lines):
             if b"\0" in line or not is_utf8(line):
-                faults[number] = "the line holds NUL bytes, which no text does" if is_utf8(line) else NOT_UTF8
+                row_errors[number] = "the line holds NUL bytes, which no text does" if is_utf8(line) else NOT_UTF8
                 lines[number] = line.decode(errors="replace").encode()
     return pa.array(lines, pa.binary()).view(pa.string())
 
@@ -216,7 +216,7 @@ def _column(fields: pa.Array, index: int) -> pa.Array:
 
 
 def _in_arrow_memory(data: bytes) -> pa.Buffer:
-    """Arrow's threads let go of their input late. Were it Python's, a process that exits just then would abort."""
+    """Copies data to Arrow's memory. Its threads let go late, and Python's would abort a process that exits."""
     buffer = pa.allocate_buffer(len(data))
     pa.FixedSizeBufferWriter(buffer).write(data)
     return buffer

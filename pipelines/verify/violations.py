@@ -1,4 +1,4 @@
-"""What `verify` finds."""
+"""The error for a changelog that is wrong, and helpers that find the first one."""
 
 from collections.abc import Iterable, Iterator
 
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from schemas.errors import ChromastreamError
 
 
-class Fault(ChromastreamError):
+class Violation(ChromastreamError):
     """The changelog is wrong from this batch on."""
 
     def __init__(self, batch: int, cause: str) -> None:
@@ -16,9 +16,9 @@ class Fault(ChromastreamError):
         self.batch = int(batch)
 
 
-def earliest(faults: Iterable[Fault]) -> Fault | None:
-    """Within a batch, the one that was found first: so checks for causes come before checks for their effects."""
-    return min(faults, key=lambda fault: fault.batch, default=None)
+def earliest(violations: Iterable[Violation]) -> Violation | None:
+    """The violation of the lowest batch, and within it the first found: causes are checked before their effects."""
+    return min(violations, key=lambda violation: violation.batch, default=None)
 
 
 def first_where(wrong: NDArray[np.bool_], batch: NDArray[np.integer] | None = None) -> Iterator[int]:

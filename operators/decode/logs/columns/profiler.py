@@ -14,10 +14,10 @@ from operators.decode.fields.columns import UnreadableError, as_text, lengths, m
 from operators.decode.fields.dates import are_dates
 from operators.decode.fields.ops import op_of
 from operators.decode.fields.times import plain_numbers
-from operators.decode.logs.table import Source
+from operators.decode.logs.table import LogTable
 from schemas.events import Op
 
-MOST_COLUMNS = 64  # that are looked at; a role further right needs a name
+MAX_COLUMNS = 64  # that are looked at; a role further right needs a name
 
 _FEW = 32
 _DELETE_CODES = ("0", "-1", "0.0", "-1.0")
@@ -30,12 +30,12 @@ class Profile:
 
     filled: int = 0
     numbers: int = 0
-    epochs: int = 0  # numbers that are a time 3 to 133 years from 1970, in some unit
+    unix_times: int = 0  # numbers that are a time 3 to 133 years from 1970, in some unit
     dates: int = 0
     rises: int = 0
     falls: int = 0
-    least: float = np.inf
-    most: float = -np.inf
+    minimum: float = np.inf
+    maximum: float = -np.inf
     words: Counter[str] | None = field(default_factory=Counter)  # how often each value came, while they are few
 
     def add(self, texts: pa.Array) -> None:
@@ -51,12 +51,12 @@ class Profile:
         if len(numbers):
             self.numbers += len(numbers)
             sizes = np.abs(numbers)
-            self.epochs += sum(
+            self.unix_times += sum(
                 int(np.sum((sizes >= 1e8 * unit) & (sizes < 4.2e9 * unit))) for unit in (1, 1e3, 1e6, 1e9)
             )
             self.rises += int(np.sum(numbers[1:] > numbers[:-1]))
             self.falls += int(np.sum(numbers[1:] < numbers[:-1]))
-            self.least, self.most = min(self.least, numbers.min()), max(self.most, numbers.max())
+            self.minimum, self.maximum = min(self.minimum, numbers.min()), max(self.maximum, numbers.max())
 
     @property
     def is_numeric(self) -> bool:
@@ -67,12 +67,12 @@ class Profile:
         return self.dates >= self.filled / 2 > 0
 
     @property
-    def is_epoch(self) -> bool:
-        return self.epochs >= self.filled / 2 > 0
+    def is_unix_time(self) -> bool:
+        return self.unix_times >= self.filled / 2 > 0
 
     @property
     def is_rising(self) -> bool:
-        """In order, or a few stretches that each are."""
+        """Whether the values are in order, or are a few runs that each are."""
         return self.is_numeric and self.rises > 0 and self.rises >= 9 * self.falls
 
     @property
@@ -115,13 +115,13 @@ def overlap(first: Profile, second: Profile) -> float:
     """How alike two columns are, from 0 to 1, as the two ends of an edge are. Numbers go by their ranges."""
     if not (first.is_numeric and second.is_numeric):
         return float(first.is_numeric == second.is_numeric)
-    shared = min(first.most, second.most) - max(first.least, second.least) + 1
-    return max(shared, 0) / (max(first.most, second.most) - min(first.least, second.least) + 1)
+    shared = min(first.maximum, second.maximum) - max(first.minimum, second.minimum) + 1
+    return max(shared, 0) / (max(first.maximum, second.maximum) - min(first.minimum, second.minimum) + 1)
 
 
-class Survey:
-    def __init__(self, source: Source) -> None:
-        self.source = source
+class ColumnProfiler:
+    def __init__(self, table: LogTable) -> None:
+        self.table = table
         self._samples: dict[int, tuple[pa.Array, Profile]] = {}
 
     def texts(self, column: int) -> pa.Array:
@@ -131,7 +131,7 @@ class Survey:
         return self._sampled(column)[1]
 
     def whole(self, column: int) -> Profile:
-        """Costs one more pass over the file, for all columns together."""
+        """The profile over the whole file. It costs one more pass, for all columns together."""
         return self._whole.get(column) or self.sample(column)
 
     def share(self, column: int, pattern: str) -> float:
@@ -164,21 +164,21 @@ class Survey:
 
     def _sampled(self, column: int) -> tuple[pa.Array, Profile]:
         if column not in self._samples:
-            self._samples[column] = (texts := self.source.sample(column)), Profile()
+            self._samples[column] = (texts := self.table.sample(column)), Profile()
             self._samples[column][1].add(texts)
         return self._samples[column]
 
     @cached_property
     def _whole(self) -> dict[int, Profile]:
-        profiles = {column: Profile() for column in range(min(self.source.width, MOST_COLUMNS))}
+        profiles = {column: Profile() for column in range(min(self.table.width, MAX_COLUMNS))}
         for texts in self._all_texts(list(profiles)):
             for column, values in texts.items():
                 profiles[column].add(values)
         return profiles
 
     def _all_texts(self, columns: list[int]) -> Iterator[dict[int, pa.Array]]:
-        for rows in self.source.rows(columns):
-            kept = well_formed(len(rows), rows.faults)
+        for rows in self.table.rows(columns):
+            kept = well_formed(len(rows), rows.row_errors)
             yield {column: _texts_of(values).filter(kept) for column, values in rows.columns.items()}
 
 
