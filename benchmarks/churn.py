@@ -1,7 +1,8 @@
-"""An engine on a large R-MAT graph that keeps changing, with the true graph kept beside it."""
+"""An engine on a large graph that keeps changing, with the true graph kept beside it."""
 
 import sys
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,17 +10,20 @@ from gpu_worker import Engine
 from gpu_worker.batches import Ids
 from gpu_worker.engine import Deltas
 from pipelines.generate.workloads.rmat import Rmat
+from pipelines.generate.workloads.workload import Workload
 
 
 class Churn:
     """The graph is a window on a ring of distinct edges in random order, so that every change takes effect."""
 
-    def __init__(self, vertices: int, edges_per_vertex: int, spare: int) -> None:
+    def __init__(
+        self, vertices: int, edges_per_vertex: int, spare: int, workload: Callable[..., Workload] = Rmat
+    ) -> None:
         self.vertices = vertices
         self.edges_per_vertex = edges_per_vertex
         edges = vertices * edges_per_vertex
         self._random = np.random.default_rng(1)
-        drawn = Rmat(vertices=vertices, events=edges + spare).generate()
+        drawn = workload(vertices=vertices, events=edges + spare).generate()
         keys = np.minimum(drawn.src, drawn.dst).astype(np.int64) << 32 | np.maximum(drawn.src, drawn.dst)
         keys.sort()
         first = np.append(True, keys[1:] != keys[:-1])
@@ -40,21 +44,36 @@ class Churn:
         engine.apply(src, dst, np.ones(len(src), bool))
         return engine
 
-    def time_batch(self, engines: list[Engine], size: int, insert_share: float) -> tuple[list[float], Deltas]:
-        """Gives all engines the same batch. Returns the seconds that each took, and the deltas."""
+    def next_batch(self, size: int, insert_share: float = 0.5) -> tuple[Ids, Ids, np.ndarray]:
+        """The arguments of `Engine.apply`."""
         inserts = int(size * insert_share)
         deletes = size - inserts
         order = self._random.permutation(size)
         src, dst = self._rows(np.r_[self._start : self._start + deletes, self._stop : self._stop + inserts][order])
-        insert = order >= deletes
         self._start += deletes
         self._stop += inserts
+        return src, dst, order >= deletes
+
+    def time_batch(self, engines: list[Engine], size: int, insert_share: float) -> tuple[list[float], Deltas]:
+        """Gives all engines the same batch. Returns the seconds that each took, and the deltas."""
+        batch = self.next_batch(size, insert_share)
         seconds = []
         for engine in engines:
             start = time.perf_counter()
-            deltas = engine.apply(src, dst, insert)
+            deltas = engine.apply(*batch)
             seconds.append(time.perf_counter() - start)
         return seconds, deltas
+
+    def time_batches(self, engines: list[Engine], size: int, count: int) -> list[float]:
+        """The seconds that each engine takes for the same batches, one straight after the other."""
+        batches = [self.next_batch(size) for _ in range(count)]
+        seconds = []
+        for engine in engines:
+            start = time.perf_counter()
+            for batch in batches:
+                engine.apply(*batch)
+            seconds.append(time.perf_counter() - start)
+        return seconds
 
     def checked_palette(self, engine: Engine) -> int:
         colors = engine.colors()

@@ -108,8 +108,18 @@ def _memory_limit(churn: Churn, engine: Engine) -> None:
 def _threads(churn: Churn) -> None:
     engines = [churn.loaded_engine(threads=threads) for threads in (1, 2)]
     for size in (100, 10_000, SMALL, LARGE):
-        one, two = np.median(_times(churn, engines, size), axis=0)
-        print(f"batches of {size:,}: two threads are {one / two:.2f} times as fast as one")
+        # The engines take turns, so that both meet the same noise. In a turn, as in a stream, there is no pause.
+        turns, length = (3, 2) if size == LARGE else (21, 5)
+        for engine in engines:
+            _native(engine).time_kernels(size >= SMALL)
+        before = [_native(engine).stats.kernel_seconds for engine in engines]
+        seconds = np.array([churn.time_batches(engines, size, length) for _ in range(turns)])
+        in_kernels = np.subtract([_native(engine).stats.kernel_seconds for engine in engines], before)
+        one, two = 1 - in_kernels / seconds.sum(axis=0)
+        print(
+            f"batches of {size:,}: two threads are {np.median(seconds[:, 0] / seconds[:, 1]):.2f} times as fast as one"
+            + (f"; outside the kernels, one spends {one:.1%} of its time and two {two:.1%}" if size >= SMALL else "")
+        )
     churn.checked_palette(engines[1])
 
 

@@ -7,17 +7,15 @@ from gpu_worker.cuda.errors import CudaUnavailableError, DeviceFullError
 from gpu_worker.cuda.gpu import Gpu
 from schemas.terminal import say_once
 
-# About the number of edge changes that take as long as starting a thread and warming its cache.
-_GRAIN = 16384
-# About what PCIe carries in the time of a launch and a wait through Python.
-_TRIP_BYTES = 1 << 18
+# About the number of edge directions that take as long to change as handing work to another thread.
+_GRAIN = 128
 
 
 def open_device(device: str, threads: int | None, place: int = 0) -> _native.Device:
     """Opens a GPU or the CPU. `place` counts the workers of one host from 0, and spreads them over its GPUs."""
     if device != "cpu":
         try:
-            return _native.cuda_device(Gpu(place), _TRIP_BYTES)
+            return _native.cuda_device(Gpu(place, warns_of_small_batches=device == "auto"))
         except (CudaUnavailableError, DeviceFullError) as error:
             if device == "cuda":
                 raise

@@ -1,4 +1,4 @@
-"""Colors seeded streams on a GPU and on the CPU, compares the two delta for delta, and times both."""
+"""Colors seeded streams on a GPU and on the CPU, compares the two delta for delta, and says where the time goes."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ from schemas.errors import ChromastreamError, InputError
 from schemas.flags import parse_settings
 from schemas.settings import setting, whole_number
 
-_ROW = "{:<8}{:<12}{:>12}{:>12}{:>9}{:>9}{:>12}"
+_ROW = "{:<8}{:<11}{:>10}{:>10}{:>8}{:>8}{:>12}{:>12}{:>15}{:>9}"
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,20 @@ def _selftest(settings: SelftestSettings) -> None:
     if settings.gpu >= (count := count_gpus()):
         raise InputError(f"there is no GPU {settings.gpu}: this host has {count}, numbered from 0")
     print(f"{Gpu(settings.gpu).name} against {usable_cores()} CPU threads\n")
-    print(_ROW.format("stream", "algorithm", "events", "deltas", "CPU s", "CUDA s", "CPU / CUDA"))
+    print(
+        _ROW.format(
+            "stream",
+            "algorithm",
+            "events",
+            "deltas",
+            "CPU s",
+            "CUDA s",
+            "CPU / CUDA",
+            "kB / batch",
+            "waits / batch",
+            "on host",
+        )
+    )
     events = settings.events
     for stream in (
         SeededStream("sparse", events, vertices=events // 4, batches=8, skew=1),
@@ -73,6 +86,8 @@ def _selftest(settings: SelftestSettings) -> None:
 def _compare(stream: SeededStream, algorithm: str, settings: SelftestSettings) -> str:
     options = LVCU_OPTIONS[algorithm]()
     workers = [LvcuWorker(options, open_device(device, None, settings.gpu)) for device in ("cpu", "cuda")]
+    cuda = workers[1].native
+    cuda.time_kernels(True)
     seconds = [0.0, 0.0]
     events = deltas = 0
     for batch, changes in enumerate(stream.generate(settings.seed)):
@@ -89,7 +104,13 @@ def _compare(stream: SeededStream, algorithm: str, settings: SelftestSettings) -
         events += len(changes.src)
         deltas += len(results[0].vertex)
     times = (f"{value:.2f}" for value in (*seconds, seconds[0] / seconds[1]))
-    return _ROW.format(stream.name, algorithm, f"{events:,}", f"{deltas:,}", *times)
+    stats = cuda.stats
+    costs = (
+        f"{stats.bytes / stream.batches / 1000:,.1f}",
+        f"{stats.waits / stream.batches:.0f}",
+        f"{1 - stats.kernel_seconds / seconds[1]:.0%}",
+    )
+    return _ROW.format(stream.name, algorithm, f"{events:,}", f"{deltas:,}", *times, *costs)
 
 
 def _difference(cpu: ColoredBatches, cuda: ColoredBatches) -> str | None:

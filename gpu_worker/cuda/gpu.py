@@ -11,17 +11,23 @@ from gpu_worker.cuda.discovery import count_gpus
 from gpu_worker.cuda.errors import INSTALL, CudaUnavailableError, DeviceFullError
 from gpu_worker.cuda.source import OPTIONS, kernel_source
 from schemas.errors import ChromastreamError
+from schemas.terminal import say_once
 
 _BLOCK_THREADS = 128
 _OLDEST_ARCHITECTURE = (7, 0)
 _OUT_OF_MEMORY = 2
+# An estimate, which docs/gpu.md derives.
+_MIN_PAYING_BATCH = 5_000
+_SMALL_BATCHES_IN_A_ROW = 20
 _RESUME = "A run loses nothing: the same command resumes it, on any device."
 
 
 class Gpu:
     """One GPU with the kernels loaded, and a stream of its own. Any thread may use it, one at a time."""
 
-    def __init__(self, place: int) -> None:
+    def __init__(self, place: int, warns_of_small_batches: bool = False) -> None:
+        self._warns_of_small_batches = warns_of_small_batches
+        self._small_batches = 0
         # Counting also initializes the driver, which `_current` needs.
         self._index = place % count_gpus()
         import cupy
@@ -74,6 +80,14 @@ class Gpu:
     def wait(self) -> None:
         with self._current():
             self._runtime.streamSynchronize(self._stream.ptr)
+
+    def note_batch(self, changes: int) -> None:
+        self._small_batches = self._small_batches + 1 if changes < _MIN_PAYING_BATCH else 0
+        if self._warns_of_small_batches and self._small_batches == _SMALL_BATCHES_IN_A_ROW:
+            say_once(
+                f"batches of fewer than {_MIN_PAYING_BATCH:,} changes are likely faster on the CPU than on a GPU; "
+                "try --device cpu, or a larger --batch-size"
+            )
 
     def refuse(self, reason: str) -> NoReturn:
         with self._current():

@@ -39,8 +39,7 @@ void restore(NativeEngine& engine, Column<int32_t> src, Column<int32_t> dst, Col
 }
 
 auto colors(NativeEngine& engine) {
-  std::vector<int32_t> colors(engine.coloring().vertex_count());
-  for (size_t vertex = 0; vertex < colors.size(); ++vertex) colors[vertex] = engine.coloring()[vertex].color();
+  std::vector<int32_t> colors = engine.colors();
   return to_numpy(colors);
 }
 
@@ -64,6 +63,12 @@ NB_MODULE(_native, module) {
       .def(nb::init<bool, int32_t, int, bool>(), nb::arg("paper") = false, nb::arg("itr_max") = 0,
            nb::arg("effort") = 0, nb::arg("rebuild") = false);
 
+  nb::class_<ExecutorStats>(module, "ExecutorStats")
+      .def_ro("waits", &ExecutorStats::waits)
+      .def_ro("launches", &ExecutorStats::launches)
+      .def_ro("bytes", &ExecutorStats::bytes)
+      .def_ro("kernel_seconds", &ExecutorStats::kernel_seconds);
+
   nb::class_<NativeEngine>(module, "NativeEngine")
       .def(nb::init<std::unique_ptr<Backend>, AlgorithmOptions>())
       .def("color", color)
@@ -75,6 +80,8 @@ NB_MODULE(_native, module) {
              return to_numpy(members);
            })
       .def("validate", validate)
+      .def("time_kernels", [](NativeEngine& engine, bool on) { engine.device().executor().is_timed = on; })
+      .def_prop_ro("stats", [](NativeEngine& engine) { return engine.device().executor().stats; })
       .def_prop_ro("graph_bytes", [](NativeEngine& engine) { return engine.device().bytes(); })
       .def_prop_ro("counted_work", &NativeEngine::counted_work)
       .def_prop_ro("rebuilds", &NativeEngine::rebuilds);

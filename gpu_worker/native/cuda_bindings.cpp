@@ -22,12 +22,16 @@ class PythonGpu final : public Gpu {
 
   void* allocate(Memory memory, size_t bytes) override {
     nb::gil_scoped_acquire held;
-    return reinterpret_cast<void*>(nb::cast<uintptr_t>(gpu_.attr("allocate")(bytes, memory == Memory::kPinned)));
+    auto* address =
+        reinterpret_cast<void*>(nb::cast<uintptr_t>(gpu_.attr("allocate")(bytes, memory == Memory::kPinned)));
+    if (address && memory == Memory::kDevice) zero(address, bytes);
+    return address;
   }
 
   void release(Memory memory, void* address) noexcept override {
     nb::gil_scoped_acquire held;
     nb::error_scope pending;
+    ++stats.waits;
     try {
       gpu_.attr("release")(number(address), memory == Memory::kPinned);
     } catch (nb::python_error& error) {
@@ -39,14 +43,17 @@ class PythonGpu final : public Gpu {
   void copy(void* to, const void* from, size_t bytes) override { call("copy", number(to), number(from), bytes); }
   void zero(void* address, size_t bytes) override { call("zero", number(address), bytes); }
   void refuse(const std::string& reason) override { call("refuse", reason); }
+  void note_batch(size_t changes) override { call("note_batch", changes); }
 
  private:
-  void enqueue(const char* name, size_t threads, const void* argument, size_t bytes) override {
+  void start(const char* name, size_t threads, const void* argument, size_t bytes) override {
     nb::gil_scoped_acquire held;
     gpu_.attr("launch")(name, threads, nb::bytes(argument, bytes));
   }
 
-  void synchronize() override { call("wait"); }
+  void synchronize() override {
+    timed([&] { call("wait"); });
+  }
 
   static uintptr_t number(const void* address) { return reinterpret_cast<uintptr_t>(address); }
 
@@ -66,6 +73,9 @@ nb::dict entry_points() {
 #define CHROMA_ROUND(kernel, list) CHROMA_ENTRY(kernel, Round)
   CHROMA_KERNELS(CHROMA_ROUND)
   CHROMA_STORE_KERNELS(CHROMA_ENTRY)
+#define CHROMA_LAUNCH(kernel) types[entry::kernel.name] = "chroma::Launch<chroma::" #kernel ">";
+  CHROMA_INDEXED_KERNELS(CHROMA_LAUNCH)
+#undef CHROMA_LAUNCH
 #undef CHROMA_ROUND
 #undef CHROMA_ENTRY
   return types;
@@ -79,7 +89,9 @@ nb::dict struct_sizes() {
   CHROMA_STORE_KERNELS(CHROMA_ENTRY)
   CHROMA_SIZE(chroma::gpu::Round)
   CHROMA_SIZE(chroma::gpu::Counters)
-  CHROMA_SIZE(chroma::gpu::Request)
+#define CHROMA_LAUNCH(kernel) CHROMA_SIZE(chroma::Launch<chroma::kernel>)
+  CHROMA_INDEXED_KERNELS(CHROMA_LAUNCH)
+#undef CHROMA_LAUNCH
   CHROMA_SIZE(chroma::Vertex)
   CHROMA_SIZE(chroma::VertexAux)
 #undef CHROMA_ENTRY
@@ -90,8 +102,8 @@ nb::dict struct_sizes() {
 }  // namespace
 
 void bind_cuda(nb::module_& module) {
-  module.def("cuda_device", [](nb::object gpu, size_t trip_bytes) -> std::unique_ptr<Device> {
-    return std::make_unique<CudaDevice>(std::make_unique<PythonGpu>(std::move(gpu)), trip_bytes);
+  module.def("cuda_device", [](nb::object gpu) -> std::unique_ptr<Device> {
+    return std::make_unique<CudaDevice>(std::make_unique<PythonGpu>(std::move(gpu)));
   });
   module.def("cuda_entry_points", entry_points);
   module.def("cuda_struct_sizes", struct_sizes);

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "device.hpp"
+#include "kernels/work.hpp"
 #include "radix_sort.hpp"
 
 namespace chroma {

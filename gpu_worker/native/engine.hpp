@@ -1,8 +1,9 @@
-// The engine: takes each batch through the kernels on the device, and then through the heuristics on the host.
+// The engine: takes each batch through the list kernels, and then through the heuristics, which steer indexed kernels.
 #pragma once
 
 #include <algorithm>
 #include <memory>
+#include <numeric>
 #include <vector>
 
 #include "deltas.hpp"
@@ -28,15 +29,15 @@ class NativeEngine {
     bool first_load = coloring_.palette() == 0;
     // 1. The kernels change the graph, and repair what the palette allows.
     int64_t deletes = load(changes);
-    RoundParams params{coloring_.palette(), search_.spread(coloring_.palette()), 0, 0, 0};
+    RoundParams params{coloring_.palette(), 0, 0, 0};
     device_->repair(algorithm_, params);
-    // 2. The host colors the rest, with a new color as the last resort.
+    // 2. Rounds of searches color the rest, with a new color as the last resort.
     std::vector<Delta> pending = coloring_.begin(vertex_count_);
     placement_.note(changes.size);
     clique_.look_at_once_around(placement_.run(std::move(pending), std::max(params.palette, coloring_.palette())));
-    // 3. The lower bound, which tells the next superstep when to spare itself.
+    // 3. The lower bound, which tells the next step when to spare itself.
     int64_t edges = device_->edges();
-    clique_.repair(changes);
+    clique_.repair(deletes);
     clique_.improve(edges, changes.size);
     // 4. Fewer colors.
     if (!algorithm_.paper) save_colors(changes.size, deletes, edges, first_load);
@@ -52,7 +53,6 @@ class NativeEngine {
   // Fills an empty engine. The coloring must be proper, and must color exactly the vertices that have an edge.
   void restore(const int32_t* src, const int32_t* dst, size_t edges, const int32_t* colors, size_t vertex_count,
                std::vector<int32_t> clique) {
-    constexpr size_t kSlice = size_t{1} << 20;
     std::vector<uint8_t> inserts(std::min(edges, kSlice), 1);
     vertex_count_ = vertex_count;
     size_t done = 0;
@@ -63,15 +63,31 @@ class NativeEngine {
       done += count;
     } while (done < edges);
     coloring_.begin(vertex_count_);
+    std::vector<Delta> deltas;
     for (int32_t vertex = 0; static_cast<size_t>(vertex) < vertex_count; ++vertex) {
-      if (colors[vertex] != kNoColor) coloring_.set(vertex, colors[vertex]);
+      if (colors[vertex] != kNoColor) deltas.push_back({vertex, kNoColor, colors[vertex]});
     }
+    coloring_.apply(deltas);
     coloring_.finish();
     clique_.adopt(std::move(clique));
     shrink_.reset_backoff();
   }
 
+  // The color of each vertex id.
+  std::vector<int32_t> colors() {
+    std::vector<int32_t> colors(vertex_count_), slice;
+    for (size_t start = 0; start < vertex_count_; start += slice.size()) {
+      slice.resize(std::min(vertex_count_ - start, kSlice));
+      std::iota(slice.begin(), slice.end(), static_cast<int32_t>(start));
+      const VertexInfo* infos = device_->read_vertices(slice);
+      for (size_t at = 0; at < slice.size(); ++at) colors[start + at] = infos[at].color;
+    }
+    return colors;
+  }
+
  private:
+  static constexpr size_t kSlice = size_t{1} << 20;  // the most that a restore or a read passes at once
+
   // Returns the number of deletes.
   int64_t load(const Changes& changes) {
     int32_t highest = -1;
@@ -105,11 +121,11 @@ class NativeEngine {
   Effort effort_;
   size_t vertex_count_ = 0;
   HostColoring coloring_{*device_};
-  Search search_{coloring_, effort_};
-  Placement placement_{coloring_, search_, effort_, !algorithm_.paper};
+  Search search_{*device_, coloring_};
+  Placement placement_{*device_, coloring_, search_, effort_, !algorithm_.paper};
   Shrink shrink_{coloring_, search_, effort_};
-  Clique clique_{coloring_, effort_};
-  Rebuild rebuild_{coloring_, search_, effort_};
+  Clique clique_{*device_, coloring_, effort_};
+  Rebuild rebuild_{*device_, coloring_, search_, effort_};
 };
 
 }  // namespace chroma

@@ -91,8 +91,8 @@ nb::tuple contents(RankWorker& rank_worker, size_t index) {
     held.push_back(vertex);
     vertices.insert(vertices.end(), {local.id, local.owner, local.region, graph.color(vertex)});
   }
-  graph.store().read_rows(held, [&](int32_t vertex, const Block& row) {
-    row.for_each([&](int32_t neighbor) { edges.insert(edges.end(), {graph[vertex].id, graph[neighbor].id}); });
+  graph.store().read_rows(held, [&](int32_t vertex, Csr::Row row) {
+    for (int32_t neighbor : row) edges.insert(edges.end(), {graph[vertex].id, graph[neighbor].id});
   });
   return nb::make_tuple(to_numpy(vertices), to_numpy(edges));
 }

@@ -15,12 +15,6 @@ CHROMA_INLINE void prefetch(const void* address) {
   asm volatile("");
 }
 
-// All of a block of up to two lines. The hardware follows a longer one by itself.
-CHROMA_INLINE void prefetch_block(const Block& block) {
-  prefetch(block.slots());
-  prefetch(block.slots() + block.size() / 2);
-}
-
 // Prefetches address(0) to address(count - 1) from a loop that does nothing else, in which their TLB misses overlap.
 // Reading each address as well, or spreading the prefetches through the caller's loop, was no faster.
 template <class Address>
@@ -51,17 +45,24 @@ void for_each_prefetched(size_t count, First first, Second second, Visit visit) 
   }
 }
 
-// All that scanning vertex(0) to vertex(count - 1) will read, but for the neighbors of hubs, which a scan meets densely
-// enough by itself. `count` is at most kScanBurst.
-constexpr size_t kScanBurst = 64;
+// The records of vertex(0) to vertex(count - 1), and two lines of each block. The hardware follows a longer one itself.
 template <class Id>
-void prefetch_scans(const Graph& graph, size_t count, Id&& vertex) {
-  constexpr uint32_t kMaxSlots = 64;
+void prefetch_rows(const Graph& graph, size_t count, Id&& vertex) {
   prefetch_all(count, [&](size_t at) { return &graph.vertices[vertex(at)]; });
   prefetch_all(2 * count, [&](size_t at) {
     Block block = graph.neighbors(vertex(at / 2));
     return block.slots() + at % 2 * (block.size() / 2);
   });
+}
+
+// All that scanning those vertices will read, but for the neighbors of hubs, which a scan meets densely enough by
+// itself. `count` is at most kScanBurst.
+constexpr size_t kScanBurst = 64;
+
+template <class Id>
+void prefetch_scans(const Graph& graph, size_t count, Id&& vertex) {
+  constexpr uint32_t kMaxSlots = 64;
+  prefetch_rows(graph, count, vertex);
   int32_t neighbors[kScanBurst * kMaxSlots];
   size_t found = 0;
   for (size_t at = 0; at < count; ++at) {

@@ -16,29 +16,35 @@ inline void validate(NativeEngine& engine) {
   };
   HostColoring& coloring = engine.coloring();
   if (coloring.vertex_count() == 0) return;
-  coloring.fetch_core(0);
-  const Graph& graph = coloring.graph();
+  Backend& backend = engine.device();
+  backend.fetch_core(0);
+  std::vector<Vertex> vertices(coloring.vertex_count());
+  std::vector<uint32_t> arena(backend.arena_slots());
+  backend.executor().copy(vertices.data(), backend.graph().vertices, vertices.size() * sizeof(Vertex));
+  backend.executor().copy(arena.data(), backend.graph().arena, arena.size() * sizeof(uint32_t));
+  backend.executor().wait();
+  Graph graph{vertices.data(), arena.data()};
   std::vector<int64_t> class_sizes(coloring.palette());
   std::vector<std::pair<uint64_t, uint64_t>> blocks;
   int64_t degree_sum = 0;
   for (int32_t id = 0; static_cast<size_t>(id) < coloring.vertex_count(); ++id) {
-    const Vertex& vertex = coloring[id];
+    const Vertex& vertex = vertices[id];
     uint32_t degree = 0;
     graph.neighbors(id).for_each([&](int32_t neighbor) {
       ++degree;
       require(neighbor != id, "no self-loop", id);
       require(graph.has_edge(id, neighbor), "a probe finds each neighbor", id);
       require(graph.has_edge(neighbor, id), "an edge has both directions", id);
-      require(coloring[neighbor].color() != vertex.color(), "neighbors differ in color", id);
+      require(vertices[neighbor].color() != vertex.color(), "neighbors differ in color", id);
     });
     require(degree == vertex.degree && degree <= max_neighbors(vertex.size_class), "the degree fits the block", id);
     require(degree ? vertex.color() >= 0 : vertex.color() == kNoColor, "colored exactly with an edge", id);
-    require(vertex.color() < coloring.palette() && !vertex.locked, "within the palette, and unlocked", id);
+    require(vertex.color() < coloring.palette() && !vertex.reservation, "within the palette, and not reserved", id);
     if (degree) ++class_sizes[vertex.color()];
     if (vertex.size_class) blocks.emplace_back(vertex.block, uint64_t{vertex.block} + units_of(vertex.size_class));
     degree_sum += degree;
   }
-  require(degree_sum == 2 * engine.device().edges(), "the count of edges", degree_sum);
+  require(degree_sum == 2 * backend.edges(), "the count of edges", degree_sum);
   for (int32_t color = 0; color < coloring.palette(); ++color) {
     require(class_sizes[color] == coloring.class_size(color), "the size of a class", color);
   }

@@ -40,6 +40,29 @@ void build_and_tear_down(NativeEngine& engine, uint32_t vertices, int edges) {
 
 std::unique_ptr<Device> open_device() { return std::make_unique<CpuDevice>(Threads(4, 16)); }
 
+// The first quarter of the vertices stand for a partition's ghosts, while the edges among the others come and go.
+void search_around_read_only_vertices() {
+  constexpr int32_t kVertices = 400, kReadOnly = 100;
+  std::mt19937 random(1);
+  NativeEngine engine(open_device(), {false, 0, 6, false});
+  std::vector<int32_t> src(4000), dst(4000);
+  std::vector<uint8_t> inserts(4000, 1);
+  for (size_t at = 0; at < src.size(); ++at) src[at] = random() % kVertices, dst[at] = random() % kVertices;
+  ColoredBatches first, later;
+  engine.apply({src.data(), dst.data(), inserts.data(), src.size()}, first);
+  for (int32_t id = 0; id < kReadOnly; ++id) engine.device().graph().vertices[id].read_only = 1;
+
+  for (int32_t& id : src) id = kReadOnly + random() % (kVertices - kReadOnly);
+  for (int32_t& id : dst) id = kReadOnly + random() % (kVertices - kReadOnly);
+  for (uint8_t insert : {1, 0}) {
+    inserts.assign(100, insert);
+    for (size_t at = 0; at < src.size(); at += 100) engine.apply({&src[at], &dst[at], inserts.data(), 100}, later);
+    validate(engine);
+  }
+  require(later.vertex.size() > 1000, "the searches had nothing to do");
+  require(*std::min_element(later.vertex.begin(), later.vertex.end()) >= kReadOnly, "a read-only vertex was moved");
+}
+
 void churn_partitions(AlgorithmOptions algorithm, PartitionLayout layout) {
   RankWorker rank_worker(layout, algorithm, {}, Threads(4, 16));
   for (int number : rank_worker.numbers()) rank_worker.add(number, open_device);
@@ -108,6 +131,7 @@ int main() {
   for (AlgorithmOptions algorithm : {usual, paper}) {
     for (int ghost_layers : {1, 2}) churn_partitions(algorithm, {5, ghost_layers, true});
   }
+  search_around_read_only_vertices();
   for (bool directed : {false, true}) {
     churn_graph_state<Arc>(directed);
     churn_graph_state<TimedArc>(directed);

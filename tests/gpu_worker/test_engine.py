@@ -106,6 +106,9 @@ for batch in ([0, 2 * 10**9], [1, 0], [False, True]), (many % 9973, many % 9967,
         engine.apply(*batch)
     assert sorted(engine.colors()) == [0, 1]
 assert engine.apply([1], [2], [True]).vertex.tolist() == [2]
+# Many changes among few vertices need less.
+fewer = many[:14_000_000]
+assert len(engine.apply(10 + fewer % 50, 100 + fewer % 50, fewer >= 0)) == 100
 """
     subprocess.run([sys.executable, "-c", program], check=True)
 

@@ -1,5 +1,7 @@
 """What both LVCU algorithms promise after every batch."""
 
+import multiprocessing
+
 import numpy as np
 import pytest
 
@@ -57,6 +59,21 @@ def test_deltas_do_not_depend_on_threads(algorithm, seed):
         alone, *threaded = (worker_for(algorithm, threads).color(changes) for threads in (1, 2, 4))
     for result in threaded:
         assert_same(alone, result)
+
+
+def test_a_worker_goes_on_with_threads_after_a_fork():
+    batches = list(random_stream(1))
+    worker = worker_for("lvcu", threads=3)
+    oracle = follow(worker, batches[:10])
+
+    def go_on():
+        with using_threads():
+            follow(worker, batches[10:], oracle)
+
+    child = multiprocessing.get_context("fork").Process(target=go_on, daemon=True)
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0
 
 
 @every_algorithm

@@ -8,14 +8,16 @@
 #include "../device.hpp"
 #include "../pages.hpp"
 #include "arena.hpp"
-#include "loops.hpp"
-#include "threads.hpp"
+#include "cpu_executor.hpp"
+#include "shards.hpp"
 
 namespace chroma {
 
 class CpuDevice final : public Device {
  public:
-  explicit CpuDevice(Threads threads) : threads_(threads), heaps_(threads.maximum(), Heap(arena_.get())) {}
+  explicit CpuDevice(const Threads& threads)
+      : Device(std::make_unique<CpuExecutor>(threads)),
+        heaps_(threads.maximum() == 1 ? 1 : kShardsPerThread * threads.maximum(), Heap(arena_.get())) {}
 
   void load(const Changes& changes, size_t vertex_count, bool aux) override {
     try {
@@ -30,15 +32,10 @@ class CpuDevice final : public Device {
   }
 
   void update() override {
-    shards_.assign(threads_.worth(2 * changes_.size), Shard{});
-    uint32_t count = static_cast<uint32_t>(shards_.size());
-    auto unfinished = [&](const Shard& shard) { return shard.next < 2 * changes_.size; };
-    for (;; arena_->grow()) {
-      Work now = work({});
-      Threads::run(count, [&](int index) { shards_[index].update(now, heaps_[index], changes_, index, count); });
-      if (std::none_of(shards_.begin(), shards_.end(), unfinished)) break;
+    for (size_t at = 0; at < changes_.size; at += Shards::kSlice) {
+      size_t count = std::min(changes_.size - at, Shards::kSlice);
+      update_slice({changes_.src + at, changes_.dst + at, changes_.insert + at, count});
     }
-    for (const Shard& shard : shards_) degree_sum_ += shard.degree_gain;
     if (is_wasteful()) compact();
   }
 
@@ -46,7 +43,7 @@ class CpuDevice final : public Device {
     switch (kernel) {
 #define CHROMA_CASE(name, list) \
   case Kernel::name:            \
-    return run<name, list>(params);
+    return run_over<name, list>(params);
       CHROMA_KERNELS(CHROMA_CASE)
 #undef CHROMA_CASE
     }
@@ -66,7 +63,7 @@ class CpuDevice final : public Device {
     const Item* touched = lists_[kTouched].data();
     size_t start = deltas.size();
     deltas.resize(start + sizes_[kTouched]);
-    split(sizes_[kTouched], [&](size_t begin, size_t end) {
+    cpu_.split(sizes_[kTouched], 1, [&](size_t begin, size_t end) {
       auto vertex = [&](size_t at) { return &vertices_[touched[begin + at].vertex]; };
       for_each_prefetched(
           end - begin, [&](size_t at) { prefetch(vertex(at)); },
@@ -76,20 +73,21 @@ class CpuDevice final : public Device {
     });
   }
 
-  Graph host_graph() override { return {vertices_.data(), arena_->slots()}; }
-  void fetch(const int32_t*, size_t) override {}
-  void fetch_all() override {}
-  void publish(const Delta*, size_t) override {}
+  Graph graph() const override { return {vertices_.data(), arena_->slots()}; }
+  Changes changes() const override { return changes_; }
+  size_t arena_slots() const override { return arena_->used_units() * kUnitSlots; }
 
   size_t bytes() const override {
-    return vertex_count_ * (sizeof(Vertex) + (aux_.size() ? sizeof(VertexAux) : 0)) +
-           arena_->used_units() * kUnitSlots * sizeof(uint32_t);
+    return vertex_count_ * (sizeof(Vertex) + (aux_.size() ? sizeof(VertexAux) : 0)) + arena_slots() * sizeof(uint32_t);
   }
 
  private:
   // What a large batch takes beside the lists: new blocks, deltas, and the host's heuristics. It is mapped on trial.
-  static constexpr size_t kBytesPerChange = 192;
+  static constexpr size_t kBytesPerChange = 64;
+  static constexpr size_t kBytesPerTouchedVertex = 64;
   static constexpr size_t kMinChangesForTrial = 1 << 16;
+  // Shards differ in cost, so a thread that is done early takes another.
+  static constexpr int kShardsPerThread = 4;
 
   void reserve(size_t changes, size_t vertex_count, bool aux) {
     size_t items = std::max(2 * changes, aux ? vertex_count : 0);
@@ -98,36 +96,47 @@ class CpuDevice final : public Device {
       if (list.size() > 8 * items + (1 << 18)) list = {};
       list.grow(items);
     }
-    if (changes >= kMinChangesForTrial) Pages<uint8_t>(changes * kBytesPerChange);
+    size_t trial_bytes = changes * kBytesPerChange + std::min(2 * changes, vertex_count) * kBytesPerTouchedVertex;
+    if (changes >= kMinChangesForTrial) Pages<uint8_t>{trial_bytes};
+    shards_.reserve(changes);
     if (aux) aux_.grow(vertex_count);
     vertices_.grow(vertex_count + 1);
   }
 
+  void update_slice(const Changes& slice) {
+    const Threads& pool = cpu_.threads();
+    int threads = pool.worth(2 * slice.size);
+    int count = threads == 1 ? 1 : std::clamp<int>(slice.size / (4 * kBurst), threads, kShardsPerThread * threads);
+    shards_.start(slice, threads, count);
+    cpu_.timed([&] { pool.run(threads, threads, [&](int part) { shards_.sort(part); }); });
+    for (;; arena_->grow()) {
+      Work now = work({});
+      cpu_.timed([&] { pool.run(threads, count, [&](int shard) { shards_.apply(shard, now, heaps_[shard]); }); });
+      if (shards_.is_done()) break;
+    }
+    degree_sum_ += shards_.degree_gain();
+  }
+
   Work work(const RoundParams& params) {
-    Work work{host_graph(), aux_.data(), {}, sizes_, params};
+    Work work{graph(), aux_.data(), {}, sizes_, params};
     for (int list = 0; list < kLists; ++list) work.lists[list] = lists_[list].data();
     return work;
   }
 
-  template <class Body>
-  void split(size_t count, Body&& body) const {
-    size_t parts = threads_.worth(count);
-    Threads::run(parts, [&](size_t part) { body(count * part / parts, count * (part + 1) / parts); });
-  }
-
   template <class Body, List kList>
-  void run(const RoundParams& params) {
+  void run_over(const RoundParams& params) {
     Work now = work(params);
     if constexpr (kList == kChanges) {
-      split(changes_.size, [&](size_t begin, size_t end) {
+      cpu_.split(changes_.size, 1, [&](size_t begin, size_t end) {
         CpuTeam team(now);
         for (size_t at = begin; at < end; ++at) {
           if (!changes_.insert[at]) Body::run(team, now, {changes_.src[at], changes_.dst[at]});
         }
       });
     } else if (sizes_[kList]) {
-      split(sizes_[kList],
-            [&](size_t begin, size_t end) { run_kernel<Body, kList>(now, now.lists[kList] + begin, end - begin); });
+      cpu_.split(sizes_[kList], Body::kScans ? 8 : 2, [&](size_t begin, size_t end) {
+        run_kernel<Body, kList>(now, now.lists[kList] + begin, end - begin);
+      });
     }
   }
 
@@ -147,7 +156,7 @@ class CpuDevice final : public Device {
       if (!vertex.size_class) continue;
       uint32_t unit;
       while (!(unit = heaps[0].allocate(vertex.size_class))) arena->grow();
-      Block block = host_graph().neighbors(static_cast<int32_t>(id));
+      Block block = graph().neighbors(static_cast<int32_t>(id));
       std::copy_n(block.slots(), block.size(), arena->slots() + uint64_t{unit} * kUnitSlots);
       vertex.block = unit;
     }
@@ -155,10 +164,10 @@ class CpuDevice final : public Device {
     heaps_ = std::move(heaps);
   }
 
-  Threads threads_;
+  CpuExecutor& cpu_ = static_cast<CpuExecutor&>(executor());
   std::unique_ptr<Arena> arena_ = std::make_unique<Arena>();
   std::vector<Heap> heaps_;
-  std::vector<Shard> shards_;
+  Shards shards_;
   Pages<Vertex> vertices_;
   Pages<VertexAux> aux_;
   Pages<Item> lists_[kLists];

@@ -7,29 +7,58 @@
 #include <algorithm>
 #include <cstring>
 
-#include "../device.hpp"
+#include "../kernels/kernels.hpp"
 #include "../prefetch.hpp"
-#include "arena.hpp"
 
 namespace chroma {
 
-// A team of one thread. It appends to the lists many items at a time, because a shared counter would cost more than the
+// A team of one thread.
+struct SerialTeam {
+  bool leader() const { return true; }
+  void sync() const {}
+  uint64_t merge(uint64_t bits) const { return bits; }
+  uint64_t sum(uint64_t value) const { return value; }
+  uint64_t min(uint64_t value) const { return value; }
+  void add(uint64_t* address, uint64_t amount) const { *address += amount; }
+
+  template <class Visit>
+  CHROMA_INLINE void share_out(uint32_t count, Visit&& visit) const {
+    for (uint32_t at = 0; at < count; ++at) visit(at);
+  }
+
+  template <class Visit>
+  CHROMA_INLINE void scan(const Block& block, Visit&& visit) const {
+    block.for_each(visit);
+  }
+
+  template <class Keep, class Write>
+  CHROMA_INLINE uint32_t filter_range(uint32_t count, Keep&& keep, Write&& write) const {
+    uint32_t kept = 0;
+    for (uint32_t at = 0; at < count; ++at) {
+      if (keep(at)) write(kept++, at);
+    }
+    return kept;
+  }
+
+  template <class Keep, class Write>
+  CHROMA_INLINE uint32_t filter(const Block& block, Keep&& keep, Write&& write) const {
+    uint32_t kept = 0;
+    block.for_each([&](int32_t neighbor) {
+      if (keep(neighbor)) write(kept++, neighbor);
+    });
+    return kept;
+  }
+};
+
+// The team of a list kernel. It appends many items at a time, because a shared counter would cost more than the
 // kernels.
-class CpuTeam {
+class CpuTeam : public SerialTeam {
  public:
   explicit CpuTeam(const Work& work) : work_(work) {}
   ~CpuTeam() {
     for (int list = 0; list < kLists; ++list) {
       if (held_[list]) flush(list);
     }
-  }
-
-  bool leader() const { return true; }
-  uint64_t merge(uint64_t bits) const { return bits; }
-
-  template <class Visit>
-  CHROMA_INLINE void scan(const Block& block, Visit&& visit) const {
-    block.for_each(visit);
   }
 
   CHROMA_INLINE void push(const Work&, List list, Item item) {
@@ -72,61 +101,19 @@ void run_kernel(const Work& work, const Item* items, size_t count) {
   }
 }
 
-// One thread's part of an update: it alone changes the vertices that hash to it, in the order of the batch, so no lock
-// is needed and the last change to an edge wins.
-struct alignas(64) Shard {
-  size_t next = 0;  // counts directions: two for each change
-  int64_t degree_gain = 0;
-
-  // Goes on until the batch is done, or the arena is full.
-  void update(const Work& work, Heap& heap, const Changes& changes, uint32_t index, uint32_t shards) {
-    struct Direction {
-      int32_t vertex;
-      int32_t neighbor;
-      size_t at;
-    } burst[kBurst];
-    const uint32_t* lines[kBurst];
-    const Graph graph = work.graph;
-    const int32_t* ends[] = {changes.src, changes.dst};
-    const uint8_t* inserts = changes.insert;
-    CpuTeam team(work);
-    while (next < 2 * changes.size) {
-      size_t count = 0, after = next;
-      for (size_t end = 2 * changes.size; count < kBurst && after < end; ++after) {
-        Direction direction{ends[after & 1][after / 2], ends[~after & 1][after / 2], after};
-        burst[count] = direction;
-        count += (direction.vertex != direction.neighbor) & (owner(direction.vertex, shards) == index);
-      }
-      prefetch_all(count, [&](size_t at) { return &graph.vertices[burst[at].vertex]; });
-      // An insert's lower end reads the other's color, which a lone shard has warmed by now.
-      prefetch_all(shards > 1 ? count : 0, [&](size_t at) {
-        const Direction& direction = burst[at];
-        bool looks = (inserts[direction.at / 2] != 0) & (direction.vertex < direction.neighbor);
-        return &graph.vertices[looks ? direction.neighbor : direction.vertex];
-      });
-      for (size_t at = 0; at < count; ++at) lines[at] = graph.neighbors(burst[at].vertex).home_line(burst[at].neighbor);
-      prefetch_all(count, [&](size_t at) { return lines[at]; });
-      for (size_t at = 0; at < count; ++at) {
-        // The last step, into the first-level cache.
-        size_t soon = std::min(at + 8, count - 1);
-        __builtin_prefetch(lines[soon]);
-        __builtin_prefetch(graph.vertices + burst[soon].vertex);
-        bool insert = inserts[burst[at].at / 2];
-        Outcome outcome = apply_change(team, work, heap, burst[at].vertex, burst[at].neighbor, insert);
-        if (outcome == Outcome::kNoRoom) {
-          next = burst[at].at;
-          return;
-        }
-        degree_gain += (outcome == Outcome::kChanged) * (2 * insert - 1);
-      }
-      next = after;
+template <class Kernel>
+void run_indexed(const Kernel kernel, const Graph graph, size_t begin, size_t end) {
+  SerialTeam team;
+  for (size_t count; begin < end; begin += count) {
+    count = Kernel::kReads == Reads::kNothing ? end - begin : std::min(end - begin, kScanBurst);
+    if constexpr (Kernel::kReads != Reads::kNothing) {
+      auto vertex = [&](size_t at) { return kernel.vertex(begin + at); };
+      if (Kernel::kReads == Reads::kNeighbors) prefetch_scans(graph, count, vertex);
+      if (Kernel::kReads == Reads::kRow) prefetch_rows(graph, count, vertex);
+      if (Kernel::kReads == Reads::kVertex) prefetch_all(count, [&](size_t at) { return &graph.vertices[vertex(at)]; });
     }
+    for (size_t at = begin; at < begin + count; ++at) kernel.run(team, graph, at);
   }
-
-  // Four vertices share a cache line, so they share an owner.
-  static uint32_t owner(int32_t vertex, uint32_t shards) {
-    return static_cast<uint32_t>(uint64_t{static_cast<uint32_t>(vertex / 4) * 0x9E3779B1u} * shards >> 32);
-  }
-};
+}
 
 }  // namespace chroma

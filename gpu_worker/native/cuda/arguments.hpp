@@ -4,7 +4,7 @@
 
 #include "../kernels/kernels.hpp"
 
-// The entry points beside those of CHROMA_KERNELS, which all take a Round.
+// The entry points beside the list kernels, which all take a Round, and the indexed ones, which take their Launch.
 #define CHROMA_STORE_KERNELS(KERNEL) \
   KERNEL(keep_last, Update)          \
   KERNEL(find_edits, Update)         \
@@ -14,9 +14,7 @@
   KERNEL(insert_edges, Update)       \
   KERNEL(compact, Compaction)        \
   KERNEL(append, AppendJob)          \
-  KERNEL(collect, CollectJob)        \
-  KERNEL(fetch, Fetch)               \
-  KERNEL(publish, PublishJob)
+  KERNEL(collect, CollectJob)
 
 namespace chroma::gpu {
 
@@ -89,34 +87,6 @@ struct AppendJob {
 struct CollectJob {
   Work work;
   Delta* deltas;
-};
-
-// A request for one vertex's neighbors. The host names the vertex, and the device fills in the rest.
-struct Request {
-  int32_t vertex;
-  uint32_t degree;
-  uint64_t first_slot;  // in the reply
-  uint32_t size_class;
-};
-
-struct FetchedSlot {
-  uint32_t slot;
-  uint32_t degree;  // of the neighbor in it
-};
-
-struct Fetch {
-  Graph graph;
-  Request* requests;
-  FetchedSlot* reply;
-  uint64_t* cursor;
-  uint64_t reply_size;
-  uint32_t count;
-};
-
-struct PublishJob {
-  Graph graph;
-  const Item* colors;  // (vertex, color)
-  uint64_t count;
 };
 
 }  // namespace chroma::gpu

@@ -1,18 +1,20 @@
 // Keeps the graph in the memory of a GPU, and runs the kernels there.
 //
-// A batch waits for the device once to make room for its update, once for each round, and once for its deltas.
+// A batch waits for the device once to make room for its update, once for each round, and once for its deltas. The
+// heuristics add theirs.
 #pragma once
 
 #include <cstring>
 #include <memory>
 
-#include "mirror.hpp"
+#include "../device.hpp"
+#include "store.hpp"
 
 namespace chroma::gpu {
 
 class CudaDevice final : public Device {
  public:
-  CudaDevice(std::unique_ptr<Gpu> gpu, size_t trip_bytes) : gpu_(std::move(gpu)), mirror_(*gpu_, store_, trip_bytes) {
+  explicit CudaDevice(std::unique_ptr<Gpu> gpu) : Device(std::move(gpu)) {
     counters_.grow(*gpu_, 1);
     read_counters_.fit(*gpu_, 1);
     gpu_->wait();
@@ -21,9 +23,9 @@ class CudaDevice final : public Device {
   // Takes all the device memory that the batch will need, before anything changes.
   void load(const Changes& changes, size_t vertex_count, bool aux) override {
     if (changes.size > kMaxChanges) gpu_->refuse("takes at most 1,073,741,824 changes in one batch");
+    gpu_->note_batch(changes.size);
     try {
       store_.reserve_vertices(vertex_count);
-      mirror_.grow(vertex_count);
       if (aux) aux_.grow(*gpu_, vertex_count);
       scratch_.fit(*gpu_, changes.size, vertex_count, aux);
       upload(changes);
@@ -43,11 +45,10 @@ class CudaDevice final : public Device {
     if (plan_.edits == 0) return;
     Update job = update_job();
     size_t directions = size_t{2} * plan_.edits;
-    if (plan_.deletes) run(entry::delete_edges, directions, job);
-    run(entry::move_blocks, size_t{plan_.moves} * kWarpLanes, job);
-    if (plan_.edits > plan_.deletes) run(entry::insert_edges, directions, job);
+    if (plan_.deletes) launch_counting(entry::delete_edges, directions, job);
+    launch_counting(entry::move_blocks, size_t{plan_.moves} * kWarpLanes, job);
+    if (plan_.edits > plan_.deletes) launch_counting(entry::insert_edges, directions, job);
     edges_ += plan_.edits - int64_t{2} * plan_.deletes;
-    mirror_.forget();
     store_.trim();
   }
 
@@ -55,7 +56,7 @@ class CudaDevice final : public Device {
     switch (kernel) {
 #define CHROMA_CASE(name, list) \
   case Kernel::name:            \
-    return run(entry::name, max_items(list) * (name::kScans ? kWarpLanes : 1), Round{work(params), batch_});
+    return launch_counting(entry::name, max_items(list) * (name::kScans ? kWarpLanes : 1), Round{work(params), batch_});
       CHROMA_KERNELS(CHROMA_CASE)
 #undef CHROMA_CASE
     }
@@ -71,8 +72,7 @@ class CudaDevice final : public Device {
     uint32_t start = counters().sizes[list];
     scratch_.lists[list].grow(*gpu_, start + count);
     scratch_.list_size = std::max(scratch_.list_size, start + count);
-    Item* sent = uploads_.take(*gpu_, count);
-    std::copy_n(items, count, sent);
+    const Item* sent = appended_.put(*gpu_, items, count);
     AppendJob job{scratch_.lists[list].data(), counters_.data()->sizes + list, sent, start,
                   static_cast<uint32_t>(count)};
     gpu_->launch(entry::append, count, job);
@@ -85,28 +85,15 @@ class CudaDevice final : public Device {
   void collect(std::vector<Delta>& deltas) override {
     size_t count = size(kTouched);
     if (count == 0) return;
-    deltas_.fit(*gpu_, count);
+    deltas_.fit_transfer(*gpu_, count);
     gpu_->launch(entry::collect, count, CollectJob{work({}), deltas_.data()});
     gpu_->wait();
-    Vertex* vertices = mirror_.graph().vertices;
-    std::for_each(deltas_.data(), deltas_.data() + count, [&](const Delta& delta) {
-      deltas.push_back(delta);
-      vertices[delta.vertex].set_color(delta.new_color);
-    });
+    deltas.insert(deltas.end(), deltas_.data(), deltas_.data() + count);
   }
 
-  Graph host_graph() override { return mirror_.graph(); }
-  void fetch(const int32_t* vertices, size_t count) override { mirror_.fetch(vertices, count); }
-  void fetch_all() override { mirror_.fetch_all(); }
-
-  void publish(const Delta* deltas, size_t count) override {
-    if (count == 0) return;
-    Item* colors = uploads_.take(*gpu_, count);
-    for (size_t at = 0; at < count; ++at) {
-      colors[at] = {deltas[at].vertex, mirror_.graph().vertices[deltas[at].vertex].color()};
-    }
-    gpu_->launch(entry::publish, count, PublishJob{store_.graph(), colors, count});
-  }
+  Graph graph() const override { return store_.graph(); }
+  Changes changes() const override { return batch_; }
+  size_t arena_slots() const override { return store_.used_slots(); }
 
   size_t bytes() const override {
     return store_.bytes() + store_.vertex_count() * (sizeof(DegreeChange) + (aux_.size() ? sizeof(VertexAux) : 0));
@@ -132,7 +119,7 @@ class CudaDevice final : public Device {
     void fit(Gpu& gpu, size_t count, size_t vertex_count, bool aux) {
       for (latest_size = 1; latest_size < 2 * count;) latest_size *= 2;
       list_size = std::max(2 * count, aux ? vertex_count : 0);
-      staged_changes.fit(gpu, count * kChangeBytes);
+      staged_changes.fit_transfer(gpu, count * kChangeBytes);
       changes.fit(gpu, count * kChangeBytes);
       latest.fit(gpu, latest_size);
       edits.fit(gpu, count);
@@ -162,9 +149,9 @@ class CudaDevice final : public Device {
     known_ = {};
     is_known_ = true;
     Update job = update_job();
-    run(entry::keep_last, batch_.size, job);
-    run(entry::find_edits, batch_.size ? scratch_.latest_size : 0, job);
-    run(entry::plan_blocks, size_t{2} * batch_.size, job);
+    launch_counting(entry::keep_last, batch_.size, job);
+    launch_counting(entry::find_edits, batch_.size ? scratch_.latest_size : 0, job);
+    launch_counting(entry::plan_blocks, size_t{2} * batch_.size, job);
     plan_ = counters();
   }
 
@@ -192,14 +179,14 @@ class CudaDevice final : public Device {
 
   // Launches a kernel that may change the counters.
   template <class Argument>
-  void run(EntryPoint<Argument> entry, size_t threads, const Argument& argument) {
+  void launch_counting(EntryPoint<Argument> entry, size_t threads, const Argument& argument) {
     gpu_->launch(entry, threads, argument);
     is_known_ &= threads == 0;
   }
 
   const Counters& counters() {
     if (is_known_) return known_;
-    gpu_->copy(read_counters_.data(), counters_.data(), sizeof(Counters));
+    gpu_->copy(read_counters_.fit_transfer(*gpu_, 1), counters_.data(), sizeof(Counters));
     gpu_->wait();
     is_known_ = true;
     return known_ = *read_counters_.data();
@@ -210,9 +197,8 @@ class CudaDevice final : public Device {
     return list == kChanges ? batch_.size : is_known_ ? known_.sizes[list] : scratch_.list_size;
   }
 
-  std::unique_ptr<Gpu> gpu_;
+  Gpu* gpu_ = static_cast<Gpu*>(&executor());
   DeviceStore store_{*gpu_};
-  Mirror mirror_;
   DeviceArray<VertexAux> aux_;
   Scratch scratch_;
   Changes batch_{};
@@ -226,7 +212,7 @@ class CudaDevice final : public Device {
   bool is_known_ = true;  // no kernel has changed the counters since `known_` was read
 
   PinnedArray<Delta> deltas_;
-  UploadBuffer<Item> uploads_;
+  UploadBuffer<Item> appended_;
 };
 
 }  // namespace chroma::gpu

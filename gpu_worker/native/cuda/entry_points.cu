@@ -33,27 +33,15 @@ CHROMA_INLINE void collect(const CollectJob& job) {
   });
 }
 
-// Copies the requested blocks into the reply. One that does not fit is left out, and the host asks again.
-CHROMA_INLINE void fetch(const Fetch& job) {
-  const Vertex* vertices = job.graph.vertices;
-  auto slots = [&](uint64_t at) { return slots_of(vertices[job.requests[at].vertex].size_class); };
-  for_each_in_teams(job.count, slots, [&](auto& team, uint64_t at) {
-    int32_t id = job.requests[at].vertex;
-    Block block = job.graph.neighbors(id);
-    uint64_t first = team.take(job.cursor, block.size());
-    if (team.leader()) job.requests[at] = {id, vertices[id].degree, first, vertices[id].size_class};
-    if (first + block.size() > job.reply_size) return;
-    team.share_out(block.size(), [&](uint32_t index) {
-      uint32_t slot = block.slots()[index];
-      job.reply[first + index] = {slot, slot ? vertices[slot - 1].degree : 0};
-    });
-  });
-}
-
-CHROMA_INLINE void publish(const PublishJob& job) {
-  for_each_alone(job.count, [&](Alone&, uint64_t at) {
-    job.graph.vertices[job.colors[at].vertex].set_color(job.colors[at].other);
-  });
+template <class Kernel>
+CHROMA_INLINE void run_indexed(const Launch<Kernel>& job) {
+  auto run = [&](auto& team, uint64_t index) { job.kernel.run(team, job.graph, index); };
+  if constexpr (Kernel::kReads >= Reads::kRow) {
+    auto slots = [&](uint64_t at) { return job.whole_warps ? ~0u : job.graph.neighbors(job.kernel.vertex(at)).size(); };
+    for_each_in_teams(job.count, slots, run);
+  } else {
+    for_each_alone(job.count, run);
+  }
 }
 
 }  // namespace chroma::gpu
@@ -68,4 +56,9 @@ CHROMA_KERNELS(CHROMA_ENTRY)
 #define CHROMA_ENTRY(name, Argument) \
   extern "C" __global__ void chroma_##name(chroma::gpu::Argument argument) { chroma::gpu::name(argument); }
 CHROMA_STORE_KERNELS(CHROMA_ENTRY)
+#undef CHROMA_ENTRY
+
+#define CHROMA_ENTRY(name) \
+  extern "C" __global__ void chroma_##name(chroma::Launch<chroma::name> job) { chroma::gpu::run_indexed(job); }
+CHROMA_INDEXED_KERNELS(CHROMA_ENTRY)
 #undef CHROMA_ENTRY

@@ -30,14 +30,50 @@ struct Team {
   }
 
   // After this the leader may overwrite what the other lanes have read. A shuffle alone would not order memory.
-  CHROMA_INLINE void gather() const {
+  CHROMA_INLINE void sync() const {
     if constexpr (kLanes > 1) __syncwarp(kAllLanes);
   }
 
+  template <class Combine>
+  CHROMA_INLINE uint64_t reduce(uint64_t value, Combine&& combine) const {
+    sync();
+    for (int distance = kLanes / 2; distance; distance /= 2) {
+      value = combine(value, __shfl_xor_sync(kAllLanes, value, distance));
+    }
+    return value;
+  }
+
   CHROMA_INLINE uint64_t merge(uint64_t bits) const {
-    gather();
-    for (int distance = kLanes / 2; distance; distance /= 2) bits |= __shfl_xor_sync(kAllLanes, bits, distance);
-    return bits;
+    return reduce(bits, [](uint64_t a, uint64_t b) { return a | b; });
+  }
+  CHROMA_INLINE uint64_t sum(uint64_t value) const {
+    return reduce(value, [](uint64_t a, uint64_t b) { return a + b; });
+  }
+  CHROMA_INLINE uint64_t min(uint64_t value) const {
+    return reduce(value, [](uint64_t a, uint64_t b) { return a < b ? a : b; });
+  }
+
+  CHROMA_INLINE void add(uint64_t* address, uint64_t amount) const { atomicAdd(address, amount); }
+
+  template <class Keep, class Write>
+  CHROMA_INLINE uint32_t filter_range(uint32_t count, Keep&& keep, Write&& write) const {
+    uint32_t kept = 0, lane = threadIdx.x % kLanes;
+    for (uint32_t first = 0; first < count; first += kLanes) {
+      bool keeps = first + lane < count && keep(first + lane);
+      uint32_t keepers = keeps;
+      if constexpr (kLanes > 1) keepers = __ballot_sync(kAllLanes, keeps);
+      if (keeps) write(kept + count_bits(keepers & low_bits(lane)), first + lane);
+      kept += count_bits(keepers);
+    }
+    return kept;
+  }
+
+  template <class Keep, class Write>
+  CHROMA_INLINE uint32_t filter(const Block& block, Keep&& keep, Write&& write) const {
+    auto neighbor = [&](uint32_t at) { return static_cast<int32_t>(block.slots()[at] - 1); };
+    return filter_range(
+        block.size(), [&](uint32_t at) { return neighbor(at) >= 0 && keep(neighbor(at)); },
+        [&](uint32_t place, uint32_t at) { write(place, neighbor(at)); });
   }
 
   // Advances a cursor once for the whole team. Every lane gets its old value.
@@ -75,7 +111,7 @@ CHROMA_INLINE void for_each_in_teams(uint64_t count, Slots&& slots, Body&& body)
     uint64_t own = first + threadIdx.x % kWarpLanes * warps;
     bool is_hub = own < count && slots(own) > kMaxSlotsAlone;
     if (own < count && !is_hub) body(alone, own);
-    warp.gather();
+    warp.sync();
     for (uint32_t hubs = __ballot_sync(kAllLanes, is_hub); hubs; hubs &= hubs - 1) {
       body(warp, first + lowest_bit(hubs) * warps);
     }

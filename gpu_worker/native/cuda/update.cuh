@@ -139,7 +139,7 @@ CHROMA_INLINE void move_blocks(const Update& update) {
     uint32_t unit = !moves ? vertex.block : size_class ? update.first_unit + update.moves[at].offset : 0;
     Block block = graph.block_at(unit, size_class);
     if (moves) team.scan(graph.neighbors(id), [&](int32_t neighbor) { add_neighbor(block, neighbor); });
-    team.gather();
+    team.sync();
     if (!team.leader()) return;
     delete_in_turn(update, block, update.degree_changes[id].waiting);
     vertex.block = unit;

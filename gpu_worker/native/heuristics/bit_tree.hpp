@@ -24,6 +24,11 @@ class BitTree {
     }
   }
 
+  // The word that `insert` will read first, or null.
+  const uint64_t* word_of(size_t member) const {
+    return member / 64 < levels_[0].size() ? &levels_[0][member / 64] : nullptr;
+  }
+
   // `member` must be one.
   void erase(size_t member) {
     for (std::vector<uint64_t>& level : levels_) {

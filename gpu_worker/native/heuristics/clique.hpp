@@ -7,20 +7,21 @@
 #pragma once
 
 #include <algorithm>
-#include <bitset>
 #include <cmath>
+#include <tuple>
 #include <vector>
 
+#include "clique_probes.hpp"
 #include "coloring.hpp"
 #include "effort.hpp"
-#include "max_clique.hpp"
 
 namespace chroma {
 
 class Clique {
  public:
-  Clique(HostColoring& coloring, const Effort& effort)
-      : coloring_(coloring),
+  Clique(Backend& backend, HostColoring& coloring, const Effort& effort)
+      : backend_(backend),
+        coloring_(coloring),
         effort_(effort),
         account_(effort.clique),
         backoff_(effort.clique.per_change, effort.clique.per_change / 8) {}
@@ -32,8 +33,6 @@ class Clique {
   void adopt(std::vector<int32_t> members) {
     members_ = std::move(members);
     std::sort(members_.begin(), members_.end());
-    filter_.reset();
-    for (int32_t member : members_) filter_.set(member % filter_.size());
     is_maximal_ = false;
   }
 
@@ -49,61 +48,81 @@ class Clique {
     look_around(vertex);
   }
 
-  // Drops one end of each of the clique's edges that the batch deleted.
-  void repair(const Changes& changes) {
+  // Drops one end of each of the clique's edges that the batch deleted, and learns whether a vertex can join.
+  void repair(int64_t deletes) {
+    Changes changes = backend_.changes();
     account_.earn(changes.size);
     backoff_.advance(changes.size);
-    for (size_t at = 0; at < changes.size; ++at) {
-      int32_t a = changes.src[at], b = changes.dst[at];
-      if (!(filter_[a % filter_.size()] | filter_[b % filter_.size()]) || a == b) continue;
-      if (changes.insert[at] && holds(a) != holds(b)) newcomers_.push_back(holds(a) ? b : a);
-      if (changes.insert[at] || !holds(a) || !holds(b)) continue;
-      // A remote backend knows the degrees already, and would send a hub's whole row for nothing.
-      if (!coloring_.is_remote()) coloring_.fetch({a, b});
-      if (outranks(coloring_.graph(), a, b)) std::swap(a, b);
-      coloring_.fetch(a);
-      if (coloring_.graph().has_edge(a, b)) continue;
-      members_.erase(std::lower_bound(members_.begin(), members_.end(), a));
+    bool may_grow = is_maximal_ && size() < coloring_.palette() && changes.size > static_cast<uint64_t>(deletes);
+    if (members_.empty() || !(deletes || may_grow)) return;
+
+    CliqueView clique = on_device(members_);
+    std::vector<Item> broken = backend_.gather(broken_, [&](Appender<Item> list) {
+      CheckClique check{changes, clique, backend_.missing_rows(), list, may_grow ? list.size + 1 : nullptr};
+      backend_.run((changes.size + CheckClique::kChanges - 1) / CheckClique::kChanges, check);
+    });
+    is_maximal_ &= !backend_.last_counters()[1];
+    std::sort(broken.begin(), broken.end(),
+              [](Item a, Item b) { return std::tie(a.vertex, a.other) < std::tie(b.vertex, b.other); });
+    for (Item edge : broken) {
+      if (!holds(edge.vertex) || !holds(edge.other)) continue;
+      members_.erase(std::lower_bound(members_.begin(), members_.end(), edge.vertex));
       is_maximal_ = false;
-      look_at_once_around(b);
+      look_at_once_around(edge.other);
     }
   }
 
   void improve(int64_t edges, size_t changes) {
-    if (size() < 2) take_any_edge();
+    if (size() < 2) adopt(coloring_.palette() ? grown({coloring_.first_of_top_class()}) : std::vector<int32_t>());
     if (size() < coloring_.palette() && backoff_.due(edges / 8)) search(edges, changes);
-    if (size() < coloring_.palette()) make_maximal();
+    if (size() < coloring_.palette() && !is_maximal_) adopt(grown(members_));
     try_top_class(changes);
-    newcomers_.clear();
+    is_maximal_ = true;
   }
 
  private:
   static constexpr size_t kMaxHints = 4;
-  static constexpr size_t kMaxCandidates = 2048;
+  static constexpr uint32_t kMaxCandidates = 2048;
+  static constexpr uint32_t kGrowthCandidates = 256;
+  static constexpr int kMaxTrips = 4;  // of probes, in one search
+
+  // A vertex whose turn it is. A hint has no color.
+  struct Turn {
+    int32_t vertex;
+    int32_t color;
+    uint32_t degree;
+  };
 
   bool holds(int32_t vertex) const { return std::binary_search(members_.begin(), members_.end(), vertex); }
 
-  void search(int64_t edges, size_t changes) {
-    int32_t before = size();
-    // A large batch earns much, but a graph that gives nothing away should not cost it all.
-    Budget budget(std::min<int64_t>(account_.balance(), effort_.clique.savings / 2 + 2 * changes / weighed(1, edges)));
-    for (; !hints_.empty() && !budget.exhausted(); hints_.pop_back()) probe(hints_.back(), budget);
-    take_turns(budget);
-    account_.charge(budget);
-    if (size() > before) {
-      backoff_.reset();
-    } else {
-      backoff_.failed(weighed(budget.spent(), edges));
+  CliqueView on_device(const std::vector<int32_t>& clique) {
+    if (clique != uploaded_) {
+      std::vector<uint32_t> words(CliqueView::kFilterWords);
+      for (int32_t member : clique) words[member % CliqueView::kFilterBits / 32] |= 1u << member % 32;
+      words.insert(words.end(), clique.begin(), clique.end());
+      Executor& executor = backend_.executor();
+      words_.fit(executor, words.size());
+      backend_.run(words.size(), CopyWords{uploads_.put(executor, words.data(), words.size()), words_.data()});
+      uploaded_ = clique;
     }
+    return {words_.data(), static_cast<uint32_t>(clique.size())};
   }
 
-  // While the members stay, only a vertex with a new edge to one of them can join. That costs a change no more than
-  // recoloring a member would. Otherwise any neighbor of the member of least degree can.
-  void make_maximal() {
-    if (is_maximal_ && newcomers_.empty()) return;
-    members_ = grown(members_, is_maximal_ ? newcomers_ : neighbors_of_least(members_));
-    adopt(members_);
-    is_maximal_ = true;
+  // A maximal clique around this one, sorted. Only neighbors of its member of least degree can join.
+  std::vector<int32_t> grown(std::vector<int32_t> clique) {
+    const VertexInfo* infos = backend_.read_vertices(clique);
+    auto by_degree = [](const VertexInfo& a, const VertexInfo& b) { return a.degree < b.degree; };
+    size_t least = std::min_element(infos, infos + clique.size(), by_degree) - infos;
+    probes_.clear();
+    probes_.add(clique[least], infos[least].degree, std::min(infos[least].degree, kGrowthCandidates));
+    // Once a probe has had room for all that could join, no other can.
+    for (size_t count = kGrowthCandidates; count >= kGrowthCandidates / 2;) {
+      probes_.run(on_device(clique), 0, 0);
+      count = probes_.count(0);
+      for (int32_t number : probes_.graph(0).greedy()) clique.push_back(probes_.candidate(0, number));
+      std::sort(clique.begin(), clique.end());
+    }
+    return clique;
   }
 
   // A clique too large for the search may lie elsewhere than ours. One as large as the palette has a vertex in the top
@@ -113,150 +132,116 @@ class Clique {
     changes_since_top_class_ += changes;
     if (size() == palette || palette < 64 || 16 * changes_since_top_class_ < palette * palette) return;
     changes_since_top_class_ = 0;
-    Budget unlimited(INT64_MAX);
-    std::vector<int32_t> start{coloring_.next_member(coloring_.palette() - 1, 0, unlimited)};
-    std::vector<int32_t> found = grown(start, neighbors_of_least(start));
+    std::vector<int32_t> found = grown({coloring_.first_of_top_class()});
     if (found.size() > members_.size()) adopt(std::move(found));
   }
 
-  std::vector<int32_t> neighbors_of_least(const std::vector<int32_t>& clique) {
-    if (!coloring_.is_remote()) coloring_.fetch(clique);
-    auto by_rank = [&](int32_t a, int32_t b) { return outranks(coloring_.graph(), a, b); };
-    int32_t minimum = *std::max_element(clique.begin(), clique.end(), by_rank);
-    std::vector<int32_t> neighbors;
-    coloring_.fetch(minimum);
-    coloring_.append_neighbors(minimum, neighbors);
-    return neighbors;
-  }
-
-  // The clique with each of the candidates that is next to all members so far, the highest ranked first.
-  std::vector<int32_t> grown(std::vector<int32_t> clique, std::vector<int32_t> candidates) {
-    // A vertex with a member's color is not next to that member, and colors can be read without a fetch.
-    std::vector<bool> is_taken(coloring_.palette());
-    for (int32_t member : clique) is_taken[coloring_[member].color()] = true;
-    auto is_ruled_out = [&](int32_t vertex) {
-      return coloring_[vertex].color() < 0 || is_taken[coloring_[vertex].color()];
-    };
-    candidates.erase(std::remove_if(candidates.begin(), candidates.end(), is_ruled_out), candidates.end());
-    coloring_.fetch(candidates);
-    auto is_too_small = [&](int32_t vertex) { return coloring_[vertex].degree < clique.size(); };
-    candidates.erase(std::remove_if(candidates.begin(), candidates.end(), is_too_small), candidates.end());
-    std::sort(candidates.begin(), candidates.end(),
-              [&](int32_t a, int32_t b) { return outranks(coloring_.graph(), a, b); });
-    candidates.erase(std::unique(candidates.begin(), candidates.end()), candidates.end());
-    for (int32_t vertex : candidates) {
-      auto adjoins = [&](int32_t member) { return coloring_.graph().has_edge(vertex, member); };
-      if (is_ruled_out(vertex) || !std::all_of(clique.begin(), clique.end(), adjoins)) continue;
-      clique.push_back(vertex);
-      is_taken[coloring_[vertex].color()] = true;
+  void search(int64_t edges, size_t changes) {
+    int32_t before = size();
+    // A large batch earns much, but a graph that gives nothing away should not cost it all.
+    Budget budget(std::min<int64_t>(account_.balance(), effort_.clique.savings / 2 + 2 * changes / weighed(1, edges)));
+    std::vector<Turn> turns = next_turns(budget);
+    for (int trip = 0; trip < kMaxTrips && size() < coloring_.palette() && plan_probes(turns, budget); ++trip) {
+      run_probes(budget);
     }
-    return clique;
-  }
+    account_.charge(budget);
 
-  void take_any_edge() {
-    if (coloring_.palette() == 0) return adopt({});
-    Budget unlimited(INT64_MAX);
-    int32_t vertex = coloring_.next_member(coloring_.palette() - 1, 0, unlimited);
-    coloring_.fetch(vertex);
-    candidates_.clear();
-    coloring_.append_neighbors(vertex, candidates_);
-    // A hub torn down in the order of ids would lose its lowest neighbor, and be scanned again, in every batch.
-    auto by_chance = [](int32_t a, int32_t b) { return scramble(a + 1) < scramble(b + 1); };
-    adopt({vertex, *std::min_element(candidates_.begin(), candidates_.end(), by_chance)});
-  }
-
-  // Goes down the high classes from where it last stopped, at most once around.
-  void take_turns(Budget& budget) {
-    for (int32_t classes = 0, prefetched = -1;
-         classes <= coloring_.palette() - size() && size() < coloring_.palette();) {
-      if (turn_color_ < size() || turn_color_ >= coloring_.palette()) {
-        turn_color_ = coloring_.palette() - 1;
-        turn_vertex_ = 0;
-      }
-      int32_t vertex = coloring_.next_member(turn_color_, turn_vertex_, budget);
-      if (budget.exhausted()) return;
-      turn_vertex_ = vertex + 1;
-      if (vertex == HostColoring::kNone) {
-        --turn_color_;
-        ++classes;
-        prefetched = -1;
-      } else {
-        if (vertex > prefetched && coloring_.is_remote()) prefetched = prefetch_rows(vertex, budget);
-        probe(vertex, budget);
-      }
+    if (size() > before) {
+      backoff_.reset();
+    } else {
+      backoff_.failed(weighed(budget.spent(), edges));
     }
   }
 
-  // Fetches in two round trips what the next turns will read. Returns the last vertex that it has done so for.
-  int32_t prefetch_rows(int32_t vertex, Budget budget) {
-    std::vector<int32_t> wanted;
-    for (int32_t member : coloring_.fetch_members(turn_color_, vertex, 256, budget)) {
-      if (choose_candidates(member, budget)) wanted.insert(wanted.end(), candidates_.begin(), candidates_.end());
-      vertex = member;
+  // The hints, and then the members of the high classes from where the last search stopped. The next is the last.
+  std::vector<Turn> next_turns(Budget& budget) {
+    if (turn_color_ < size() || turn_color_ >= coloring_.palette()) {
+      turn_color_ = coloring_.palette() - 1;
+      turn_vertex_ = 0;
     }
-    coloring_.fetch(wanted);
-    return vertex;
+    Item start{turn_vertex_, turn_color_};
+    std::vector<Item> groups;
+    size_t count = std::clamp<size_t>(budget.left() / (16 * HostColoring::kGroup), 1, 1024);
+    // At most once around.
+    for (int32_t classes = 0; classes < coloring_.palette() - size(); ++classes) {
+      turn_vertex_ = coloring_.append_groups(turn_color_, turn_vertex_, count, groups);
+      if (turn_vertex_ != HostColoring::kNone) break;
+      turn_color_ = turn_color_ > size() ? turn_color_ - 1 : coloring_.palette() - 1;
+      turn_vertex_ = 0;
+    }
+    budget.spend(groups.size() * HostColoring::kGroup);
+
+    std::vector<Turn> turns;
+    for (auto [vertex, color] : coloring_.find_members(groups)) {
+      if (color != start.other || vertex >= start.vertex) turns.push_back({vertex, color, 0});
+    }
+    std::reverse(turns.begin(), turns.end());
+    for (int32_t hint : std::exchange(hints_, {})) turns.push_back({hint, kNoColor, 0});
+    std::vector<int32_t> vertices;
+    for (const Turn& turn : turns) vertices.push_back(turn.vertex);
+    const VertexInfo* infos = backend_.read_vertices(vertices);
+    for (size_t at = 0; at < turns.size(); ++at) turns[at].degree = infos[at].degree;
+    after_turns_ = {turn_vertex_, turn_color_};
+    return turns;
   }
 
-  // As many of a fetched vertex's neighbors as the budget allows, the highest ranked first. False if they are too few.
-  bool choose_candidates(int32_t vertex, Budget& budget) {
+  // Takes as many turns as the budget could pay for if each had all its candidates. False if that is none.
+  bool plan_probes(std::vector<Turn>& turns, Budget& budget) {
     uint32_t needed = static_cast<uint32_t>(size());
-    if (coloring_[vertex].degree < needed || !budget.spend(coloring_[vertex].degree + 16)) return false;
-    candidates_.clear();
-    coloring_.append_neighbors(vertex, candidates_);
-    auto too_small = [&](int32_t neighbor) { return coloring_[neighbor].degree < needed; };
-    candidates_.erase(std::remove_if(candidates_.begin(), candidates_.end(), too_small), candidates_.end());
-    size_t affordable = static_cast<size_t>(std::sqrt(static_cast<double>(budget.left())));
-    size_t count = std::min({candidates_.size(), affordable, kMaxCandidates});
-    if (count < needed) return false;
-    auto by_rank = [&](int32_t a, int32_t b) { return outranks(coloring_.graph(), a, b); };
-    std::nth_element(candidates_.begin(), candidates_.begin() + count - 1, candidates_.end(), by_rank);
-    candidates_.resize(count);
-    std::sort(candidates_.begin(), candidates_.end(), by_rank);
-    budget.spend(count * count / 2);
-    return true;
-  }
-
-  // A clique can so grow far past the size that a search could afford.
-  void extend_by(int32_t vertex, Budget& budget) {
-    auto adjoins = [&](int32_t member) { return budget.spend(1) && coloring_.graph().has_edge(vertex, member); };
-    if (!std::all_of(members_.begin(), members_.end(), adjoins)) return;
-    members_.push_back(vertex);
-    adopt(members_);
-  }
-
-  // Looks for a larger clique that holds `vertex`.
-  void probe(int32_t vertex, Budget& budget) {
-    coloring_.fetch(vertex);
-    extend_by(vertex, budget);
-    if (size() == coloring_.palette() || !choose_candidates(vertex, budget)) return;
-    coloring_.fetch(candidates_);
-    size_t count = candidates_.size();
-    MaxClique around(count);
-    for (size_t a = 1; a < count; ++a) {
-      Block block = coloring_.graph().neighbors(candidates_[a]);
-      for (size_t b = 0; b < a; ++b) around.connect_if(block.find(candidates_[b]).found, a, b);
+    probes_.clear();
+    for (int64_t reserved = 0; !turns.empty(); turns.pop_back()) {
+      const Turn& turn = turns.back();
+      if (turn.color != kNoColor) std::tie(turn_vertex_, turn_color_) = std::pair(turn.vertex, turn.color);
+      if (turn.degree < needed) continue;
+      int64_t left = budget.left() - reserved - turn.degree - 16;
+      uint32_t affordable = static_cast<uint32_t>(std::sqrt(std::max<double>(left, 0)));
+      uint32_t capacity = std::min({turn.degree, affordable, kMaxCandidates});
+      // A vertex is not cut short to share a trip. One that even a whole budget cannot pay for loses its turn.
+      if (probes_.size() && capacity < std::min(turn.degree, kMaxCandidates)) return true;
+      if (capacity < needed && 2 * budget.spent() > budget.left()) return false;
+      if (capacity < needed) continue;
+      budget.spend(turn.degree + 16);
+      reserved += capacity * capacity;
+      probes_.add(turn.vertex, turn.degree, capacity);
     }
-    std::vector<int32_t> found = around.find(size() - 1, budget);
-    if (found.empty()) return;
-    for (int32_t& member : found) member = candidates_[member];
-    found.push_back(vertex);
-    adopt(std::move(found));
+    std::tie(turn_vertex_, turn_color_) = std::pair(after_turns_.vertex, after_turns_.other);
+    return probes_.size();
   }
 
+  // Looks for a larger clique that holds the vertex of a probe.
+  void run_probes(Budget& budget) {
+    probes_.run({}, size(), size());
+    for (size_t probe = 0; probe < probes_.size(); ++probe)
+      budget.spend(probes_.count(probe) * probes_.count(probe) / 2);
+    for (size_t probe = 0; probe < probes_.size() && size() < coloring_.palette(); ++probe) {
+      if (probes_.count(probe) < members_.size()) continue;
+      std::vector<int32_t> found = probes_.graph(probe).find(size() - 1, budget);
+      if (found.empty()) continue;
+      for (int32_t& member : found) member = probes_.candidate(probe, member);
+      found.push_back(probes_.vertex(probe));
+      adopt(std::move(found));
+    }
+  }
+
+  Backend& backend_;
   HostColoring& coloring_;
   const Effort& effort_;
   Account account_;
   Backoff backoff_;
+  CliqueProbes probes_{backend_};
+
   std::vector<int32_t> members_;
-  std::bitset<1 << 14> filter_;  // rules out most vertices at a glance
   bool is_maximal_ = true;
-  std::vector<int32_t> newcomers_;  // outsiders that this batch gave an edge to a member
   int64_t changes_since_top_class_ = 0;
   std::vector<int32_t> hints_;
-  std::vector<int32_t> candidates_;
   int32_t turn_color_ = 0;
   int32_t turn_vertex_ = 0;
+  Item after_turns_{};  // the vertex and color to go on from, once this search's turns are all taken
+
+  std::vector<int32_t> uploaded_;  // the clique that `words_` holds
+  ScratchArray<uint32_t> words_;
+  UploadBuffer<uint32_t> uploads_;
+  PinnedArray<Item> broken_;
 };
 
 }  // namespace chroma

@@ -1,23 +1,24 @@
-// The coloring as the heuristics on the host see it: its classes, and an undo log of this batch's changes.
+// What the host knows of the coloring: the size of each class, where its members may be, and this batch's changes.
 //
-// The heuristics reach the graph only through this class, so they run unchanged when the graph lives on a GPU.
+// It holds no vertex's color. It follows the deltas that the kernels report, so its cost in a batch is theirs.
 #pragma once
 
 #include <algorithm>
 #include <vector>
 
-#include "../device.hpp"
+#include "../backend.hpp"
 #include "../prefetch.hpp"
+#include "../radix_sort.hpp"
 #include "bit_tree.hpp"
-#include "budget.hpp"
 
 namespace chroma {
 
 class HostColoring {
  public:
   static constexpr int32_t kNone = -1;
+  static constexpr int32_t kGroup = FindMembers::kGroup;
 
-  explicit HostColoring(Backend& device) : device_(device) {}
+  explicit HostColoring(Backend& backend) : backend_(backend) {}
 
   int32_t palette() const { return palette_; }
   int64_t colors_in_use() const { return colors_in_use_; }
@@ -25,109 +26,112 @@ class HostColoring {
   int64_t class_size(int32_t color) const { return classes_[color].size; }
   size_t vertex_count() const { return vertex_count_; }
 
-  const Graph& graph() const { return graph_; }
-  Vertex& operator[](int32_t vertex) const { return graph_.vertices[vertex]; }
-
-  // Makes these vertices' degrees and neighbors readable, and their neighbors' degrees. Colors always are.
-  void fetch(int32_t vertex) { fetch(&vertex, 1); }
-  void fetch(const std::vector<int32_t>& vertices) { fetch(vertices.data(), vertices.size()); }
-  bool fetch_core(uint32_t k) {
-    bool fits = device_.fetch_core(k);
-    graph_ = device_.host_graph();
-    return fits;
-  }
-
-  bool is_remote() const { return device_.is_remote(); }
-
-  // Appends the neighbors of a fetched vertex, in no particular order.
-  void append_neighbors(int32_t vertex, std::vector<int32_t>& neighbors) const {
-    size_t at = neighbors.size();
-    neighbors.resize(at + (*this)[vertex].degree);
-    graph_.neighbors(vertex).for_each([&](int32_t neighbor) {
-      prefetch(graph_.vertices + neighbor);
-      neighbors[at++] = neighbor;
-    });
-  }
-
-  // The first vertex of a color from `start` on, or kNobody if there is none or the budget ends.
-  int32_t next_member(int32_t color, int32_t start, Budget& budget) {
-    BitTree& groups = classes_[color].groups;
-    for (size_t group = start / kGroup; (group = groups.next(group)) != BitTree::kNone; ++group) {
-      if (!budget.spend(kGroup)) break;
-      bool holds_any = false;
-      for (size_t vertex = group * kGroup; vertex < std::min((group + 1) * kGroup, vertex_count_); ++vertex) {
-        if (graph_.vertices[vertex].color() != color) continue;
-        if (vertex >= static_cast<size_t>(start)) return static_cast<int32_t>(vertex);
-        holds_any = true;
-      }
-      if (!holds_any) groups.erase(group);
+  // Appends the groups of ids that may hold a member of the class, from `start` on, as (first id, color), until there
+  // are `count`. Returns the id to go on from, or kNone at the end of the class.
+  int32_t append_groups(int32_t color, int32_t start, size_t count, std::vector<Item>& groups) const {
+    for (size_t group = start / kGroup; (group = classes_[color].groups.next(group)) != BitTree::kNone; ++group) {
+      if (groups.size() >= count) return static_cast<int32_t>(group * kGroup);
+      groups.push_back({static_cast<int32_t>(group * kGroup), color});
     }
     return kNone;
   }
 
-  // Fetches and returns the next members of a class: at most `maximum`, and as many as `budget` could read.
-  std::vector<int32_t> fetch_members(int32_t color, int32_t start, size_t maximum, Budget budget) {
-    std::vector<int32_t> members;
-    for (; members.size() < maximum && (start = next_member(color, start, budget)) != kNone; ++start) {
-      members.push_back(start);
-      budget.spend((*this)[start].degree);
+  // The members of those groups, in order, as (vertex, color). It takes one round trip.
+  std::vector<Item> find_members(const std::vector<Item>& groups) {
+    if (groups.empty()) return {};
+    Executor& executor = backend_.executor();
+    std::copy(groups.begin(), groups.end(), groups_.fit_transfer(executor, groups.size()));
+    uint32_t* found = found_.fit_transfer(executor, groups.size());
+    backend_.run(groups.size(), FindMembers{groups_.data(), found, vertex_count_});
+    executor.wait();
+
+    std::vector<Item> members;
+    for (size_t at = 0; at < groups.size(); ++at) {
+      auto [first, color] = groups[at];
+      if (!found[at]) classes_[color].groups.erase(first / kGroup);
+      for (uint32_t bits = found[at]; bits; bits &= bits - 1) members.push_back({first + lowest_bit(bits), color});
     }
-    fetch(members);
     return members;
   }
 
-  // Takes over from the kernels. The vertices that they left pending now have no color, and are returned.
+  // The lowest vertex of the highest color. The graph must not be empty.
+  int32_t first_of_top_class() {
+    for (size_t count = 16;; count *= 4) {
+      std::vector<Item> groups;
+      append_groups(palette_ - 1, 0, count, groups);
+      if (std::vector<Item> members = find_members(groups); !members.empty()) return members[0].vertex;
+    }
+  }
+
+  // Takes over from the list kernels. Returns the vertices that they left pending, which count as having no color.
   std::vector<Delta> begin(size_t vertex_count) {
     if (undo_log_.capacity() > 8 * undo_log_.size() + (1 << 18)) undo_log_ = std::vector<Delta>();
     undo_log_.clear();
-    device_.collect(undo_log_);
-    graph_ = device_.host_graph();
+    backend_.collect(undo_log_);
     vertex_count_ = vertex_count;
-    from_kernels_ = undo_log_.size();
+    collected_ = undo_log_.size();
+
     std::vector<Delta> pending;
     for (Delta& delta : undo_log_) {
-      if (delta.new_color < kNoColor) {
-        (*this)[delta.vertex].set_color(delta.new_color = kNoColor);
-        pending.push_back(delta);
-      }
-      reclassify(delta.vertex, delta.old_color, delta.new_color);
+      if (delta.new_color >= kNoColor) continue;
+      delta.new_color = kNoColor;
+      pending.push_back(delta);
     }
+    reclassify(undo_log_.data(), undo_log_.size());
     return pending;
   }
 
-  void set(int32_t vertex, int32_t color) {
-    undo_log_.push_back({vertex, (*this)[vertex].color(), color});
-    write(vertex, color);
+  // Notes changes that a kernel has made.
+  void record(const Delta* deltas, size_t count) {
+    undo_log_.insert(undo_log_.end(), deltas, deltas + count);
+    reclassify(deltas, count);
+  }
+
+  // Makes changes, to distinct vertices.
+  void apply(const std::vector<Delta>& deltas) {
+    record(deltas.data(), deltas.size());
+    std::vector<Item> colors;
+    for (const Delta& delta : deltas) colors.push_back({delta.vertex, delta.new_color});
+    backend_.set_colors(colors);
   }
 
   size_t mark() const { return undo_log_.size(); }
+
   void undo_to(size_t mark) {
-    for (; undo_log_.size() > mark; undo_log_.pop_back()) write(undo_log_.back().vertex, undo_log_.back().old_color);
+    std::vector<Item> colors;
+    for (size_t at = mark; at < undo_log_.size(); ++at)
+      colors.push_back({undo_log_[at].vertex, undo_log_[at].old_color});
+    for (; undo_log_.size() > mark; undo_log_.pop_back()) {
+      reclassify(undo_log_.back().vertex, undo_log_.back().new_color, undo_log_.back().old_color);
+    }
+    // Of a vertex that moved several times, the first move has its color.
+    radix_sort(colors, [](Item item) { return item.vertex; });
+    colors.erase(std::unique(colors.begin(), colors.end(), [](Item a, Item b) { return a.vertex == b.vertex; }),
+                 colors.end());
+    backend_.set_colors(colors);
   }
 
-  // Hands the colors back to the device. Returns every change of the batch, in order; the caller may reorder them.
+  // Ends the batch. Returns all its changes, each vertex's in order; the caller may reorder them.
   std::vector<Delta>& finish() {
-    device_.publish(undo_log_.data() + from_kernels_, undo_log_.size() - from_kernels_);
+    backend_.finish(undo_log_.data() + collected_, undo_log_.size() - collected_);
     return undo_log_;
   }
 
  private:
   // A class knows the groups of consecutive ids that may hold a member. Joining sets a bit that is likely in the cache
   // and leaving costs nothing, where a list of members would cost two cache misses for each recoloring.
-  static constexpr size_t kGroup = 16;
-  struct Class {
+  struct ColorClass {
     int64_t size = 0;
     BitTree groups;
   };
 
-  void fetch(const int32_t* vertices, size_t count) {
-    device_.fetch(vertices, count);
-    graph_ = device_.host_graph();
-  }
-
-  void write(int32_t vertex, int32_t color) {
-    reclassify(vertex, (*this)[vertex].color(), color);
-    (*this)[vertex].set_color(color);
+  void reclassify(const Delta* deltas, size_t count) {
+    auto ahead = [&](size_t at) {
+      size_t color = static_cast<size_t>(deltas[at].new_color);
+      if (color < classes_.size()) prefetch(classes_[color].groups.word_of(deltas[at].vertex / kGroup));
+    };
+    for_each_prefetched(count, ahead,
+                        [&](size_t at) { reclassify(deltas[at].vertex, deltas[at].old_color, deltas[at].new_color); });
   }
 
   void reclassify(int32_t vertex, int32_t from, int32_t to) {
@@ -142,15 +146,16 @@ class HostColoring {
     while (palette_ && classes_[palette_ - 1].size == 0) --palette_;
   }
 
-  Backend& device_;
-  Graph graph_{};
+  Backend& backend_;
   size_t vertex_count_ = 0;
-  std::vector<Class> classes_;
+  std::vector<ColorClass> classes_;
   int32_t palette_ = 0;
   int64_t colors_in_use_ = 0;
   int64_t colored_vertices_ = 0;
   std::vector<Delta> undo_log_;
-  size_t from_kernels_ = 0;
+  size_t collected_ = 0;  // the changes of the list kernels, with which the log begins
+  PinnedArray<Item> groups_;
+  PinnedArray<uint32_t> found_;
 };
 
 }  // namespace chroma

@@ -12,21 +12,31 @@ namespace chroma {
 
 class MaxClique {
  public:
-  // Vertices of high degree should have low numbers: the bound is then tighter.
-  explicit MaxClique(size_t size) : size_(size), words_(size / 64 + 1), rows_(size * words_) {}
+  // Row a of the matrix has a bit for each neighbor below a, and the rows are `stride` words apart. Vertices of high
+  // degree should have low numbers: the bound is then tighter.
+  MaxClique(size_t size, const uint64_t* matrix, size_t stride)
+      : size_(size), words_(size / 64 + 1), rows_(size * words_) {
+    for (size_t a = 0; a < size; ++a) {
+      for (size_t word = 0; word * 64 < a; ++word) {
+        for (uint64_t bits = rows_[a * words_ + word] = matrix[a * stride + word]; bits; bits &= bits - 1) {
+          rows_[(word * 64 + lowest_bit(bits)) * words_ + a / 64] |= uint64_t{1} << a % 64;
+        }
+      }
+    }
+  }
 
-  void connect_if(bool adjacent, size_t a, size_t b) {
-    rows_[a * words_ + b / 64] |= uint64_t{adjacent} << b % 64;
-    rows_[b * words_ + a / 64] |= uint64_t{adjacent} << a % 64;
+  // The maximal clique that takes each vertex in turn, if it can.
+  std::vector<int32_t> greedy() {
+    grow_greedily(all());
+    return best_;
   }
 
   // A clique of more than `to_beat` vertices, or an empty one.
   std::vector<int32_t> find(size_t to_beat, Budget& budget) {
     to_beat_ = to_beat;
-    Bits all(words_);
-    for (size_t word = 0; word < words_; ++word) all[word] = low_bits(static_cast<int32_t>(size_ - word * 64));
-    grow_greedily(all);
-    expand(all, budget);
+    Bits candidates = all();
+    grow_greedily(candidates);
+    expand(candidates, budget);
     return best_;
   }
 
@@ -38,6 +48,12 @@ class MaxClique {
   };
 
   const uint64_t* row(size_t vertex) const { return &rows_[vertex * words_]; }
+
+  Bits all() const {
+    Bits bits(words_);
+    for (size_t word = 0; word < words_; ++word) bits[word] = low_bits(static_cast<int32_t>(size_ - word * 64));
+    return bits;
+  }
 
   void keep_if_best() {
     if (current_.size() <= to_beat_) return;

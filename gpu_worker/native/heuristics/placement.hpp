@@ -1,12 +1,12 @@
-// Colors the vertices that the kernels left pending: with a free color, else by a search, else with a new color.
+// Colors the vertices that the list kernels left pending: with a free color, else by a search, else with a new color.
 //
-// The highest degree goes first, so a batch that leaves many of them is colored as largest-first would color it.
+// The highest degree has the highest priority, so a first load is colored much as largest-first would color it.
 #pragma once
 
 #include <algorithm>
 #include <vector>
 
-#include "../radix_sort.hpp"
+#include "effort.hpp"
 #include "search.hpp"
 
 namespace chroma {
@@ -14,81 +14,57 @@ namespace chroma {
 class Placement {
  public:
   // Without `spreads`, a vertex always takes its lowest free color.
-  Placement(HostColoring& coloring, Search& search, const Effort& effort, bool spreads)
-      : coloring_(coloring), search_(search), effort_(effort), account_(effort.search), spreads_(spreads) {}
+  Placement(Backend& backend, HostColoring& coloring, Search& search, const Effort& effort, bool spreads)
+      : backend_(backend),
+        coloring_(coloring),
+        search_(search),
+        effort_(effort),
+        account_(effort.search),
+        spreads_(spreads) {}
 
   int64_t total_work() const { return account_.total_spent(); }
   void note(int64_t changes) { account_.earn(changes); }
 
-  // The colors below `limit` are open. Returns the last vertex that had to open another, or Coloring::kNobody.
-  int32_t run(std::vector<Delta> deltas, int32_t limit) {
+  // The colors below `limit` are open. Returns the last vertex that had to open another, or HostColoring::kNone.
+  int32_t run(std::vector<Delta> pending, int32_t limit) {
     int32_t opener = HostColoring::kNone;
-    if (deltas.empty()) return opener;
+    if (pending.empty()) return opener;
     // A first load is colored afresh right after this, so a search would be wasted.
-    bool searches = limit > 0 && effort_.depth > 0;
-    std::vector<Pending> pending = by_falling_degree(std::move(deltas));
-    for (size_t at = 0, prefetched = 0; at < pending.size(); ++at) {
-      if (at % kScanBurst == 0) {
-        auto vertex = [&](size_t ahead) { return pending[at + ahead].vertex; };
-        prefetch_scans(coloring_.graph(), std::min(kScanBurst, pending.size() - at), vertex);
-      }
-      const Pending& next = pending[at];
+    int32_t depth = limit > 0 ? effort_.depth : 0;
+    SearchQueue queue{by_rising_degree(std::move(pending)), kFirstWidth};
+    while (!queue.tasks.empty()) {
+      Budget budget(account_.balance());
+      // One hopeless vertex must leave something for the next.
+      int64_t first_budget = depth ? std::min(account_.balance(), effort_.search.savings) / 2 : 0;
       // Packing colors tightly matters only among vertices that could run out of them.
-      bool roomy = spreads_ && next.degree < static_cast<uint32_t>(limit);
-      int32_t color = search_.free_color(next.vertex, limit, roomy ? Search::spread(limit) : 0);
-      if (color == kNoColor && searches) {
-        if (at >= prefetched && coloring_.is_remote()) prefetched = prefetch_rows(pending, at, limit);
-        if (search(next, limit)) continue;
-      }
-      if (color == kNoColor) {
-        color = limit++;
-        opener = next.vertex;
-      }
-      coloring_.set(next.vertex, color);
+      SearchRules rules{limit, first_budget > limit ? depth : 0, spreads_ ? uint32_t(limit) : 0, true, nullptr};
+      int32_t failed = search_.run_round(queue, rules, first_budget, budget);
+      account_.charge(budget);
+      if (failed != HostColoring::kNone) coloring_.apply({{opener = failed, kNoColor, limit++}});
     }
     return opener;
   }
 
  private:
-  struct Pending {
-    int32_t vertex;
-    int32_t old_color;
-    uint32_t degree;
-  };
+  static constexpr size_t kFirstWidth = 32;
 
-  std::vector<Pending> by_falling_degree(std::vector<Delta> deltas) {
-    radix_sort(deltas, [](const Delta& delta) { return delta.vertex; });
-    std::vector<int32_t> vertices(deltas.size());
-    std::transform(deltas.begin(), deltas.end(), vertices.begin(), [](const Delta& delta) { return delta.vertex; });
-    coloring_.fetch(vertices);
-    std::vector<Pending> pending;
-    pending.reserve(deltas.size());
-    uint32_t maximum = 0;
-    for (const Delta& delta : deltas) {
-      pending.push_back({delta.vertex, delta.old_color, coloring_[delta.vertex].degree});
-      maximum = std::max(maximum, pending.back().degree);
-    }
-    radix_sort(pending, [&](const Pending& item) { return maximum - item.degree; });
-    return pending;
+  // On a tie, the lowest id comes last.
+  std::vector<Item> by_rising_degree(std::vector<Delta> pending) {
+    radix_sort(pending, [](const Delta& delta) { return delta.vertex; });
+    std::vector<int32_t> vertices(pending.size());
+    std::transform(pending.begin(), pending.end(), vertices.begin(), [](const Delta& delta) { return delta.vertex; });
+    const VertexInfo* infos = backend_.read_vertices(vertices);
+
+    std::vector<std::pair<uint32_t, Item>> ranked;
+    ranked.reserve(pending.size());
+    for (size_t at = pending.size(); at--;) ranked.push_back({infos[at].degree, {vertices[at], pending[at].old_color}});
+    radix_sort(ranked, [](const auto& entry) { return entry.first; });
+    std::vector<Item> tasks(ranked.size());
+    std::transform(ranked.begin(), ranked.end(), tasks.begin(), [](const auto& entry) { return entry.second; });
+    return tasks;
   }
 
-  // Prefetches for the next searches, and returns their end. Much further ahead, the colors will be others by then.
-  size_t prefetch_rows(const std::vector<Pending>& pending, size_t start, int32_t limit) {
-    size_t end = std::min(pending.size(), start + 256);
-    std::vector<Item> open;
-    for (size_t at = start; at < end; ++at) open.push_back({pending[at].vertex, pending[at].old_color});
-    search_.prefetch_rows(std::move(open), limit, std::min(account_.balance(), 2 * effort_.search.savings));
-    return end;
-  }
-
-  bool search(const Pending& pending, int32_t limit) {
-    // One hopeless vertex must leave something for the next.
-    Budget budget(std::min(account_.balance(), effort_.search.savings) / 2);
-    bool placed = search_.place(pending.vertex, pending.old_color, limit, budget);
-    account_.charge(budget);
-    return placed;
-  }
-
+  Backend& backend_;
   HostColoring& coloring_;
   Search& search_;
   const Effort& effort_;

@@ -6,13 +6,13 @@
 #pragma once
 
 #include <algorithm>
+#include <map>
 #include <memory>
-#include <queue>
-#include <tuple>
 #include <utility>
 #include <vector>
 
 #include "core.hpp"
+#include "effort.hpp"
 #include "search.hpp"
 #include "static_coloring.hpp"
 
@@ -20,8 +20,8 @@ namespace chroma {
 
 class Rebuild {
  public:
-  Rebuild(HostColoring& coloring, Search& search, const Effort& effort)
-      : coloring_(coloring), search_(search), effort_(effort) {}
+  Rebuild(Backend& backend, HostColoring& coloring, Search& search, const Effort& effort)
+      : backend_(backend), coloring_(coloring), search_(search), effort_(effort) {}
 
   int64_t tries() const { return tries_; }
   void note(int64_t changes) { changes_ += changes; }
@@ -70,9 +70,9 @@ class Rebuild {
   CoreColoring make_plan(int32_t goal, int32_t lower_bound, int passes) {
     CoreColoring best{};
     for (int32_t k = goal;;) {
-      if (!coloring_.fetch_core(k)) return best;
-      auto core = std::make_unique<Core>(coloring_.graph(), coloring_.vertex_count(), k);
-      last_work_ += core->work() + core->rows().targets.size();
+      if (!backend_.fetch_core(k)) return best;
+      auto core = std::make_unique<Core>(backend_, coloring_.vertex_count(), k);
+      last_work_ += core->work();
       StaticColoring fresh = dsatur(core->rows(), passes ? 2 * goal : goal);
       if (fresh.palette > (passes ? 2 * goal : goal)) return best;
       for (int pass = 0; pass < passes && fresh.palette > lower_bound; ++pass) {
@@ -88,29 +88,21 @@ class Rebuild {
   }
 
   void adopt(CoreColoring& plan) {
-    const std::vector<int32_t>& vertices = plan.core->vertices();
+    const std::vector<PeeledVertex>& vertices = plan.core->vertices();
     std::vector<int32_t>& colors = plan.fresh.colors;
     std::vector<int32_t> old_colors(vertices.size());
-    for (size_t at = 0; at < vertices.size(); ++at) old_colors[at] = coloring_[vertices[at]].color();
+    for (size_t at = 0; at < vertices.size(); ++at) old_colors[at] = vertices[at].color;
     rename_to_overlap(colors, old_colors, plan.palette);
     give_back_old_colors(plan.core->rows(), colors, old_colors, plan.palette);
+    std::vector<Delta> deltas;
+    std::vector<int32_t> recolored;
     for (size_t at = 0; at < vertices.size(); ++at) {
-      if (colors[at] != old_colors[at]) coloring_.set(vertices[at], colors[at]);
+      if (colors[at] == old_colors[at]) continue;
+      deltas.push_back({vertices[at].vertex, old_colors[at], colors[at]});
+      recolored.push_back(vertices[at].vertex);
     }
-    Waiting waiting;
-    for (size_t at = 0; at < vertices.size(); ++at) {
-      if (colors[at] != old_colors[at]) evict_neighbors(*plan.core, vertices[at], waiting);
-    }
-    for (int32_t vertex = 0; static_cast<size_t>(vertex) < coloring_.vertex_count(); ++vertex) {
-      if (coloring_[vertex].color() >= plan.palette) evict(*plan.core, vertex, waiting);
-    }
-    while (!waiting.empty()) {
-      int32_t vertex = -waiting.top().second;
-      waiting.pop();
-      if (!coloring_[vertex].size_class) coloring_.fetch(std::exchange(evicted_, {}));
-      put_back(*plan.core, vertex, plan.palette, waiting);
-    }
-    evicted_ = {};
+    coloring_.apply(deltas);
+    put_back(plan.core->waves(), std::move(recolored), plan.palette);
   }
 
   // Pairs new classes with old colors, the largest overlaps first.
@@ -145,36 +137,42 @@ class Rebuild {
     }
   }
 
-  // Peeled vertices that need a new color: the last wave first, and the lowest id first within it.
-  using Waiting = std::priority_queue<std::pair<int32_t, int32_t>>;
+  // Colors the peeled vertices that the core's new colors leave in conflict or outside the palette, the last wave
+  // first. One without a free color takes that of neighbors from earlier waves, which then wait for their own turn.
+  void put_back(const int32_t* waves, std::vector<int32_t> recolored, int32_t palette) {
+    std::map<int32_t, std::vector<Item>> waiting;  // by wave
+    PinnedArray<int32_t> sent;
+    PinnedArray<PeeledVertex> room;
+    auto evict = [&](auto&& launch) {
+      std::vector<PeeledVertex> found = backend_.gather(room, launch);
+      radix_sort(found, [](const PeeledVertex& vertex) { return vertex.vertex; });
+      std::vector<Delta> deltas;
+      for (const PeeledVertex& vertex : found) {
+        if (!deltas.empty() && deltas.back().vertex == vertex.vertex) continue;
+        deltas.push_back({vertex.vertex, vertex.color, kNoColor});
+        waiting[vertex.rank].push_back({vertex.vertex, kNoColor});
+      }
+      coloring_.apply(deltas);
+    };
 
-  void evict(const Core& core, int32_t vertex, Waiting& waiting) {
-    coloring_.set(vertex, kNoColor);
-    waiting.emplace(core.wave(vertex), -vertex);
-    evicted_.push_back(vertex);
-  }
+    evict([&](Appender<PeeledVertex> list) { backend_.run(ids(), FindHighColors{palette, waves, list}); });
+    for (;;) {
+      std::copy(recolored.begin(), recolored.end(), sent.fit_transfer(backend_.executor(), recolored.size()));
+      evict([&](Appender<PeeledVertex> list) {
+        backend_.run(recolored.size(), FindConflicts{sent.data(), waves, list});
+      });
+      if (waiting.empty()) return;
 
-  void evict_neighbors(const Core& core, int32_t vertex, Waiting& waiting) {
-    neighbors_.clear();
-    coloring_.append_neighbors(vertex, neighbors_);
-    for (int32_t neighbor : neighbors_) {
-      if (coloring_[neighbor].color() == coloring_[vertex].color()) evict(core, neighbor, waiting);
+      auto last = waiting.extract(std::prev(waiting.end()));
+      SearchQueue queue{std::move(last.mapped()), 1024};
+      recolored.clear();
+      for (size_t at = 0; last.key() > 0 && at < queue.tasks.size(); ++at) recolored.push_back(queue.tasks[at].vertex);
+      for (Budget none(0); !queue.tasks.empty();)
+        search_.run_round(queue, {palette, 0, UINT32_MAX, true, waves}, 0, none);
     }
   }
 
-  // Without a free color, it takes the one that evicts the fewest neighbors, none of which may have had its turn.
-  void put_back(const Core& core, int32_t vertex, int32_t palette, Waiting& waiting) {
-    int32_t color = search_.free_color(vertex, palette, search_.spread(palette));
-    if (color != kNoColor) return coloring_.set(vertex, color);
-    std::vector<int64_t> evictions(palette);
-    coloring_.graph().neighbors(vertex).for_each([&](int32_t neighbor) {
-      bool had_turn = std::pair(core.wave(neighbor), -neighbor) > std::pair(core.wave(vertex), -vertex);
-      if (coloring_[neighbor].color() >= 0) evictions[coloring_[neighbor].color()] += had_turn ? INT32_MAX : 1;
-    });
-    coloring_.set(vertex, std::min_element(evictions.begin(), evictions.end()) - evictions.begin());
-    evict_neighbors(core, vertex, waiting);
-  }
-
+  Backend& backend_;
   HostColoring& coloring_;
   Search& search_;
   const Effort& effort_;
@@ -182,8 +180,6 @@ class Rebuild {
   int64_t tries_ = 0;
   int64_t last_work_ = 0;
   int32_t reached_ = 0;  // the last try found no way to do with fewer colors
-  std::vector<int32_t> neighbors_;
-  std::vector<int32_t> evicted_;  // since the last fetch
 };
 
 }  // namespace chroma

@@ -1,180 +1,100 @@
-// Finds a color for a vertex that has none free, by moving its neighbors out of the way.
-//
-// The vertex takes the color that is cheapest to clear, and the neighbors that held it are placed again in the same
-// way. The vertices on the path are locked, so a search never goes in circles, and a failed one is undone without a
-// trace.
+// Runs rounds of searches, in which many vertices look for a color at once. kernels/search.hpp has the kernels.
 #pragma once
 
 #include <algorithm>
-#include <tuple>
-#include <utility>
 #include <vector>
 
+#include "budget.hpp"
 #include "coloring.hpp"
-#include "effort.hpp"
 
 namespace chroma {
 
+// The vertices that still need a color, as (vertex, its color before the batch), with the highest priority last.
+struct SearchQueue {
+  std::vector<Item> tasks;
+  size_t width;  // how many search in the next round
+};
+
 class Search {
  public:
-  Search(HostColoring& coloring, const Effort& effort) : coloring_(coloring), effort_(effort) {}
+  Search(Backend& backend, HostColoring& coloring) : backend_(backend), coloring_(coloring) {}
 
-  static int32_t spread(int32_t palette) { return palette * 3 / 4; }
+  // Runs one round, and takes the vertices that it has placed off the queue. The first search may spend `first_budget`,
+  // and the others share what that leaves of `budget`. Returns the first vertex that failed, which also leaves the
+  // queue, or HostColoring::kNone.
+  int32_t run_round(SearchQueue& queue, const SearchRules& rules, int64_t first_budget, Budget& budget) {
+    Executor& executor = backend_.executor();
+    size_t count = std::min({queue.tasks.size(), queue.width, max_width(rules)});
+    first_budget = std::min<int64_t>(first_budget, INT32_MAX);
+    int64_t share =
+        std::min<int64_t>(first_budget / 8, (budget.left() - first_budget) / std::max<size_t>(count - 1, 1));
+    std::copy_n(queue.tasks.rbegin(), count, tasks_.fit_transfer(executor, count));
+    queue.tasks.resize(queue.tasks.size() - count);
 
-  // Gives an uncolored vertex a color below `limit`, or changes nothing. Shallow searches come first, because they move
-  // the fewest vertices. Taking `old_color` back spares the vertex a recoloring.
-  bool place(int32_t vertex, int32_t old_color, int32_t limit, Budget& budget) {
-    for (int depth = std::min(1, effort_.depth); depth <= effort_.depth && !budget.exhausted(); ++depth) {
-      cut_short_ = false;
-      if (descend(vertex, old_color, limit, depth, budget)) return true;
-      if (!cut_short_ || cache_miss_) break;
+    uint32_t capacity = max_moves(rules);
+    Chains chains{chains_.fit(executor, count), moves_.fit(executor, count * capacity), uint32_t(count), capacity};
+    uint16_t* buckets = buckets_.fit(executor, count * capacity);
+    uint64_t* holders = holders_.fit(executor, count * rules.limit);
+    Propose propose{
+        chains,          tasks_.data(), rules, backend_.missing_rows(), buckets, holders, uint32_t(first_budget),
+        uint32_t(share), false};
+    do {
+      backend_.run(count, propose, rules.depth);
+      propose.is_resumed = true;
+    } while (backend_.fetch_missing_rows());
+
+    uint64_t* counters = backend_.fresh_counters();
+    if (count > 1) {
+      backend_.run(count, Reserve{chains, counters + 1});
+      backend_.run(count, CheckChains{chains, counters + 1}, rules.depth);
     }
-    return false;
-  }
-
-  // Prefetches what `place` will read for these fetched vertices, each given with its old color. A dry run turns back
-  // at a vertex that is not fetched, and each pass fetches all of those at once: a few round trips for many searches.
-  void prefetch_rows(std::vector<Item> open, int32_t limit, int64_t work) {
-    prefetching_ = true;
-    for (int pass = 0; pass < 3 * effort_.depth && !open.empty(); ++pass) {
-      Budget budget(work);
-      auto has_all_rows = [&](Item item) {
-        size_t mark = coloring_.mark();
-        coloring_.set(item.vertex, kNoColor);
-        place(item.vertex, item.other, limit, budget);
-        coloring_.undo_to(mark);
-        return !std::exchange(cache_miss_, false);
-      };
-      open.erase(std::remove_if(open.begin(), open.end(), has_all_rows), open.end());
-      coloring_.fetch(unfetched_);
-      unfetched_.clear();
-    }
-    prefetching_ = false;
-  }
-
-  // A color below `limit` that no neighbor of a fetched vertex holds, or kNoColor.
-  int32_t free_color(int32_t vertex, int32_t limit, int32_t spread) {
-    size_t start = neighbors_.size();
-    coloring_.append_neighbors(vertex, neighbors_);
-    int32_t color = free_among(start, vertex, limit, spread);
-    neighbors_.resize(start);
-    return color;
+    SearchResult* results = results_.fit_transfer(executor, count);
+    backend_.run(count, Commit{chains, results, made_.fit(executor, count * capacity), counters});
+    size_t made = backend_.read_counters()[0];
+    executor.stats.bytes += made * sizeof(Delta);
+    coloring_.record(made_.data(), made);
+    return requeue(queue, count, budget);
   }
 
  private:
-  static constexpr size_t kBreadth = 3;  // the colors that it tries to clear at each step
-  static constexpr uint32_t kMaxDisplaced = 48;
-  // What a move costs beside the degree of the vertex. Ranking colors by moves alone, or by moves first, took a tenth
-  // more colors: it prefers one hub, which has nowhere to go, to a dozen leaves, which go anywhere.
-  static constexpr uint64_t kMoveCost = 12;
+  static constexpr size_t kMinWidth = 4;
+  // Searches that must be repeated pay an eighth. In full, they left too little for the rest, which then opened colors.
+  static constexpr uint32_t kRetryDiscount = 8;
 
-  struct Option {
-    uint64_t cost;
-    uint32_t holders;
-    int32_t color;
-    bool operator<(const Option& other) const { return std::tie(cost, color) < std::tie(other.cost, other.color); }
-  };
-
-  int32_t free_among(size_t start, int32_t vertex, int32_t limit, int32_t spread) {
-    size_t words = limit / 64 + 1;
-    taken_.assign(words + 1, 0);
-    for (size_t at = start; at < neighbors_.size(); ++at) {
-      uint32_t color = static_cast<uint32_t>(coloring_[neighbors_[at]].color());
-      taken_[std::min<size_t>(color / 64, words)] |= uint64_t{1} << color % 64;
-    }
-    for (int32_t first = 0; first < limit; first += 64) {
-      uint64_t free = ~taken_[first / 64] & low_bits(limit - first);
-      if (free) return first + pick_color(free, spread - first, vertex);
-    }
-    return kNoColor;
+  static uint32_t max_moves(const SearchRules& rules) {
+    return rules.depth ? std::clamp(8 << rules.depth, 128, 1024) : 1;
   }
 
-  bool descend(int32_t vertex, int32_t old_color, int32_t limit, int depth, Budget& budget) {
-    coloring_.fetch(vertex);
-    if (!budget.spend(coloring_[vertex].degree + 16)) return false;
-    size_t start = neighbors_.size();
-    coloring_.append_neighbors(vertex, neighbors_);
-    int32_t color = free_among(start, vertex, limit, spread(limit));
-    bool placed = color != kNoColor;
-    if (placed) {
-      coloring_.set(vertex, color);
-    } else if (depth == 0) {
-      cut_short_ = true;
-    } else {
-      size_t first = options_.size();
-      append_options(start, old_color, limit);
-      coloring_[vertex].locked = 1;
-      for (size_t at = first; at < options_.size() && !placed; ++at) {
-        placed = displace(start, vertex, options_[at].color, limit, depth, budget);
-      }
-      coloring_[vertex].locked = 0;
-      options_.resize(first);
-    }
-    neighbors_.resize(start);
-    return placed;
+  // This bounds the scratch memory to about 12 MB.
+  static size_t max_width(const SearchRules& rules) {
+    return std::clamp<size_t>((1 << 20) / (rules.limit + 1), 1, std::min((1u << 18) / max_moves(rules), 1u << 14));
   }
 
-  // The colors that are cheapest to clear.
-  void append_options(size_t start, int32_t old_color, int32_t limit) {
-    size_t first = options_.size();
-    for (int32_t color = 0; color < limit; ++color) options_.push_back({color == old_color ? 0 : kMoveCost, 0, color});
-    for (size_t at = start; at < neighbors_.size(); ++at) {
-      const Vertex& neighbor = coloring_[neighbors_[at]];
-      if (static_cast<uint32_t>(neighbor.color()) >= static_cast<uint32_t>(limit)) continue;
-      Option& option = options_[first + neighbor.color()];
-      option.holders += neighbor.locked ? kMaxDisplaced + 1 : 1;
-      option.cost += neighbor.degree + kMoveCost;
+  int32_t requeue(SearchQueue& queue, size_t count, Budget& budget) const {
+    auto is_failure = [](const SearchResult& result) { return result.status == SearchStatus::kFailed; };
+    size_t failure = std::find_if(results_.data(), results_.data() + count, is_failure) - results_.data();
+    size_t placed = 0;
+    for (size_t at = count; at--;) {
+      bool is_placed = results_[at].status == SearchStatus::kPlaced;
+      bool tries_again = !is_placed && at != failure;
+      budget.spend(results_[at].work / (tries_again ? kRetryDiscount : 1));
+      placed += is_placed;
+      if (tries_again) queue.tasks.push_back(tasks_[at]);
     }
-    auto too_many = [](const Option& option) { return option.holders > kMaxDisplaced; };
-    auto end = std::remove_if(options_.begin() + first, options_.end(), too_many);
-    auto kept = options_.begin() + std::min<size_t>(first + kBreadth, end - options_.begin());
-    std::partial_sort(options_.begin() + first, kept, end);
-    options_.erase(kept, options_.end());
+    // The round widens while few chains touch, and narrows where most of its searches are in vain.
+    queue.width = std::max(kMinWidth, (4 * placed >= 3 * count ? 4 : 2) * placed);
+    return failure < count ? tasks_[failure].vertex : HostColoring::kNone;
   }
 
-  bool displace(size_t start, int32_t vertex, int32_t color, int32_t limit, int depth, Budget& budget) {
-    int32_t displaced[kMaxDisplaced];
-    size_t count = 0;
-    for (size_t at = start; at < neighbors_.size(); ++at) {
-      int32_t neighbor = neighbors_[at];
-      if (coloring_[neighbor].color() != color) continue;
-      // The hardest goes first, so that a hopeless option is given up soon.
-      size_t slot = count++;
-      for (; slot && outranks(coloring_.graph(), neighbor, displaced[slot - 1]); --slot) {
-        displaced[slot] = displaced[slot - 1];
-      }
-      displaced[slot] = neighbor;
-    }
-    if (prefetching_ && !are_fetched(displaced, count)) return false;
-    size_t mark = coloring_.mark();
-    coloring_.set(vertex, color);
-    for (size_t at = 0; at < count; ++at) coloring_.set(displaced[at], kNoColor);
-    for (size_t at = 0; at < count; ++at) {
-      if (descend(displaced[at], kNoColor, limit, depth - 1, budget)) continue;
-      coloring_.undo_to(mark);
-      return false;
-    }
-    return true;
-  }
-
-  bool are_fetched(const int32_t* vertices, size_t count) {
-    size_t before = unfetched_.size();
-    std::copy_if(vertices, vertices + count, std::back_inserter(unfetched_),
-                 [&](int32_t vertex) { return !coloring_[vertex].size_class; });
-    cache_miss_ |= unfetched_.size() > before;
-    return unfetched_.size() == before;
-  }
-
+  Backend& backend_;
   HostColoring& coloring_;
-  const Effort& effort_;
-  // Stacks, shared by the levels of a search.
-  std::vector<int32_t> neighbors_;
-  std::vector<Option> options_;
-  std::vector<uint64_t> taken_;
-  bool cut_short_ = false;  // by its depth, so a deeper search could do better
-  bool prefetching_ = false;
-  bool cache_miss_ = false;  // this dry run has turned back somewhere
-  std::vector<int32_t> unfetched_;
+  PinnedArray<Item> tasks_;
+  PinnedArray<SearchResult> results_;
+  PinnedArray<Delta> made_;
+  ScratchArray<Chains::Chain> chains_;
+  ScratchArray<ChainMove> moves_;
+  ScratchArray<uint16_t> buckets_;
+  ScratchArray<uint64_t> holders_;
 };
 
 }  // namespace chroma

@@ -4,6 +4,7 @@
 // too large for one batch's budget is emptied over several batches.
 #pragma once
 
+#include "effort.hpp"
 #include "search.hpp"
 
 namespace chroma {
@@ -18,7 +19,7 @@ class Shrink {
         backoff_(effort.shrink.per_change, effort.shrink.per_change / 16) {}
 
   int64_t total_work() const { return account_.total_spent(); }
-  // The vertex that stopped the last try, or Coloring::kNobody.
+  // The vertex that stopped the last try, or HostColoring::kNone.
   int32_t obstacle() const { return obstacle_; }
 
   void note(int64_t changes, int64_t deletes) {
@@ -53,42 +54,40 @@ class Shrink {
  private:
   enum class Result { kEmptied, kUnfinished, kFailed };
 
+  static constexpr size_t kMinGroups = 64;
+
   Result empty_top_class(Budget& budget) {
     int32_t top = coloring_.palette() - 1;
     size_t mark = coloring_.mark();
-    // The last obstacle is the likeliest one again, and finding that out first costs the least.
-    int32_t vertex = obstacle_ != HostColoring::kNone && coloring_[obstacle_].color() == top ? obstacle_ : -1;
-    size_t reach = 1;
-    for (int32_t start = 0, prefetched = -1; coloring_.class_size(top); vertex = HostColoring::kNone) {
+    SearchRules rules{top, effort_.depth, UINT32_MAX, false, nullptr};
+    // Most tries fail early, so the rounds widen only as this one lasts. The last obstacle is the likeliest one again.
+    SearchQueue queue{{}, 1};
+    if (obstacle_ != HostColoring::kNone && obstacle_color_ == top) queue.tasks.push_back({obstacle_, kNoColor});
+    int32_t start = 0;
+    for (size_t group_count = kMinGroups; coloring_.class_size(top);) {
       // Stopping early leaves each vertex the means for a real search, so that a failure says something.
       if (coloring_.mark() > mark && budget.left() < effort_.shrink.savings / 2) return Result::kUnfinished;
-      if (vertex == HostColoring::kNone) vertex = start = coloring_.next_member(top, start, budget);
-      if (vertex == HostColoring::kNone) return Result::kUnfinished;
-      // Most tries fail early, so it prefetches further only as this one lasts.
-      if (vertex == start && vertex > prefetched && coloring_.is_remote()) {
-        prefetched = prefetch_rows(top, vertex, reach, budget);
-        reach = std::min<size_t>(4 * reach, 256);
+      if (queue.tasks.empty()) {
+        std::vector<Item> groups;
+        size_t affordable = budget.left() / (4 * HostColoring::kGroup);
+        start = coloring_.append_groups(top, start, std::min(group_count, affordable), groups);
+        if (groups.empty()) return Result::kUnfinished;
+        budget.spend(groups.size() * HostColoring::kGroup);
+        for (Item member : coloring_.find_members(groups)) queue.tasks.push_back({member.vertex, kNoColor});
+        std::reverse(queue.tasks.begin(), queue.tasks.end());
+        group_count *= 4;
+        continue;
       }
-      if (!move_down(vertex, top, budget)) {
+      bool is_alone = std::min(queue.width, queue.tasks.size()) == 1;
+      int32_t failed = search_.run_round(queue, rules, budget.left() / (is_alone ? 1 : 2), budget);
+      if (failed != HostColoring::kNone) {
         coloring_.undo_to(mark);
-        obstacle_ = vertex;
+        obstacle_ = failed;
+        obstacle_color_ = top;
         return Result::kFailed;
       }
     }
     return Result::kEmptied;
-  }
-
-  // Prefetches for the next members, and returns the last of them.
-  int32_t prefetch_rows(int32_t top, int32_t start, size_t reach, const Budget& budget) {
-    std::vector<Item> open;
-    for (int32_t member : coloring_.fetch_members(top, start, reach, budget)) open.push_back({member, kNoColor});
-    search_.prefetch_rows(open, top, std::min(budget.left(), effort_.shrink.savings));
-    return open.empty() ? start : open.back().vertex;
-  }
-
-  bool move_down(int32_t vertex, int32_t top, Budget& budget) {
-    coloring_.set(vertex, kNoColor);
-    return search_.place(vertex, kNoColor, top, budget);
   }
 
   HostColoring& coloring_;
@@ -98,6 +97,7 @@ class Shrink {
   Backoff backoff_;
   bool plausible_ = false;
   int32_t obstacle_ = HostColoring::kNone;
+  int32_t obstacle_color_ = kNoColor;
 };
 
 }  // namespace chroma

@@ -5,8 +5,8 @@
 #include <numeric>
 #include <vector>
 
+#include "../backend.hpp"
 #include "bit_tree.hpp"
-#include "core.hpp"
 
 namespace chroma {
 

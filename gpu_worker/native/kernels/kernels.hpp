@@ -1,10 +1,15 @@
-// Every coloring kernel, with the list that it runs over. Each device builds its entry points from this table.
+// The tables of all kernels, from which each device builds its entry points.
 #pragma once
 
+#include "clique.hpp"
 #include "lvcu.hpp"
 #include "paper.hpp"
+#include "peel.hpp"
 #include "regions.hpp"
+#include "search.hpp"
+#include "transfer.hpp"
 
+// The list kernels, each with the list that it runs over.
 #define CHROMA_KERNELS(KERNEL)        \
   KERNEL(Detect, kSuspects)           \
   KERNEL(Claim, kFrontier)            \
@@ -20,6 +25,27 @@
   KERNEL(SetRegion, kContested)       \
   KERNEL(Challenge, kContested)
 
+#define CHROMA_INDEXED_KERNELS(KERNEL) \
+  KERNEL(ReadVertices)                 \
+  KERNEL(ReadRows)                     \
+  KERNEL(SetColors)                    \
+  KERNEL(FindMembers)                  \
+  KERNEL(CopyWords)                    \
+  KERNEL(Propose)                      \
+  KERNEL(Reserve)                      \
+  KERNEL(CheckChains)                  \
+  KERNEL(Commit)                       \
+  KERNEL(CheckClique)                  \
+  KERNEL(ChooseCandidates)             \
+  KERNEL(FillMatrix)                   \
+  KERNEL(PeelLowDegrees)               \
+  KERNEL(CountNeighborsLeft)           \
+  KERNEL(PeelWave)                     \
+  KERNEL(ListCore)                     \
+  KERNEL(NumberCore)                   \
+  KERNEL(FindHighColors)               \
+  KERNEL(FindConflicts)
+
 namespace chroma {
 
 enum class Kernel {
@@ -27,5 +53,16 @@ enum class Kernel {
   CHROMA_KERNELS(CHROMA_NAME)
 #undef CHROMA_NAME
 };
+
+enum class IndexedKernel {
+#define CHROMA_NAME(name) name,
+  CHROMA_INDEXED_KERNELS(CHROMA_NAME)
+#undef CHROMA_NAME
+};
+
+#define CHROMA_ID(name) \
+  CHROMA_INLINE IndexedKernel id_of(const name&) { return IndexedKernel::name; }
+CHROMA_INDEXED_KERNELS(CHROMA_ID)
+#undef CHROMA_ID
 
 }  // namespace chroma

@@ -25,6 +25,9 @@ CHROMA_INLINE bool outranks(const Work& work, int32_t a, int32_t b) {
   return first != second ? first > second : scramble(work.id_of(a)) < scramble(work.id_of(b));
 }
 
+// The colors below this one are handed out evenly.
+CHROMA_INLINE int32_t spread_of(int32_t palette) { return palette * 3 / 4; }
+
 // One of the `free` colors of a window of 64. Spreading vertices evenly makes the next conflict less likely than
 // crowding them into the lowest color does. The colors from `spread` up are a last resort, so they stay cheap to empty.
 CHROMA_INLINE int pick_color(uint64_t free, int32_t spread, uint32_t seed) {
@@ -76,7 +79,7 @@ struct Claim {
       uint32_t old_bit = static_cast<uint32_t>(item.other - first);
       bool stays = old_bit < 64 && (free >> old_bit & 1);
       uint32_t seed = static_cast<uint32_t>(work.id_of(item.vertex)) * 64 + static_cast<uint32_t>(params.round);
-      int32_t color = stays ? item.other : first + pick_color(free, params.spread - first, seed);
+      int32_t color = stays ? item.other : first + pick_color(free, spread_of(params.palette) - first, seed);
       vertex.set_color(around.unsettled ? claim_on(color) : color);
       if (around.unsettled) team.push(work, kContested, item);
       return;

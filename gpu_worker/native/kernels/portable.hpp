@@ -21,18 +21,49 @@ using uint16_t = unsigned short;
 using uint32_t = unsigned int;
 using uint64_t = unsigned long long;
 
-CHROMA_INLINE int32_t load_relaxed(const int32_t* at) { return *static_cast<const volatile int32_t*>(at); }
-CHROMA_INLINE void store_relaxed(int32_t* at, int32_t value) { *static_cast<volatile int32_t*>(at) = value; }
+template <class T>
+CHROMA_INLINE T load_relaxed(const T* at) {
+  return *static_cast<const volatile T*>(at);
+}
+template <class T>
+CHROMA_INLINE void store_relaxed(T* at, T value) {
+  *static_cast<volatile T*>(at) = value;
+}
+template <class T>
+CHROMA_INLINE T fetch_add(T* at, T value) {
+  return atomicAdd(at, value);
+}
 CHROMA_INLINE int32_t exchange(int32_t* at, int32_t value) { return atomicExch(at, value); }
-CHROMA_INLINE int32_t fetch_max(int32_t* at, int32_t value) { return atomicMax(at, value); }
+template <class T>
+CHROMA_INLINE T fetch_max(T* at, T value) {
+  return atomicMax(at, value);
+}
+CHROMA_INLINE uint16_t fetch_max(uint16_t* at, uint16_t value) {
+  for (uint16_t seen = 0;;) {
+    uint16_t found = atomicCAS(at, seen, value);
+    if (found == seen || found >= value) return found;
+    seen = found;
+  }
+}
 CHROMA_INLINE int lowest_bit(uint64_t bits) { return __ffsll(static_cast<long long>(bits)) - 1; }
 CHROMA_INLINE int count_bits(uint64_t bits) { return __popcll(bits); }
 #else
-CHROMA_INLINE int32_t load_relaxed(const int32_t* at) { return __atomic_load_n(at, __ATOMIC_RELAXED); }
-CHROMA_INLINE void store_relaxed(int32_t* at, int32_t value) { __atomic_store_n(at, value, __ATOMIC_RELAXED); }
+template <class T>
+CHROMA_INLINE T load_relaxed(const T* at) {
+  return __atomic_load_n(at, __ATOMIC_RELAXED);
+}
+template <class T>
+CHROMA_INLINE void store_relaxed(T* at, T value) {
+  __atomic_store_n(at, value, __ATOMIC_RELAXED);
+}
+template <class T>
+CHROMA_INLINE T fetch_add(T* at, T value) {
+  return __atomic_fetch_add(at, value, __ATOMIC_RELAXED);
+}
 CHROMA_INLINE int32_t exchange(int32_t* at, int32_t value) { return __atomic_exchange_n(at, value, __ATOMIC_RELAXED); }
-CHROMA_INLINE int32_t fetch_max(int32_t* at, int32_t value) {
-  int32_t seen = load_relaxed(at);
+template <class T>
+CHROMA_INLINE T fetch_max(T* at, T value) {
+  T seen = load_relaxed(at);
   while (seen < value && !__atomic_compare_exchange_n(at, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
   }
   return seen;

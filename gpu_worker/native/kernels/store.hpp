@@ -28,7 +28,7 @@ struct Vertex {
   int32_t color_plus_one;  // the color + 1
   uint8_t size_class;      // the block has 2 << size_class slots; 0 for no block
   uint8_t read_only;       // another partition decides its color
-  uint16_t locked;         // on the path of a search
+  uint16_t reservation;    // within a round of searches: the highest priority of those that would move it
 
   CHROMA_INLINE int32_t color() const { return load_relaxed(&color_plus_one) - 1; }
   CHROMA_INLINE void set_color(int32_t color) { store_relaxed(&color_plus_one, color + 1); }

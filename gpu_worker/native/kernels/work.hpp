@@ -1,13 +1,21 @@
 // The data that kernels work on, and the teams that run them.
 //
-// A kernel is a struct with `run(team, work, item)`, which a device calls once for each item of a list, in any order
-// and at once. `kScans` says whether it reads the colors of the item's neighbors; only then can a team be more than one
-// thread. A `Team` is a warp on CUDA, or a single thread on either device. All its lanes enter `run` together:
+// A list kernel is a struct with `run(team, work, item)`, which a device calls once for each item of a list, in any
+// order and at once. `kScans` says whether it reads the colors of the item's neighbors; only then can a team be more
+// than one thread. indexed.hpp has the other kind of kernel.
 //
-//   leader()                 true on exactly one lane
-//   scan(block, visit)       calls visit(neighbor) for each neighbor, on one lane each
-//   merge(bits)              the OR of all lanes' 64 bits, on every lane; every lane must call it
-//   push(work, list, item)   appends to a list; any lane may call it alone
+// A `Team` is a warp on CUDA, or a single thread on either device. All its lanes enter `run` together, and must all
+// make each of these calls but the last two:
+//
+//   leader()                          true on exactly one lane
+//   share_out(count, visit)           calls visit(0) to visit(count - 1), on one lane each
+//   scan(block, visit)                the same for each neighbor
+//   filter_range(count, keep, write)  calls write(place, index) for the indexes that it keeps, and returns how many
+//   filter(block, keep, write)        the same for neighbors. The places are 0, 1, 2, ... in any order
+//   sync()                            orders the lanes' reads and writes before it against those after it
+//   merge(bits), sum(x), min(x)       syncs, and gives every lane the OR, the sum or the least of all lanes' 64 bits
+//   add(address, amount)              adds to a word that only this team uses
+//   push(work, list, item)            appends to a list
 #pragma once
 
 #include "store.hpp"
@@ -62,7 +70,6 @@ struct VertexAux {
 // The parameters of one launch.
 struct RoundParams {
   int32_t palette;  // before the batch
-  int32_t spread;   // the colors below this one are handed out evenly
   int32_t round;
   int32_t update_neighbors;
   int32_t partitioned;

@@ -1,14 +1,15 @@
 // Makes the partitions look like one backend, so that the same engine drives them as drives a single device.
 //
-// The partitions hold the edges and run the kernels. The coordinator, on rank 0, routes each batch to them and runs the
-// closing loop. What the kernels leave to the heuristics (a search, a new color, the clique, a rebuild) is rare and
-// needs one view of the graph: it happens here, on rows that are fetched from their owners.
+// The partitions hold the edges and run the list kernels. The coordinator, on rank 0, routes each batch to them and
+// runs conflict resolution. What is left to the heuristics (a search, a new color, the clique, a rebuild) needs one
+// view of the graph: their kernels run here, on rows that are fetched from their owners as the kernels ask for them.
 #pragma once
 
 #include <algorithm>
 #include <stdexcept>
 #include <vector>
 
+#include "../cpu/cpu_executor.hpp"
 #include "global_vertex_table.hpp"
 #include "partitioner.hpp"
 #include "rank_worker.hpp"
@@ -24,7 +25,8 @@ class Coordinator final : public Backend {
  public:
   // A core with more ends of edges than `max_core_ends` is not gathered, and so not rebuilt.
   Coordinator(RankWorker& rank_worker, int64_t max_core_ends)
-      : rank_worker_(rank_worker),
+      : Backend(std::make_unique<CpuExecutor>(rank_worker.threads())),
+        rank_worker_(rank_worker),
         endpoint_(rank_worker.coordinator_endpoint()),
         partitioner_(rank_worker.layout().partitions),
         max_core_ends_(max_core_ends) {}
@@ -62,23 +64,23 @@ class Coordinator final : public Backend {
 
   void collect(std::vector<Delta>& deltas) override {
     for (Item item : touched_) {
-      table_[item.vertex].locked = 0;
+      table_[item.vertex].reservation = 0;
       deltas.push_back({item.vertex, item.other, table_[item.vertex].color()});
     }
   }
 
-  bool is_remote() const override { return true; }
   int64_t edges() override { return edges_; }
-  Graph host_graph() override { return table_.graph(); }
+  Graph graph() const override { return table_.graph(); }
+  Changes changes() const override { return changes_; }
+  size_t arena_slots() const override { return table_.cache_bytes() / sizeof(uint32_t); }
   size_t bytes() const override { return table_.bytes() + partitioner_.owners().size(); }
 
-  void fetch(const int32_t* vertices, size_t count) override {
-    wanted_.clear();
-    for (const int32_t* id = vertices; id < vertices + count; ++id) {
-      if (table_.lacks_row(*id) && mark(*id)) wanted_.push_back(*id);
-    }
-    for (int32_t id : wanted_) table_[id].locked = 0;
-    ask_for_rows(wanted_, Opcode::kSendRows, [&](int32_t id, const int32_t* row) { table_.cache(id, row); });
+  MissingRows missing_rows() override { return {{missing_.data(), &missing_count_, missing_.size()}}; }
+
+  bool fetch_missing_rows() override {
+    if (!missing_count_) return false;
+    fetch({missing_.data(), missing_.data() + std::min<size_t>(std::exchange(missing_count_, 0), missing_.size())});
+    return true;
   }
 
   bool fetch_core(uint32_t k) override {
@@ -89,11 +91,11 @@ class Coordinator final : public Backend {
       if ((ends += table_[id].degree) > max_core_ends_) return false;
       core.push_back(id);
     }
-    fetch(core.data(), core.size());
+    fetch(core);
     return true;
   }
 
-  void publish(const Delta* deltas, size_t count) override {
+  void finish(const Delta* deltas, size_t count) override {
     for (const Delta* delta = deltas; delta < deltas + count; ++delta) {
       endpoint_.send(partitioner_.owner(delta->vertex), kColors, Item{delta->vertex, table_[delta->vertex].color()});
     }
@@ -133,8 +135,17 @@ class Coordinator final : public Backend {
     }
   }
 
-  // Marks a vertex; false if it was marked already. It uses the lock, as a search locks only what it has fetched.
-  bool mark(int32_t id) { return !std::exchange(table_[id].locked, 1); }
+  // Marks a vertex; false if it was marked already. It uses the reservation, which is free outside a round of searches.
+  bool mark(int32_t id) { return !std::exchange(table_[id].reservation, 1); }
+
+  void fetch(const std::vector<int32_t>& vertices) {
+    std::vector<int32_t> wanted;
+    for (int32_t id : vertices) {
+      if (table_.lacks_row(id) && mark(id)) wanted.push_back(id);
+    }
+    for (int32_t id : wanted) table_[id].reservation = 0;
+    ask_for_rows(wanted, Opcode::kSendRows, [&](int32_t id, const int32_t* row) { table_.cache(id, row); });
+  }
 
   void touch(int32_t id, int32_t color) {
     if (mark(id)) touched_.push_back({id, table_[id].color()});
@@ -209,7 +220,7 @@ class Coordinator final : public Backend {
       uint8_t owner = partitioner_.owner(id);
       if (!partitioner_.reconsider(id, row, table_[id].degree)) return;
       for (const int32_t* neighbor = row; neighbor < row + table_[id].degree; ++neighbor) {
-        if (table_[*neighbor].locked) continue;  // it has moved, so this edge is listed
+        if (table_[*neighbor].reservation) continue;  // it has moved, so this edge is listed
         edges.push_back(edge_between(id, *neighbor, false));
         edges.back().src_owner = owner;
       }
@@ -217,7 +228,7 @@ class Coordinator final : public Backend {
       moved.push_back(id);
     });
     if (moved.empty()) return;
-    for (int32_t id : moved) table_[id].locked = 0;
+    for (int32_t id : moved) table_[id].reservation = 0;
     for (const Edge& edge : edges) send(edge);
     change({Opcode::kChange});
     for (const Edge& edge : edges) send(edge_between(edge.src, edge.dst, true));
@@ -234,8 +245,9 @@ class Coordinator final : public Backend {
   bool repaired_ = false;
 
   Changes changes_{};
-  std::vector<Item> touched_;  // (vertex, its color before the batch)
-  std::vector<int32_t> wanted_;
+  std::vector<Item> touched_;                                     // (vertex, its color before the batch)
+  std::vector<int32_t> missing_ = std::vector<int32_t>(1 << 14);  // what does not fit is asked for again
+  uint64_t missing_count_ = 0;
 };
 
 }  // namespace chroma

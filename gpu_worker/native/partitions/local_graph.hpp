@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "../device.hpp"
-#include "../prefetch.hpp"
 
 namespace chroma {
 
@@ -20,31 +19,26 @@ struct LocalEdges {
   }
 };
 
-// A device with a log of the host's color writes. Each call that is given a list empties it.
+// A device, with a copy of its colors on the host. Each call that is given a list empties it.
 class LocalGraph {
  public:
   explicit LocalGraph(std::unique_ptr<Device> device) : device_(std::move(device)) {}
 
   int64_t edges() const { return device_->edges(); }
-  size_t bytes() const { return device_->bytes(); }
-  // A vertex. Its color is always current, and its degree once it has been fetched.
-  const Vertex& operator[](int32_t vertex) const { return device_->host_graph().vertices[vertex]; }
-  void fetch(const std::vector<int32_t>& vertices) { device_->fetch(vertices.data(), vertices.size()); }
+  size_t bytes() const { return device_->bytes() + colors_.size() * sizeof(int32_t); }
+  const int32_t& color(int32_t vertex) const { return colors_[vertex]; }
+  const VertexInfo* read_vertices(const std::vector<int32_t>& vertices) { return device_->read_vertices(vertices); }
 
-  // Calls visit(vertex, block) with the neighbors of each vertex.
+  // Calls visit(vertex, row) with the neighbors of each vertex.
   template <class Visit>
   void read_rows(const std::vector<int32_t>& vertices, Visit&& visit) {
-    fetch(vertices);
-    Graph graph = device_->host_graph();
-    for_each_prefetched(
-        vertices.size(), [&](size_t at) { prefetch(graph.vertices + vertices[at]); },
-        [&](size_t at) { prefetch_block(graph.neighbors(vertices[at])); },
-        [&](size_t at) { visit(vertices[at], graph.neighbors(vertices[at])); });
+    const Csr& rows = device_->read_rows(vertices);
+    for (size_t at = 0; at < vertices.size(); ++at) visit(vertices[at], rows[at]);
   }
 
   // Inserts, and then deletes: apart, the count of edges tells whether every change took effect, which this returns.
   bool change(LocalEdges& inserts, LocalEdges& deletes, size_t vertex_count) {
-    vertex_count_ = vertex_count;
+    colors_.resize(vertex_count, kNoColor);
     bool all_inserted = apply(inserts, true);
     bool all_deleted = apply(deletes, false);
     collect();
@@ -53,8 +47,8 @@ class LocalGraph {
 
   // Sets a color on the host. The device learns of it before its next kernel.
   void set_color(int32_t vertex, int32_t color) {
-    device_->host_graph().vertices[vertex].set_color(color);
-    host_writes_.push_back({vertex, kNoColor, color});
+    colors_[vertex] = color;
+    host_writes_.push_back({vertex, color});
   }
 
   // Gives vertices their ids and regions. The items are those of SetId and SetRegion.
@@ -103,9 +97,10 @@ class LocalGraph {
   }
 
   void begin(const Changes& changes = {}) {
-    device_->publish(host_writes_.data(), host_writes_.size());
+    for (Item& write : host_writes_) write.other = colors_[write.vertex];  // a vertex may have been set twice
+    device_->set_colors(host_writes_);
     host_writes_.clear();
-    device_->load(changes, vertex_count_, true);
+    device_->load(changes, colors_.size(), true);
   }
 
   void hand_over(List list, std::vector<Item>& items) {
@@ -121,12 +116,14 @@ class LocalGraph {
   void collect() {
     touched_.clear();
     device_->collect(touched_);
+    for (const Delta& delta : touched_) colors_[delta.vertex] = delta.new_color;
   }
 
   std::unique_ptr<Device> device_;
-  size_t vertex_count_ = 0;
+  std::vector<int32_t> colors_;
   std::vector<uint8_t> flags_;
-  std::vector<Delta> host_writes_, touched_;
+  std::vector<Item> host_writes_;
+  std::vector<Delta> touched_;
 };
 
 }  // namespace chroma

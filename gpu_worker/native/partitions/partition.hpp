@@ -192,9 +192,9 @@ class Partition {
       if (!only_boundary || 2 * graph_[vertex].cut >= graph_[vertex].degree) vertices.push_back(vertex);
     });
     std::vector<int32_t> rows;
-    graph_.store().read_rows(vertices, [&](int32_t vertex, const Block& row) {
+    graph_.store().read_rows(vertices, [&](int32_t vertex, Csr::Row row) {
       rows.push_back(vertex);
-      row.for_each([&](int32_t neighbor) { rows.push_back(neighbor); });
+      for (int32_t neighbor : row) rows.push_back(neighbor);
     });
     // In a loop of its own, the cache misses overlap.
     for (int32_t& vertex : rows) vertex = graph_[vertex].id;

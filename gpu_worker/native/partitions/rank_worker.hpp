@@ -22,6 +22,7 @@ class RankWorker {
 
   const PartitionLayout& layout() const { return layout_; }
   Endpoint& coordinator_endpoint() { return exchange_.endpoint(layout_.partitions); }
+  const Threads& threads() const { return threads_; }
   Partition& partition(size_t index) { return *partitions_.at(index); }
 
   // The partitions that live on this rank. Each must be added, in this order.
@@ -54,7 +55,7 @@ class RankWorker {
       return;
     }
     std::vector<std::exception_ptr> errors(threads);
-    Threads::run(static_cast<int>(threads), [&](size_t thread) {
+    threads_.run(static_cast<int>(threads), static_cast<int>(threads), [&](size_t thread) {
       try {
         for (size_t at = thread; at < partitions_.size(); at += threads) partitions_[at]->handle(command);
       } catch (...) {

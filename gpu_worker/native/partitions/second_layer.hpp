@@ -29,10 +29,10 @@ class SecondLayer {
       if (!local.cut) unwatched.push_back(vertex);
     }
     // An edge to a ghost that is watched only from now on goes too: nobody would tell us if this batch deleted it.
-    graph_.store().read_rows(unwatched, [&](int32_t vertex, const Block& row) {
-      row.for_each([&](int32_t neighbor) {
+    graph_.store().read_rows(unwatched, [&](int32_t vertex, Csr::Row row) {
+      for (int32_t neighbor : row) {
         if (!graph_[neighbor].cut || graph_[neighbor].region != 2) graph_.stage(vertex, neighbor, false);
-      });
+      }
     });
     if (!unwatched.empty()) graph_.commit();
   }
@@ -61,8 +61,8 @@ class SecondLayer {
       for_each_partition(watchers, [&](int watcher) { pass_on(watcher, edge); });
     }
     auto watcher = new_watchers.begin();
-    graph_.store().read_rows(newly_watched, [&](int32_t vertex, const Block& row) {
-      row.for_each([&](int32_t neighbor) { pass_on(*watcher, edge_between(vertex, neighbor)); });
+    graph_.store().read_rows(newly_watched, [&](int32_t vertex, Csr::Row row) {
+      for (int32_t neighbor : row) pass_on(*watcher, edge_between(vertex, neighbor));
       watchers_[vertex] |= uint64_t{1} << *watcher++;
     });
   }

@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "../prefetch.hpp"
 #include "bytes.hpp"
 #include "local_graph.hpp"
 #include "local_ids.hpp"
@@ -22,7 +23,7 @@ using OpenDevice = std::function<std::unique_ptr<Device>()>;
 
 struct Local {
   int32_t id;
-  uint32_t degree;  // of an owned vertex
+  uint32_t degree;  // of an owned vertex; of a ghost in R4, as of the last `refresh`
   uint32_t cut;     // its edges between this partition and another
   uint32_t near;    // an owned vertex's neighbors that are owned and in R2
   uint64_t copies;  // the partitions that have an owned vertex as a ghost
@@ -44,7 +45,7 @@ class Subgraph {
   bool is_read_only(int32_t vertex) const {
     return !owns(vertex) && (layout_.ghost_layers == 1 || !locals_[vertex].cut);
   }
-  int32_t color(int32_t vertex) const { return store_[vertex].color(); }
+  int32_t color(int32_t vertex) const { return store_.color(vertex); }
   const std::vector<int32_t>& stale() const { return stale_; }
 
   PartitionStats stats() const {
@@ -62,7 +63,7 @@ class Subgraph {
         ids_.prefetch(messages[at + 64].vertex);
         int32_t soon = std::max(find(messages[at + 32].vertex), 0);
         prefetch(locals_.data() + soon);
-        prefetch(&store_[soon]);
+        prefetch(&store_.color(soon));
       }
       if (int32_t vertex = find(messages[at].vertex); vertex != LocalIds::kAbsent) visit(messages[at], vertex);
     }
@@ -114,7 +115,8 @@ class Subgraph {
     picked_.clear();
     std::copy_if(stale_.begin(), stale_.end(), std::back_inserter(picked_),
                  [&](int32_t vertex) { return layout_.ghost_layers == 2 && !owns(vertex) && !locals_[vertex].cut; });
-    store_.fetch(picked_);
+    const VertexInfo* infos = store_.read_vertices(picked_);
+    for (size_t at = 0; at < picked_.size(); ++at) locals_[picked_[at]].degree = infos[at].degree;
     for (size_t at = 0; at < stale_.size(); ++at) {
       if (at + 16 < stale_.size()) {
         prefetch(&locals_[stale_[at + 16]]);
@@ -154,10 +156,10 @@ class Subgraph {
       locals[numbers[vertex] = ids.add(locals_[vertex].id)] = locals_[vertex];
       arrivals_.push_back({numbers[vertex], color(vertex)});
     }
-    store_.read_rows(held, [&](int32_t vertex, const Block& row) {
-      row.for_each([&](int32_t neighbor) {
+    store_.read_rows(held, [&](int32_t vertex, Csr::Row row) {
+      for (int32_t neighbor : row) {
         if (vertex < neighbor) inserts_.add(numbers[vertex], numbers[neighbor]);
-      });
+      }
     });
     store_ = LocalGraph(open_device_());
     ids_ = std::move(ids);
@@ -205,12 +207,12 @@ class Subgraph {
     std::copy_if(stale_.begin(), stale_.end(), std::back_inserter(picked_), [&](int32_t vertex) {
       return owns(vertex) && (locals_[vertex].cut != 0) != (locals_[vertex].region == 2);
     });
-    store_.read_rows(picked_, [&](int32_t vertex, const Block& row) {
-      row.for_each([&](int32_t neighbor) {
-        if (!owns(neighbor)) return;
+    store_.read_rows(picked_, [&](int32_t vertex, Csr::Row row) {
+      for (int32_t neighbor : row) {
+        if (!owns(neighbor)) continue;
         locals_[neighbor].near += locals_[vertex].cut ? 1 : -1;
         if (locals_[neighbor].near <= 1) mark_stale(neighbor);
-      });
+      }
     });
   }
 
@@ -218,7 +220,7 @@ class Subgraph {
     const Local& local = locals_[vertex];
     if (local.cut) return 2;
     if (owns(vertex)) return local.degree == 0 ? 0 : local.near ? 3 : 1;
-    return layout_.ghost_layers == 2 && store_[vertex].degree ? 4 : 0;
+    return layout_.ghost_layers == 2 && local.degree ? 4 : 0;
   }
 
   void note_region(int32_t vertex) {

@@ -15,7 +15,14 @@ from tests.model import random_events, write_log
 def test_selftest_passes_and_times_both(any_gpu, capsys):
     assert selftest.main(["--events", "4000"]) == 0
     output = capsys.readouterr().out
-    assert len(re.findall(r"^\w+ +lvcu\S*( +[1-9][\d,]*){2}( +\d+\.\d\d){3}$", output, re.MULTILINE)) == 6
+    assert (
+        len(
+            re.findall(
+                r"^\w+ +lvcu\S*( +[1-9][\d,]*){2}( +\d+\.\d\d){3} +[\d,.]+ +[1-9]\d* +\d+%$", output, re.MULTILINE
+            )
+        )
+        == 6
+    )
     assert output.endswith("agree on every delta\n")
 
 

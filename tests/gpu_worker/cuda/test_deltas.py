@@ -13,15 +13,21 @@ from tests.gpu_worker.streams import Oracle, assert_same, changes_of, clique_edg
 both_algorithms = pytest.mark.parametrize("algorithm", ["lvcu", "lvcu-paper"])
 
 
-@pytest.mark.parametrize("algorithm", ["lvcu", "lvcu:effort=0", "lvcu:effort=8", "lvcu-paper", "lvcu-paper:itr_max=0"])
+@pytest.mark.parametrize("algorithm", ["lvcu", "lvcu:effort=0", "lvcu:effort=5", "lvcu-paper", "lvcu-paper:itr_max=0"])
 @pytest.mark.parametrize("seed", range(8))
 def test_random_streams(any_gpu, algorithm, seed):
-    Twins(algorithm, trip_bytes=[0, 4000][seed % 2]).follow(random_stream(seed))
+    Twins(algorithm).follow(random_stream(seed))
+
+
+def test_the_deepest_searches(any_gpu):
+    """One short stream, as the emulator takes a minute for the budgets that effort 8 has on a long one."""
+    edges = np.random.default_rng(0).integers(60, size=(3, 120, 2)).tolist()
+    Twins("lvcu:effort=8").follow([(a, b, True) for a, b in batch] for batch in edges)
 
 
 @both_algorithms
 def test_a_real_log(any_gpu, algorithm, datasets):
-    Twins(algorithm, trip_bytes=1000).follow(college_messages(datasets))
+    Twins(algorithm).follow(college_messages(datasets))
 
 
 @both_algorithms

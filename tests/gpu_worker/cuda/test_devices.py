@@ -92,6 +92,15 @@ def test_auto_takes_a_gpu_that_works(emulate, notices):
     assert emulator.waits and not notices
 
 
+@pytest.mark.parametrize(("device", "size", "count"), [("auto", 10, 1), ("auto", 5000, 0), ("cuda", 10, 0)])
+def test_auto_says_once_that_the_batches_are_too_small(emulate, notices, device, size, count):
+    emulate()
+    engine = Engine(device=device)
+    for _ in range(45):
+        engine.apply([0] * size, [1] * size, [True] * size)
+    assert len(notices) == count and all("try --device cpu" in notice for notice in notices)
+
+
 def test_cpu_leaves_the_gpu_alone(emulate, notices):
     emulator = emulate()
     Engine(device="cpu").apply([0], [1], [True])

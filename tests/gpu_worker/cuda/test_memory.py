@@ -5,6 +5,7 @@ import gc
 import numpy as np
 import pytest
 
+from benchmarks.bus import WORKLOADS, count_batches
 from gpu_worker import Engine
 from gpu_worker.cuda.errors import DeviceFullError
 from schemas.errors import ChromastreamError
@@ -20,22 +21,39 @@ def test_only_changes_go_up_and_only_deltas_come_down(emulate):
     emulator = emulate()
     # Each leaf has a free color, and the triangle proves the palette optimal: the host has nothing to look up.
     triangle = [(0, 1, True), (1, 2, True), (2, 0, True)]
-    twins = Twins().follow([triangle, [(leaf % 3, leaf, True) for leaf in range(3, 5000)]], validate=False)
+    worker = Twins().follow([triangle, [(leaf % 3, leaf, True) for leaf in range(3, 5000)]], validate=False).cuda
     inserts = [(leaf, leaf + 5000, True) for leaf in range(3, 103)]
-    traffic = emulator.traffic
-    twins.follow([inserts], validate=False)
+    # The second time, no array has to grow.
+    worker.color(changes_of(inserts, [(a, b, False) for a, b, _ in inserts]))
+    traffic, waits = emulator.traffic, emulator.waits
+    worker.color(changes_of(inserts))
     # 9 bytes a change, 12 a delta, and the counters twice.
     assert emulator.traffic - traffic <= 100 * (9 + 12) + 2 * 64
-    # Again, now that no array has to grow.
-    twins.follow([[(a, b, False) for a, b, _ in inserts]], validate=False)
-    waits = emulator.waits
-    twins.follow([inserts], validate=False)
     assert emulator.waits - waits == 3, "for room, for the one round, and for the deltas"
+
+
+@pytest.mark.parametrize("workload", WORKLOADS)
+def test_bytes_and_waits_do_not_grow_with_the_graph(emulate, workload):
+    emulator, size = emulate(), 200
+    small, large = (count_batches(emulator, workload, edges, size, batches=15) for edges in (3000, 30_000))
+    for counts in (small, large):
+        assert np.median(counts.bytes) <= 100 * size + 64_000 and np.median(counts.waits) <= 30
+    assert np.median(large.bytes) <= 1.5 * np.median(small.bytes)
+    assert np.median(large.waits) <= 1.5 * np.median(small.waits)
+
+
+def test_the_counts_that_selftest_prints_agree_with_the_emulators(emulate):
+    emulator = emulate()
+    traffic = emulator.traffic
+    worker = Twins().cuda
+    worker.color(changes_of(*(random_edges(200, 500, seed) for seed in range(30))))
+    assert worker.native.stats.bytes == pytest.approx(emulator.traffic - traffic, rel=0.1)
+    assert worker.native.stats.waits == pytest.approx(emulator.waits, rel=0.1)
 
 
 def test_memory_is_given_back_after_deletions(any_gpu):
     edges = random_edges(20_000, 400)
-    twins = Twins("lvcu:effort=0", trip_bytes=1000).follow([edges])
+    twins = Twins("lvcu:effort=0").follow([edges])
     full = twins.cuda.native.graph_bytes
     twins.follow([[(a, b, False) for a, b, _ in edges[200:]]])
     assert twins.cuda.native.graph_bytes < full / 10

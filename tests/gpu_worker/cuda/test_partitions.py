@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from gpu_worker import devices
 from gpu_worker.cuda.errors import DeviceFullError
 from schemas.errors import ChromastreamError
 from tests.gpu_worker.pool.streams import check_partitions, net, pool_for
@@ -25,9 +24,7 @@ def compare(batches, partitions, ghost_layers, algorithm="lvcu", threads=1):
 @pytest.mark.parametrize("algorithm", ["lvcu", "lvcu-paper"])
 @pytest.mark.parametrize("ghost_layers", [1, 2])
 @pytest.mark.parametrize(("partitions", "seed"), [(2, 1), (3, 2), (4, 0)])
-def test_random_streams(any_gpu, monkeypatch, algorithm, ghost_layers, partitions, seed):
-    # Or each of these small graphs would be copied whole at its first fetch.
-    monkeypatch.setattr(devices, "_TRIP_BYTES", 0)
+def test_random_streams(any_gpu, algorithm, ghost_layers, partitions, seed):
     compare(random_stream(seed), partitions, ghost_layers, algorithm)
 
 

@@ -18,14 +18,12 @@ with Emulator(Compiler({folder!r}, SANITIZED)).installed() as emulator:
     {preparation}
     for algorithm in ("lvcu", "lvcu-paper"):
         for stream in {streams}:
-            Twins(algorithm, {trip_bytes}).follow(stream)
+            Twins(algorithm).follow(stream)
 """
 
 
-def sanitized(compiler, streams, trip_bytes=0, preparation="pass"):
-    program = PROGRAM.format(
-        folder=str(compiler.folder), streams=streams, trip_bytes=trip_bytes, preparation=preparation
-    )
+def sanitized(compiler, streams, preparation="pass"):
+    program = PROGRAM.format(folder=str(compiler.folder), streams=streams, preparation=preparation)
     # The sanitizer must find the C++ library that it wraps.
     preload = " ".join(gxx(f"-print-file-name={name}").strip() for name in ("libasan.so", "libstdc++.so"))
     environment = os.environ | {"LD_PRELOAD": preload, "ASAN_OPTIONS": "detect_leaks=0:detect_stack_use_after_return=0"}
@@ -39,7 +37,7 @@ def test_random_streams(compiler):
 
 
 def test_a_real_log(compiler, datasets):
-    process = sanitized(compiler, f"[college_messages({str(datasets)!r})]", trip_bytes=1000)
+    process = sanitized(compiler, f"[college_messages({str(datasets)!r})]")
     assert process.returncode == 0, process.stderr
 
 

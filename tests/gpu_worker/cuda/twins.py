@@ -12,11 +12,9 @@ from tests.gpu_worker.streams import assert_same, changes_of
 
 
 class Twins:
-    """With `trip_bytes` 0 the host fetches vertex by vertex. Else it soon copies all of a small graph."""
-
-    def __init__(self, algorithm="lvcu", trip_bytes=0):
+    def __init__(self, algorithm="lvcu"):
         options = parse_algorithm(algorithm)[1]
-        self.cuda = LvcuWorker(options, _native.cuda_device(Gpu(0), trip_bytes))
+        self.cuda = LvcuWorker(options, _native.cuda_device(Gpu(0)))
         self.cpu = LvcuWorker(options, _native.cpu_device(1, 1))
 
     def follow(self, batches, validate=True):

@@ -71,6 +71,11 @@ EMULATOR_ATOMICS(int)
 EMULATOR_ATOMICS(unsigned int)
 EMULATOR_ATOMICS(unsigned long long)
 
+inline unsigned short atomicCAS(unsigned short* at, unsigned short expected, unsigned short value) {
+  using T = unsigned short;
+  return emulator::atomically<T>(at, value, expected, [](T old, T given, T want) { return old == want ? given : old; });
+}
+
 inline int __ffsll(long long bits) { return __builtin_ffsll(bits); }
 inline int __popcll(unsigned long long bits) { return __builtin_popcountll(bits); }
 

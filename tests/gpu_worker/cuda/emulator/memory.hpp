@@ -17,8 +17,8 @@ enum Access { kRead, kWrite, kAtomicRead, kAtomicWrite, kAccesses };
 
 struct Accessor {
   uint32_t warp;  // from 1
-  uint16_t lane;
-  uint16_t epoch;  // the __syncwarp calls that it has passed
+  uint32_t lane : 6;
+  uint32_t epoch : 26;  // the __syncwarp calls that it has passed
 };
 
 class Memory {
@@ -59,7 +59,7 @@ class Memory {
 
  private:
   static constexpr uint32_t kManyWarps = UINT32_MAX;
-  static constexpr uint16_t kManyLanes = UINT16_MAX;
+  static constexpr uint32_t kManyLanes = 63;
 
   struct Word {
     uint32_t launch;

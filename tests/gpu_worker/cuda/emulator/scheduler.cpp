@@ -124,7 +124,7 @@ void run_grid(unsigned blocks, unsigned block_size, uint64_t seed) {
     for (size_t at = 0; at < std::min<size_t>(kResidentWarps, warps.size() - first) * kLanes; ++at) {
       unsigned warp = warps[first + at / kLanes], thread = warp * kLanes + at % kLanes;
       lanes[at].position = {{thread % block_size}, {thread / block_size}, {block_size}, {blocks}};
-      lanes[at].accessor = {warp + 1, static_cast<uint16_t>(at % kLanes), 0};
+      lanes[at].accessor = {warp + 1, static_cast<uint32_t>(at % kLanes), 0};
       runnable.push_back(&lanes[at]);
     }
     run_resident(random);
