@@ -54,26 +54,18 @@ class Churn:
         self._stop += inserts
         return src, dst, order >= deletes
 
-    def time_batch(self, engines: list[Engine], size: int, insert_share: float) -> tuple[list[float], Deltas]:
-        """Gives all engines the same batch. Returns the seconds that each took, and the deltas."""
-        batch = self.next_batch(size, insert_share)
-        seconds = []
-        for engine in engines:
-            start = time.perf_counter()
-            deltas = engine.apply(*batch)
-            seconds.append(time.perf_counter() - start)
-        return seconds, deltas
-
-    def time_batches(self, engines: list[Engine], size: int, count: int) -> list[float]:
-        """The seconds that each engine takes for the same batches, one straight after the other."""
-        batches = [self.next_batch(size) for _ in range(count)]
+    def time_batches(
+        self, engines: list[Engine], size: int, insert_share: float = 0.5, count: int = 1
+    ) -> tuple[list[float], Deltas]:
+        """Gives all engines the same batches. Returns the seconds that each took for all, and the last deltas."""
+        batches = [self.next_batch(size, insert_share) for _ in range(count)]
         seconds = []
         for engine in engines:
             start = time.perf_counter()
             for batch in batches:
-                engine.apply(*batch)
+                deltas = engine.apply(*batch)
             seconds.append(time.perf_counter() - start)
-        return seconds
+        return seconds, deltas
 
     def checked_palette(self, engine: Engine) -> int:
         colors = engine.colors()

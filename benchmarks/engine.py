@@ -45,7 +45,7 @@ def _native(engine: Engine) -> Any:
 
 def _times(churn: Churn, engines: list[Engine], size: int, share: float = 0.5) -> np.ndarray:
     """Seconds, with a column for each engine."""
-    return np.array([churn.time_batch(engines, size, share)[0] for _ in range(_REPEATS.get(size, 101))])
+    return np.array([churn.time_batches(engines, size, share)[0] for _ in range(_REPEATS.get(size, 101))])
 
 
 def _grid(churn: Churn, engines: dict[str, Engine], sizes: list[int], shares: list[float]) -> list[Cell]:
@@ -74,7 +74,7 @@ def _through_a_rebuild(churn: Churn, engine: Engine, size: int) -> None:
     rebuilds = _native(engine).rebuilds
     seconds: list[float] = []
     while _native(engine).rebuilds == rebuilds and len(seconds) * size < 500_000_000:
-        seconds += churn.time_batch([engine], size, 0.5)[0]
+        seconds += churn.time_batches([engine], size, 0.5)[0]
     peer = color_again(*churn.edges(), churn.vertices)
     print(
         f"{len(seconds):,} batches of {size:,}, with {_native(engine).rebuilds - rebuilds} rebuild: "
@@ -87,7 +87,7 @@ def _through_a_rebuild(churn: Churn, engine: Engine, size: int) -> None:
 
 def _memory_limit(churn: Churn, engine: Engine) -> None:
     work = _native(engine).counted_work
-    timed = [churn.time_batch([engine], SMALL, 0.5) for _ in range(11)]
+    timed = [churn.time_batches([engine], SMALL, 0.5) for _ in range(11)]
     degrees = sum(np.bincount(ends, minlength=churn.vertices) for ends in churn.edges())
     scanned = sum(np.take(degrees, deltas.vertex).sum() for _, deltas in timed) + _native(engine).counted_work - work
     # Each end of an edge costs its vertex and one line of its block; each neighbor scanned costs its vertex.
@@ -113,7 +113,7 @@ def _threads(churn: Churn) -> None:
         for engine in engines:
             _native(engine).time_kernels(size >= SMALL)
         before = [_native(engine).stats.kernel_seconds for engine in engines]
-        seconds = np.array([churn.time_batches(engines, size, length) for _ in range(turns)])
+        seconds = np.array([churn.time_batches(engines, size, count=length)[0] for _ in range(turns)])
         in_kernels = np.subtract([_native(engine).stats.kernel_seconds for engine in engines], before)
         one, two = 1 - in_kernels / seconds.sum(axis=0)
         print(

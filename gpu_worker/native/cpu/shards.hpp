@@ -100,7 +100,7 @@ class Shards {
 
   // Four vertices share a cache line, so they share a shard.
   static uint32_t shard_of(int32_t vertex, uint32_t shards) {
-    return static_cast<uint32_t>(uint64_t{static_cast<uint32_t>(vertex / 4) * 0x9E3779B1u} * shards >> 32);
+    return static_cast<uint32_t>(uint64_t{static_cast<uint32_t>(vertex / 4) * kFibonacciHash} * shards >> 32);
   }
 
   // Returns how many of the directions found room.

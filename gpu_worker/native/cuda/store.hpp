@@ -21,12 +21,6 @@ class DeviceStore {
   size_t used_slots() const { return top_ * kUnitSlots; }
   size_t bytes() const { return vertex_count_ * sizeof(Vertex) + used_slots() * sizeof(uint32_t); }
 
-  // A counter for the next launch, from 0.
-  uint64_t* fresh_cursor() {
-    gpu_.zero(cursor_.data(), sizeof(uint64_t));
-    return cursor_.data();
-  }
-
   // If these two throw, the graph is as it was.
   void reserve_vertices(size_t count) { vertices_.grow(gpu_, count); }
 
@@ -64,7 +58,8 @@ class DeviceStore {
   uint64_t roomy(uint64_t units) const { return std::min(units + units / 2 + vertex_count_ / 8 + 256, kMaxUnits); }
 
   void move_to(DeviceArray<uint32_t> arena) {
-    Compaction job{graph(), arena.data(), fresh_cursor(), kFirstUnit, static_cast<uint32_t>(vertex_count_)};
+    gpu_.zero(cursor_.data(), sizeof(uint64_t));
+    Compaction job{graph(), arena.data(), cursor_.data(), kFirstUnit, static_cast<uint32_t>(vertex_count_)};
     gpu_.launch(entry::compact, vertex_count_ * kWarpLanes, job);
     arena_ = std::move(arena);
     top_ = live_;

@@ -225,7 +225,7 @@ class ChainSearch {
     }
   }
 
-  CHROMA_INLINE uint32_t bucket_of(int32_t vertex) const { return vertex * 0x9E3779B1u >> 20 & (capacity_ - 1); }
+  CHROMA_INLINE uint32_t bucket_of(int32_t vertex) const { return vertex * kFibonacciHash >> 20 & (capacity_ - 1); }
 
   CHROMA_INLINE uint32_t last_move(int32_t vertex) const {
     uint32_t at = buckets_[bucket_of(vertex)];

@@ -123,7 +123,7 @@ struct ChooseCandidates {
       return graph.vertices[neighbor].degree >= min_degree && (!base.size || base.admits(graph, missing, neighbor));
     };
     uint32_t found = team.filter(graph.neighbors(center), qualifies, [&](uint32_t at, int32_t neighbor) {
-      all[at] = uint64_t{graph.vertices[neighbor].degree} << 32 | (neighbor + 1u) * kHash;
+      all[at] = uint64_t{graph.vertices[neighbor].degree} << 32 | (neighbor + 1u) * kFibonacciHash;
     });
     team.sync();
     uint64_t threshold = found > capacity ? find_threshold(team, all, found, capacity) : 0;
@@ -147,8 +147,8 @@ struct ChooseCandidates {
   }
 
   // Ties go by a hash: a hub torn down in the order of ids would else lose its chosen neighbor in every batch.
-  static constexpr uint32_t kHash = 0x9E3779B1u, kUnhash = 0x0E8B2F51u;
-  static_assert(kHash * kUnhash == 1, "inverses");
+  static constexpr uint32_t kUnhash = 0x0E8B2F51u;
+  static_assert(kFibonacciHash * kUnhash == 1, "inverses");
 
   // Bisects to a key that at most `capacity` of the distinct keys reach, and nearly as many.
   template <class Team>

@@ -72,9 +72,12 @@ CHROMA_INLINE int lowest_bit(uint64_t bits) { return __builtin_ctzll(bits); }
 CHROMA_INLINE int count_bits(uint64_t bits) { return __builtin_popcountll(bits); }
 #endif
 
+// 2^32 over the golden ratio. The high bits of a product with it are a cheap hash.
+constexpr uint32_t kFibonacciHash = 0x9E3779B1u;
+
 // A bijection that hides any pattern in vertex ids.
 CHROMA_INLINE uint32_t scramble(uint32_t value) {
-  value *= 0x9E3779B1u;
+  value *= kFibonacciHash;
   value ^= value >> 15;
   value *= 0x85EBCA77u;
   return value ^ (value >> 16);
