@@ -23,7 +23,8 @@ class CudaDevice final : public Device {
   // Takes all the device memory that the batch will need, before anything changes.
   void load(const Changes& changes, size_t vertex_count, bool aux) override {
     if (changes.size > kMaxChanges) gpu_->refuse("takes at most 1,073,741,824 changes in one batch");
-    gpu_->note_batch(changes.size);
+    // A partition loads no changes for each round of conflict resolution.
+    if (changes.size) gpu_->note_batch(changes.size);
     try {
       store_.reserve_vertices(vertex_count);
       if (aux) aux_.grow(*gpu_, vertex_count);

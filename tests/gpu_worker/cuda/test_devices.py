@@ -92,7 +92,9 @@ def test_auto_takes_a_gpu_that_works(emulate, notices):
     assert emulator.waits and not notices
 
 
-@pytest.mark.parametrize(("device", "size", "count"), [("auto", 10, 1), ("auto", 5000, 0), ("cuda", 10, 0)])
+@pytest.mark.parametrize(
+    ("device", "size", "count"), [("auto", 10, 1), ("auto", 5000, 0), ("auto", 0, 0), ("cuda", 10, 0)]
+)
 def test_auto_says_once_that_the_batches_are_too_small(emulate, notices, device, size, count):
     emulate()
     engine = Engine(device=device)
