@@ -26,20 +26,29 @@ class Intervals(NamedTuple):
         return np.cumsum(starts - ends)[:batches]
 
 
-def union(intervals: Intervals) -> Intervals:
+def union(*parts: Intervals) -> Intervals:
     """Joins each owner's intervals where they overlap or touch, sorted by owner and start. None may be empty.
 
     Starts and ends can be sorted apart: there is a gap wherever the next start lies past as many ends as starts.
     """
-    width = int(intervals.end.max(initial=0)) + 1
-    kind: Any = np.int32 if (int(intervals.owner.max(initial=0)) + 1) * width < 2**31 else np.int64
-    base = intervals.owner.astype(kind) * kind(width)
-    starts, ends = in_parallel(_sorted, (np.add(base, column, dtype=kind) for column in intervals[1:]))
+    width = max(int(part.end.max(initial=0)) for part in parts) + 1
+    owners = max(int(part.owner.max(initial=0)) for part in parts) + 1
+    kind: Any = np.int32 if owners * width < 2**31 else np.int64
+    starts, ends = (np.concatenate([part[column] for part in parts], dtype=kind) for column in (1, 2))
+    base = np.concatenate([part.owner for part in parts], dtype=kind)
+    base *= width
+    for column in (starts, ends):
+        column += base
+        if (column[1:] < column[:-1]).any():
+            column.sort()
+    del base
     first, last = np.ones((2, len(starts)), bool)
     first[1:] = last[:-1] = starts[1:] > ends[:-1]
-    starts = starts[first]
+    starts, ends = starts[first], ends[last]
     owner = starts // width
-    return Intervals(owner, starts - owner * width, ends[last] - owner * width)
+    for column in (starts, ends):
+        column -= owner * width
+    return Intervals(owner, starts, ends)
 
 
 def stable_order(keys: Array) -> Array:
@@ -60,12 +69,6 @@ def stable_order(keys: Array) -> Array:
     return order
 
 
-def rows_by_bucket(bucket_of_row: Array, buckets: int) -> list[Array]:
-    """The rows of each of up to 256 buckets, in order."""
-    order = np.argsort(bucket_of_row.astype(np.uint8), kind="stable").astype(np.int32)
-    return np.split(order, np.cumsum(np.bincount(bucket_of_row, minlength=buckets))[:-1])
-
-
 def first_of_each(values: Array) -> Array:
     """Whether each value differs from the one before it."""
     first = np.ones(len(values), bool)
@@ -77,9 +80,3 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
     """Maps `work` over the items on threads, which helps because NumPy and Arrow release the GIL."""
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
         return list(threads.map(work, items))
-
-
-def _sorted(values: Array) -> Array:
-    if (values[1:] < values[:-1]).any():
-        values.sort()
-    return values

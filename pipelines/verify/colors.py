@@ -1,20 +1,24 @@
 """Works out from the deltas the color of every vertex after every batch."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from pipelines.verify.arrays import Array, Intervals, first_of_each, in_parallel, stable_order, union
+from pipelines.verify.arrays import Array, Intervals, first_of_each, stable_order, union
 from pipelines.verify.edges import Lifetimes
+from pipelines.verify.violations import first_where
 
 NO_COLOR = -1
-_BLOCK = 1 << 16  # edges whose working arrays stay in the cache
+_NO_COLOR_BIT = 31
 
 
-class Conflict(NamedTuple):
+class BadEdge(NamedTuple):
+    """An edge whose ends both have `color` after `batch`. With NO_COLOR, it is an edge whose end `one` has none."""
+
     batch: int
-    lower: int
-    higher: int
+    one: int
+    other: int
     color: int
 
 
@@ -26,7 +30,7 @@ class ColorHistory:
 
     def __init__(self, initial: Array, vertex: Array, batch: Array, old: Array, new: Array, batches: int) -> None:
         vertex = np.concatenate([np.arange(len(initial), dtype=np.int32), vertex])
-        order = stable_order(vertex)
+        order = stable_order(vertex).astype(np.int32)
         self.batches = batches
         self.vertex = vertex[order]
         self.batch, self.old, self.color = (
@@ -35,7 +39,10 @@ class ColorHistory:
         )
         self.until = np.roll(self.batch, -1)
         self.until[self.until == 0] = batches
-        self._starts = np.append(np.flatnonzero(first_of_each(self.vertex)), len(order))
+        self._starts = np.append(np.flatnonzero(first_of_each(self.vertex)), len(order)).astype(np.int32)
+        # A filter: for each vertex, a bit for each color that it ever has. High colors share bits with low ones.
+        bit = np.where(self.color < 0, _NO_COLOR_BIT, self.color.astype(np.uint8) % _NO_COLOR_BIT)
+        self._color_bits = np.bitwise_or.reduceat(np.left_shift(1, bit, dtype=np.uint32), self._starts[:-1])
 
     def after(self, batch: int) -> Array:
         """The color of each vertex."""
@@ -52,34 +59,31 @@ class ColorHistory:
             palette[start:end] = color + 1
         return in_use.counts(self.batches), palette
 
-    def first_conflict(self, lifetimes: Lifetimes) -> Conflict | None:
-        """The first time that the ends of an edge have one color."""
-        blocks = ([column[at : at + _BLOCK] for column in lifetimes] for at in range(0, len(lifetimes.lower), _BLOCK))
-        return min(filter(None, in_parallel(lambda block: self._first_conflict(*block), blocks)), default=None)
-
-    def _first_conflict(self, lower: Array, higher: Array, batch: Array, end: Array) -> Conflict | None:
-        """Walks the rows of both ends of all the edges in step, through each edge's life."""
-        conflicts = []
+    def bad_edges(self, edges: Lifetimes) -> Iterator[BadEdge]:
+        """Some bad edges, among them the first whose ends have one color, and the first with an end that has none."""
+        a, b = self._color_bits.take(edges.lower), self._color_bits.take(edges.higher)
+        lower, higher, batch, end = edges.where(((a & b) | (a | b) >> _NO_COLOR_BIT) != 0)
+        # Walks the rows of both ends of all these edges in step, through each edge's life.
         a, b = self._row_at(lower, batch), self._row_at(higher, batch)
         while len(a):
-            color = self.color.take(a)
-            same = np.flatnonzero((color == self.color.take(b)) & (color != NO_COLOR))
-            if len(same):
-                at = same[batch[same].argmin()]
-                conflicts.append(Conflict(*map(int, (batch[at], self.vertex[a[at]], self.vertex[b[at]], color[at]))))
+            a_color, b_color = self.color.take(a), self.color.take(b)
+            a_lacks, b_lacks = a_color < 0, b_color < 0  # a damaged snapshot can give any number
+            for is_bad, one, other in (((a_color == b_color) & ~a_lacks, a, b), (a_lacks, a, b), (b_lacks, b, a)):
+                for at in first_where(is_bad, batch):
+                    ends = self.vertex[[one[at], other[at]]].tolist()
+                    yield BadEdge(int(batch[at]), ends[0], ends[1], max(int(self.color[one[at]]), NO_COLOR))
             a_until, b_until = self.until.take(a), self.until.take(b)
             batch = np.minimum(a_until, b_until)
             a += a_until == batch
             b += b_until == batch
             going_on = np.flatnonzero(batch < end)
             a, b, batch, end = (column.take(going_on) for column in (a, b, batch, end))
-        return min(conflicts, default=None)
 
     def _row_at(self, vertex: Array, batch: Array) -> Array:
         """A binary search among each vertex's own few rows, which np.searchsorted cannot be told to keep to."""
         row = self._starts.take(vertex)
         count = self._starts[1:].take(vertex) - row
-        for _ in range((int(count.max()) - 1).bit_length()):
+        for _ in range((int(count.max(initial=1)) - 1).bit_length()):
             half = count >> 1
             row += half * (self.batch.take(row + half) <= batch)
             count -= half

@@ -3,17 +3,21 @@
 The pipeline applies events in turn. Here each insert gets the moment at which it stops counting: the next delete of its
 arc or of either end, or its expiry. An edge is there while any of its inserts counts. Moments are ticks: event i is
 at tick 2i, and a batch's expiries are at the tick after its last event.
+
+Edges do not affect each other, so they are followed a bucket of lower ends at a time, and never held all at once.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from pipelines.verify.arrays import Array, Intervals, first_of_each, in_parallel, rows_by_bucket, stable_order, union
+from pipelines.verify.arcs import Arcs, KeyedArcs, ends_of, keys_of
+from pipelines.verify.arrays import Array, Intervals, first_of_each, stable_order, union
 from schemas.events import Op
 from schemas.graph import GraphSettings
 
-_EVENTS_PER_BUCKET = 1 << 16
+_BUCKET_ROWS = 1 << 16  # arcs and events whose working arrays stay in the cache
 
 
 class IdEvents(NamedTuple):
@@ -22,10 +26,7 @@ class IdEvents(NamedTuple):
     src: Array
     dst: Array
     op: Array
-    time: Array
-
-    def renumbered(self, numbers: Array) -> "IdEvents":
-        return self._replace(src=numbers.take(self.src), dst=numbers.take(self.dst))
+    time: Array | None  # None if edges do not expire
 
 
 class Lifetimes(NamedTuple):
@@ -36,36 +37,9 @@ class Lifetimes(NamedTuple):
     start: Array
     end: Array
 
-    def of_vertices(self, vertices: int, batches: int) -> Intervals:
-        """When each vertex has an edge. Of its edges that last through all the batches, only the first matters."""
-        lasts, since = self.end == batches, np.full(vertices, batches, np.int32)
-        start, ended = np.where(lasts, self.start, np.int32(batches)), Lifetimes(*(column[~lasts] for column in self))
-        np.minimum.at(since, self.lower, start)
-        np.minimum.at(since, self.higher, start)
-        left = np.flatnonzero(since < batches).astype(np.int32)
-        parts = (left, since[left], np.full_like(left, batches)), (ended.lower, *ended[2:]), (ended.higher, *ended[2:])
-        return union(Intervals(*map(np.concatenate, zip(*parts, strict=True))))
-
-
-class EdgeHistory(NamedTuple):
-    lifetimes: Lifetimes
-    ignored: Array  # by batch
-    remaining: IdEvents  # the inserts that make the graph as it is after the last batch
-
-
-def edge_history(events: IdEvents, sizes: Array, newest: Array, vertices: int, settings: GraphSettings) -> EdgeHistory:
-    """Works out when each edge was there. Batch i has `sizes[i]` events, and the event time `newest[i]`."""
-    # Edges do not affect each other, so they are split by their lower end into buckets that fit the cache.
-    buckets = min(len(events.op) // _EVENTS_PER_BUCKET + 1, 255)
-    own = np.minimum(events.src, events.dst) // (vertices // buckets + 1)
-    own[(events.op == Op.DELETE_VERTEX) | (events.src == events.dst)] = buckets
-    sweep = _EdgeSweep(events, sizes, newest, vertices, settings)
-    lifetimes, remaining = zip(*in_parallel(sweep.follow, rows_by_bucket(own, buckets + 1)[:buckets]), strict=True)
-    return EdgeHistory(
-        Lifetimes(*map(np.concatenate, zip(*lifetimes, strict=True))),
-        sizes - np.bincount(sweep.batch_of[:-1][sweep.changes[:-1]], minlength=len(sizes)),
-        IdEvents(*map(np.concatenate, zip(*remaining, strict=True))),
-    )
+    def where(self, chosen: Array) -> "Lifetimes":
+        rows = np.flatnonzero(chosen)
+        return Lifetimes(*(column.take(rows) for column in self))
 
 
 class _Removals:
@@ -74,70 +48,124 @@ class _Removals:
     def __init__(self, owners: Array, rows: Array, owner_count: int, never: int) -> None:
         self._never = never
         self._keys = np.append(np.sort(owners.astype(np.int64) * never + 2 * rows), np.iinfo(np.int64).max)
-        self._is_removed = np.zeros(owner_count, bool)
-        self._is_removed[owners] = True
+        self.is_removed = np.zeros(owner_count, bool)
+        self.is_removed[owners] = True
+
+    def __bool__(self) -> bool:
+        return len(self._keys) > 1
 
     def cut_short(self, death: Array, owners: Array, rows: Array) -> None:
         """Brings each row's death forward to the next removal of its owner."""
-        if len(self._keys) > 1:
-            asking = np.flatnonzero(self._is_removed[owners])
+        if self:
+            asking = np.flatnonzero(self.is_removed[owners])
             base = owners[asking].astype(np.int64) * self._never
             ticks = self._keys[np.searchsorted(self._keys, base + 2 * rows[asking])] - base
             death[asking] = np.minimum(death[asking], ticks)
 
 
-class _EdgeSweep:
-    def __init__(self, events: IdEvents, sizes: Array, newest: Array, vertices: int, settings: GraphSettings) -> None:
+class EdgeSweep:
+    """The edges of a span that begins with `arcs`. Batch i has `sizes[i - 1]` events and the event time `newest[i]`."""
+
+    def __init__(self, arcs: Arcs, events: IdEvents, sizes: Array, newest: Array, settings: GraphSettings) -> None:
+        self._arcs = arcs
         self._events = events
+        self._sizes = np.append(1, sizes)
         self._newest = newest
-        self._vertices = vertices
         self._settings = settings
-        self._never = 2 * len(events.op)
-        self._expiry_ticks = np.append(2 * np.cumsum(sizes) - 1, self._never)
+        self._never = 2 * (len(events.op) + 1)
+        self._expiry_ticks = np.append(2 * np.cumsum(self._sizes) - 1, self._never)
         rows = np.flatnonzero(events.op == Op.DELETE_VERTEX)
-        self._vertex_deletes = _Removals(events.src[rows], rows, vertices, self._never)
-        # By event, with one more for the tick that never comes.
-        self.batch_of = np.repeat(np.arange(len(sizes) + 1, dtype=np.int32), np.append(sizes, 1))
-        self.changes = np.zeros(len(self.batch_of), bool)
+        self._vertex_deletes = _Removals(events.src[rows], rows + 1, self._arcs.vertices, self._never)
+        # By event, with one more for the tick that never comes. Event 0 is batch 0, and inserts all of `arcs`.
+        self._batch_of = np.repeat(np.arange(len(self._sizes) + 1, dtype=np.int32), np.append(self._sizes, 1))
+        self._changes = np.zeros(len(self._batch_of), bool)
 
-    def follow(self, rows: Array) -> tuple[Lifetimes, IdEvents]:
-        """Takes all the inserts and deletes of some edges, and marks in `changes` the events that change them."""
-        rows, own, keys = self._by_arc(rows)
-        arcs, is_insert = np.cumsum(first_of_each(keys)), own.op == Op.INSERT
-        deletes = _Removals(arcs[~is_insert], rows[~is_insert], len(arcs) + 1, self._never)
-        rows, keys, arcs, *columns = (column[is_insert] for column in (rows, keys, arcs, *own))
-        inserts, born = IdEvents(*columns), self.batch_of.take(rows)
+    def apply(self, visit: Callable[[Lifetimes], object]) -> Array:
+        """Brings the arcs to the end of the span, and returns how many events each batch ignored.
 
-        death = np.full(len(rows), self._never)
-        if (lifetime := self._settings.edge_ttl) is not None:
-            death = self._expiry_ticks[np.maximum(np.searchsorted(self._newest, inserts.time + lifetime), born)]
-        deletes.cut_short(death, arcs, rows)
-        self._vertex_deletes.cut_short(death, inserts.src, rows)
-        self._vertex_deletes.cut_short(death, inserts.dst, rows)
-        died = self.batch_of.take(death >> 1)
+        Every lifetime is handed to `visit`, in blocks and from several threads.
+        """
+        bounds, rows = self._buckets()
+        growth = np.array([*map(len, rows)], np.int64)
+        self._arcs.rewrite(bounds, growth, lambda bucket, held: self._follow(held, rows[bucket], visit))
+        starts = np.cumsum(self._sizes) - self._sizes
+        return self._sizes - np.add.reduceat(self._changes[:-1], starts, dtype=np.int32)
+
+    def _buckets(self) -> tuple[Array, list[Array]]:
+        """The buckets' bounds among the vertices, and the rows of each one's inserts and deletes."""
+        src, dst, op, _ = self._events
+        lower = np.minimum(src, dst)
+        lower[(op == Op.DELETE_VERTEX) | (src == dst)] = self._arcs.vertices  # past the last bucket
+        before = np.bincount(lower + 1, minlength=self._arcs.vertices + 2)[:-1]
+        np.cumsum(before, out=before)
+        before += self._arcs.starts
+        bounds = np.union1d(np.searchsorted(before, np.arange(0, before[-1], _BUCKET_ROWS)), self._arcs.vertices)
+        before = before[bounds] - self._arcs.starts[bounds]
+        return bounds, np.split(stable_order(lower).astype(np.int32), before)[1:-1]
+
+    def _follow(self, held: KeyedArcs, rows: Array, visit: Callable[[Lifetimes], object]) -> KeyedArcs:
+        """Takes some edges' arcs and the rows of all their inserts and deletes, and returns the arcs that remain."""
+        src, dst, op, time = self._events
+        keys = keys_of(src.take(rows), dst.take(rows), self._settings.directed)
+        own = KeyedArcs(keys, None if time is None else time.take(rows))
+
+        # Most edges just stay, and are spared the sweep.
+        is_disturbed = self._is_disturbed(held, np.sort(keys))
+        resting, disturbed = held.take(np.flatnonzero(~is_disturbed)), held.take(np.flatnonzero(is_disturbed))
+        edges = resting.key[first_of_each(resting.key >> 1)] if self._settings.directed else resting.key
+        start = np.zeros(len(edges), np.int32)
+        visit(Lifetimes(*ends_of(edges), start, np.full_like(start, len(self._sizes))))
+
+        events = np.append(np.zeros_like(disturbed.key), rows + 1)
+        is_insert = np.append(np.ones(len(disturbed.key), bool), op.take(rows) == Op.INSERT)
+        lifetimes, remaining = self._sweep(disturbed.insert(len(disturbed.key), own), events, is_insert)
+        visit(lifetimes)
+        return resting.insert(np.searchsorted(resting.key, remaining.key), remaining)
+
+    def _is_disturbed(self, held: KeyedArcs, named: Array) -> Array:
+        """Whether the edge of each arc is `named` by an event, loses an end, or has an arc that expires."""
+        is_doomed = np.zeros(len(held.key), bool)
+        if held.time is not None:
+            is_doomed |= held.time + self._settings.edge_ttl <= self._newest[-1]
+        if self._vertex_deletes:
+            for end in ends_of(held.key):
+                is_doomed |= self._vertex_deletes.is_removed.take(end)
+        edges, wanted = np.append(held.key >> 1, -1), np.append(named, held.key[is_doomed]) >> 1
+        places = np.searchsorted(edges[:-1], wanted)
+        is_disturbed = np.zeros(len(edges), bool)
+        is_disturbed[places[edges.take(places) == wanted]] = True
+        is_disturbed[1:] |= is_disturbed[:-1] & (edges[1:] == edges[:-1])  # the edge's other arc
+        return is_disturbed[:-1]
+
+    def _sweep(self, named: KeyedArcs, events: Array, is_insert: Array) -> tuple[Lifetimes, KeyedArcs]:
+        """Follows inserts and deletes, which are in order for each arc, and marks the events that change something."""
+        order = stable_order(named.key - named.key.min(initial=np.iinfo(np.int64).max))  # fewer bits, fewer passes
+        arcs, events, is_insert = np.cumsum(first_of_each(named.key.take(order))), events[order], is_insert[order]
+        deletes = _Removals(arcs[~is_insert], events[~is_insert], len(arcs) + 1, self._never)
+        (keys, time), arcs, events = named.take(order[is_insert]), arcs[is_insert], events[is_insert]
+        born = self._batch_of.take(events)
+
+        death = np.full(len(events), self._never)
+        if time is not None:
+            expiry = np.searchsorted(self._newest, time + self._settings.edge_ttl)
+            death = self._expiry_ticks[np.maximum(expiry, born)]
+        deletes.cut_short(death, arcs, events)
+        for ends in ends_of(keys):
+            self._vertex_deletes.cut_short(death, ends, events)
+        died = self._batch_of.take(death >> 1)
 
         # An insert changes something if all earlier ones of its arc have stopped counting; a delete, if it stops one.
-        base, is_new = arcs * (self._never + 1), np.ones(len(rows), bool)
-        is_new[1:] = np.maximum.accumulate(base + death)[:-1] < base[1:] + 2 * rows[1:]
-        self.changes[rows[is_new]] = True
-        self.changes[death[(death & 1 == 0) & (death < self._never)] >> 1] = True
+        base, is_new = arcs * (self._never + 1), np.ones(len(events), bool)
+        is_new[1:] = np.maximum.accumulate(base + death)[:-1] < base[1:] + 2 * events[1:]
+        self._changes[events[is_new]] = True
+        self._changes[death[(death & 1 == 0) & (death < self._never)] >> 1] = True
 
         seen = np.flatnonzero(born < died)
         is_first = first_of_each(keys[seen] >> 1)
         edge, start, end = union(Intervals(np.cumsum(is_first) - 1, born[seen], died[seen]))
-        src, dst = (column[seen[is_first][edge]] for column in (inserts.src, inserts.dst))
-        lifetimes = Lifetimes(np.minimum(src, dst), np.maximum(src, dst), start.astype(np.int32), end.astype(np.int32))
+        lifetimes = Lifetimes(*ends_of(keys[seen[is_first][edge]]), start.astype(np.int32), end.astype(np.int32))
 
         lasting = np.flatnonzero(death == self._never)
         firsts = np.flatnonzero(first_of_each(keys[lasting]))
-        time = np.maximum.reduceat(inserts.time[lasting], firsts)
-        return lifetimes, IdEvents(*(column[lasting[firsts]] for column in inserts))._replace(time=time)
-
-    def _by_arc(self, rows: Array) -> tuple[Array, IdEvents, Array]:
-        """The rows sorted by arc, their events, and their arcs' keys: the edge, and then a bit for the direction."""
-        own = IdEvents(*(column.take(rows) for column in self._events))
-        keys = (np.minimum(own.src, own.dst).astype(np.int64) * self._vertices + np.maximum(own.src, own.dst)) << 1
-        if self._settings.directed:
-            keys |= own.src > own.dst
-        order = stable_order(keys)
-        return rows[order].astype(np.int64), IdEvents(*(column[order] for column in own)), keys[order]
+        newest = None if time is None else np.maximum.reduceat(time[lasting], firsts)
+        return lifetimes, KeyedArcs(keys[lasting[firsts]], newest)

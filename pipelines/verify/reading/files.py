@@ -16,8 +16,6 @@ from schemas.log_settings import LogSettings
 from schemas.stored.run_record import InputFile, InputFiles, InputSegment
 from schemas.terminal import LOGGER, printable
 
-_EVENTS_AT_ONCE = 1 << 23
-
 
 class FileInput:
     """The events of files that were sorted together."""
@@ -44,9 +42,9 @@ class FileInput:
         self._left -= events.num_rows
         return events, earliest(violations)
 
-    def pass_over(self, count: int) -> Iterator[pa.Table]:
+    def pass_over(self, count: int, at_once: int) -> Iterator[pa.Table]:
         """The next events, whose batches have been removed."""
-        while count and (events := self._events.take(min(count, _EVENTS_AT_ONCE))).num_rows:
+        while count and (events := self._events.take(min(count, at_once))).num_rows:
             count, self._left = count - events.num_rows, self._left - events.num_rows
             yield events
 

@@ -21,7 +21,7 @@ from schemas.stored.directory import rows_between
 from schemas.stored.manifest import Removed
 from schemas.stored.run_record import InputFiles, InputSegment, InputTopic
 
-PIECE_EVENTS = 1 << 20
+PIECE_EVENTS = 1 << 17
 
 
 class BatchSpan(NamedTuple):
@@ -30,6 +30,10 @@ class BatchSpan(NamedTuple):
     batches: pa.Table
     deltas: pa.Table
     events: pa.Table
+
+    @property
+    def nbytes(self) -> int:
+        return sum(table.nbytes for table in self)
 
 
 class Input(Protocol):
@@ -76,7 +80,7 @@ class Walk:
             count = min(left, read.events) if isinstance(read, InputFiles) else left
             self._input, left = self._open(segment) if read in self._sources else None, left - count
             if isinstance(self._input, FileInput):
-                yield from self._input.pass_over(count)
+                yield from self._input.pass_over(count, PIECE_EVENTS)
 
     def pieces(self, unfinished: bool) -> Iterator[BatchSpan]:
         """The batches with their events, a few at a time. The batches before a Violation come before it."""

@@ -11,6 +11,7 @@ from schemas.batching import BatchSettings
 from schemas.changelog import BATCHES, COLORING, DELTAS, snapshot_schema
 from schemas.graph import GraphSettings
 from schemas.log_settings import LogSettings
+from schemas.stored.manifest import Manifest, Removed
 from schemas.stored.run_record import InputFile, InputFiles, InputSegment, RunRecord
 from tests.model import Model, batches_of_log, random_events, write_log
 
@@ -29,6 +30,7 @@ class ModelRun:
     edges: list = field(default_factory=list)  # after each batch
     snapshot: tuple | None = None
     clique: int | None = None  # how many of the snapshot's first rows are given as one
+    removed: int = 0  # the first batches, which are left out as --retain would
 
     def __post_init__(self):
         self._model = Model(self.graph.edge_ttl, self.graph.directed)
@@ -45,13 +47,19 @@ class ModelRun:
         return self
 
     def write(self, folder):
+        gone = self.batches[: self.removed]
         for name, schema, rows, rows_a_file in (
-            ("batches", BATCHES, self.batches, 7),
-            ("deltas", DELTAS, self.deltas, 70),
+            ("batches", BATCHES, self.batches[self.removed :], 7),
+            ("deltas", DELTAS, [delta for delta in self.deltas if delta["batch_id"] >= self.removed], 70),
         ):
+            if gone:  # the deltas are then also read by file set, so the names must match
+                rows_a_file = len(self.batches) + len(self.deltas)
             for start in range(0, len(rows), rows_a_file):
                 part = rows[start : start + rows_a_file]
-                _write(folder / name / f"{start:016}.arrow", pa.Table.from_pylist(part, schema))
+                _write(folder / name / f"{self.removed + start:016}.arrow", pa.Table.from_pylist(part, schema))
+        if gone:
+            removed = Removed(len(gone), sum(row["events"] for row in gone), gone[-1]["event_time"])
+            (folder / "manifest.json").write_bytes(Manifest(removed=removed).to_json())
         if self.snapshot:
             batch_id, rows = self.snapshot
             schema = COLORING if self.clique is None else snapshot_schema(self.clique)
@@ -86,4 +94,4 @@ class ModelRun:
 def _write(path, table):
     path.parent.mkdir(parents=True, exist_ok=True)
     with pa.ipc.new_file(path, table.schema) as writer:
-        writer.write_table(table)
+        writer.write_table(table, max_chunksize=16)

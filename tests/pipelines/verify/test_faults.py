@@ -42,6 +42,26 @@ def test_a_new_edge_that_was_not_repaired_is_named(any_spans, check, tmp_path):
     assert "batch 40: both ends of the edge 'x3' - 'x30' have color 0" in check(run)
 
 
+@pytest.mark.parametrize(
+    ("color", "complaint"),
+    [
+        *((color, f"both ends of the edge 'a' - 'b' have color {color}") for color in (0, 31, 300)),
+        (None, "vertex 'b' has the edge 'a' - 'b', but no color"),
+    ],
+)
+def test_an_edge_that_no_event_has_named_for_long_is_still_checked(any_spans, check, tmp_path, color, complaint):
+    pairs = [("a", "b"), *(("x", "y") for _ in range(30))]
+    run = ModelRun().read(tmp_path / "log.csv", [(*pair, Op.INSERT, 0) for pair in pairs], size=1)
+    first = {"a": color or 0, "b": 1, "x": 0, "y": 1}
+    run.deltas = [delta | {"new_color": first[delta["vertex"]]} for delta in run.deltas if delta["old_color"] is None]
+    for row in run.batches:
+        colors = {first[delta["vertex"]] for delta in run.deltas if delta["batch_id"] <= row["batch_id"]}
+        row.update(colors=len(colors), palette=max(colors) + 1, recolored=0)
+    assert "OK" in check(run, status=0)
+    run.deltas.append(run.deltas[0] | {"batch_id": 29, "vertex": "b", "old_color": 1, "new_color": color})
+    assert f"batch 29: {complaint}" in check(run)
+
+
 @pytest.mark.parametrize("column", [name for name in BATCH_COUNTS if name != "lower_bound"])
 @pytest.mark.parametrize("error", [-1, 1])
 def test_every_figure_is_checked(run, check, column, error):
@@ -163,6 +183,12 @@ def test_a_wrong_snapshot_is_named(run, check):
     ]:
         run.snapshot = 20, rows
         assert f"batch 20: its snapshot {complaint}" in check(run)
+
+
+def test_a_negative_color_in_the_snapshot_that_retention_starts_from_is_named(run, check):
+    (vertex, _), *others = run.colorings[19].items()
+    run.removed, run.snapshot = 20, (19, [(vertex, -4), *others])
+    assert f"batch 19: vertex {vertex!r} has the edge" in check(run)
 
 
 def test_the_lower_bound_must_be_the_size_of_a_clique_that_the_snapshot_gives(run, check):

@@ -4,11 +4,13 @@ import gzip
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipelines import verify
+from pipelines.verify import names
 from pipelines.verify.arrays import stable_order
 from schemas.batching import BatchSettings
 from schemas.events import Op
@@ -51,6 +53,23 @@ def test_longer_runs_pass_with_a_second_log_that_comes_late(any_spans, check, tm
     assert f"events 500, deltas {len(run.deltas):,}" in check(run, status=0)
 
 
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_graph_that_grows_is_renewed_and_expires_at_once_passes(any_spans, check, tmp_path, directed):
+    growth = random_events(3, 300, 40, deletes=0.05, vertex_deletes=0.01)
+    later = [(src, dst, op, time + 10_000 * SECOND) for src, dst, op, time in random_events(4, 50, 60)]
+    run = ModelRun(GraphSettings(1000 * SECOND, directed)).read(tmp_path / "log.csv", growth + later, size=10)
+    assert run.batches[30]["deleted"] > 100
+    assert "OK: every batch is" in check(run, status=0)
+
+
+@pytest.mark.parametrize("snapshot", [19, 30])
+def test_the_batches_that_retention_has_left_are_checked_in_full(run, any_spans, check, snapshot):
+    run.removed, run.snapshot = 20, (snapshot, list(run.colorings[snapshot].items()))
+    assert "OK: every batch that is left" in check(run, status=0)
+    run.batches[25]["edges"] += 1
+    assert "batch 25: `edges`" in check(run)
+
+
 def test_the_options_come_from_the_changelog(run, check):
     run.graph = GraphSettings(edge_ttl=30 * SECOND)
     assert "batch 3: " in check(run)
@@ -85,3 +104,16 @@ def test_stable_order_is_a_stable_argsort(bits):
     draw = np.random.default_rng(bits)
     keys = draw.choice(draw.integers(0, 2**bits, 300), 5000)
     assert np.array_equal(stable_order(keys), np.argsort(keys, kind="stable"))
+
+
+@settings(max_examples=40)
+@given(st.lists(st.lists(st.text("aé", max_size=3) | st.text("ab", min_size=7, max_size=30)), min_size=2, max_size=4))
+def test_names_keep_their_numbers_and_new_ones_follow(monkeypatch, lists):
+    monkeypatch.setattr(names, "_BLOCK", 5)
+    monkeypatch.setattr(names, "_NAMES_PER_BUCKET", 3)
+    known, columns = list(dict.fromkeys(lists[0])), lists[1:]
+    chunked = [pa.chunked_array([column[:2], column[2:]], pa.string()) for column in columns]
+    found, numbers = names.number(pa.array(known, pa.string()), chunked)
+    assert found.to_pylist()[: len(known)] == known
+    assert sorted(found.to_pylist()) == sorted(set().union(*lists))
+    assert [found.take(column).to_pylist() for column in numbers] == columns
