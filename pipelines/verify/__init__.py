@@ -3,18 +3,14 @@
 The run's options are read from the changelog. No code is shared with the pipeline's graph or coloring.
 """
 
-import contextlib
 import logging
-import os
-import re
-import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gpu_worker.commands import exit_status
 from operators.kafka.settings import ClientSettings
+from pipelines.verify.tuning import tune_process
 from schemas.flags import parse_settings
 from schemas.settings import REQUIRED, setting
 from schemas.terminal import LOGGER
@@ -33,15 +29,8 @@ class VerifySettings:
     unfinished: bool = setting(False, "accept a changelog that ends before its input does, as a live run's will")
 
 
-def _avoid_slow_sort() -> None:
-    """Turns off NumPy's AVX-512 sort on AMD's Zen 4, where it takes five times as long as the AVX2 one."""
-    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as processors:
-        if "numpy" not in sys.modules and re.search(r"AuthenticAMD\s+cpu family\s+: 25\b", processors.read(200)):
-            os.environ.setdefault("NPY_DISABLE_CPU_FEATURES", "X86_V4 AVX512_ICL AVX512_SPR")
-
-
 def _verify(settings: VerifySettings) -> None:
-    _avoid_slow_sort()
+    tune_process()
     from tqdm import tqdm
 
     from operators.files.locations import open_changelog
