@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
 
+from gpu_worker.commands.allocator import share_one_heap
 from schemas.errors import ChromastreamError, InputError
 from schemas.flags import closest_name
 from schemas.terminal import LOGGER, printable_lines, showing
@@ -36,6 +37,7 @@ def dispatch(program: str, commands: Mapping[str, str], argv: Sequence[str] | No
     name, *arguments = (sys.argv[1:] if argv is None else argv) or [""]
     modules = {module.rpartition(".")[2]: module for module in commands}
     if name in modules:
+        share_one_heap()
         return importlib.import_module(modules[name]).main(arguments)
     return exit_status(lambda: _answer(program, {known: commands[module] for known, module in modules.items()}, name))
 

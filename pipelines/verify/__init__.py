@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from gpu_worker.commands import exit_status
 from operators.kafka.settings import ClientSettings
-from pipelines.verify.tuning import tune_process
+from pipelines.verify.tuning import avoid_slow_sort
 from schemas.flags import parse_settings
 from schemas.settings import REQUIRED, setting
 from schemas.terminal import LOGGER
@@ -30,7 +30,7 @@ class VerifySettings:
 
 
 def _verify(settings: VerifySettings) -> None:
-    tune_process()
+    avoid_slow_sort()
     from tqdm import tqdm
 
     from operators.files.locations import open_changelog
