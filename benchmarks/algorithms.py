@@ -7,14 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from benchmarks.streams import REDDIT, datasets, in_batches, read_events, skewed_events
+from benchmarks.streams import REDDIT, datasets, event_batches, in_batches, read_events, skewed_events
 from gpu_worker.batches import ColoredBatches, EdgeChanges, Worker
 from gpu_worker.commands import exit_status
+from gpu_worker.pool.in_process import InProcessPool
 from gpu_worker.settings import ColoringSettings
 from gpu_worker.workers import open_worker
 from pipelines.compare.trial import Trial
 from schemas.errors import ChromastreamError
 from schemas.flags import parse_settings
+from schemas.graph import GraphSettings
 from schemas.settings import setting
 
 # Mean colors and mean recolorings an update, as published.
@@ -41,10 +43,12 @@ class AlgorithmsBenchmark:
 
 
 def print_table(events: pa.Table, specs: tuple[str, ...], published: dict[str, tuple[float, float]]) -> None:
-    changes = in_batches("", events, 1).changes
+    batches = event_batches(events, 1)
     print(f"{'one event a batch':22}{'colors':>8}{'paper':>15}{'recolorings':>13}{'paper':>15}{'palette':>9}{'µs':>7}")
     for spec in specs:
-        trial = Trial(spec).after(len(events), *_timed(_worker(spec), changes))
+        trial = Trial(spec).after(
+            len(events), InProcessPool(ColoringSettings(spec, "cpu", 1), GraphSettings()).color(batches)
+        )
         colors, recolorings = published.get(spec, (None, None))
         print(
             f"{spec:22}{trial.mean_colors:8.2f}{_beside(trial.mean_colors, colors):>15}"

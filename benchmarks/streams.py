@@ -1,4 +1,4 @@
-"""The streams that coloring is measured on, as the batches that a worker gets."""
+"""The streams that coloring is measured on, as the batches that a pool or a worker gets."""
 
 import os
 from collections.abc import Iterator
@@ -8,8 +8,14 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from gpu_worker import _native  # type: ignore[attr-defined]
+from gpu_worker.algorithms import ALGORITHMS
+from gpu_worker.algorithms.algorithm import Edge, NoOptions
+from gpu_worker.algorithms.pool_worker import PoolWorker
 from gpu_worker.batches import Counts, EdgeChanges, Ids
-from gpu_worker.graph_state import GraphState
+from gpu_worker.pool.columns import event_columns
+from gpu_worker.pool.protocol import EventBatches
+from operators.commit.entries import batches_after
 from operators.decode.logs import find_files, read_log
 from pipelines.generate.workloads.rmat import Rmat
 from pipelines.generate.workloads.workload import Events
@@ -75,13 +81,40 @@ def drawn_in_batches(name: str, drawn: Events, batch_size: int) -> Stream:
     return Stream(name, events, EdgeChanges(drawn.src, drawn.dst, drawn.insert, _ends(events, batch_size)))
 
 
+def event_batches(events: pa.Table, batch_size: int, edge_ttl: int | None = None) -> EventBatches:
+    return batches_after(0, None, events, _ends(len(events), batch_size), GraphSettings(edge_ttl))
+
+
 def in_batches(name: str, events: pa.Table, batch_size: int, edge_ttl: int | None = None) -> Stream:
-    ends = _ends(len(events), batch_size)
-    return Stream(name, len(events), GraphState(GraphSettings(edge_ttl=edge_ttl)).apply(events, ends).changes)
+    """The changes that a pool would give its worker."""
+    batches, recorder = event_batches(events, batch_size, edge_ttl), _Recorder()
+    pool = _native.SinglePool(recorder, _native.GraphKind(False, edge_ttl is not None))
+    horizons = batches.event_times - (edge_ttl or 0)
+    pool.apply(event_columns(batches.events), batches.ends, horizons, False, np.zeros(1, np.int64))
+    src, dst, insert = np.array(recorder.changes, np.int32).reshape(-1, 3).T.copy()
+    return Stream(name, len(events), EdgeChanges(src, dst, insert.astype(bool), np.array(recorder.ends)))
+
+
+class _Recorder(PoolWorker):
+    """A worker that colors nothing, and notes its changes."""
+
+    def __init__(self) -> None:
+        super().__init__(ALGORITHMS["dc-local"], NoOptions())
+        self.changes: list[int] = []
+        self.ends: list[int] = []
+
+    def update(self, changes: list[tuple[Edge, bool]]) -> None:
+        super().update(changes)
+        for edge, insert in changes:
+            self.changes += *edge, insert
+        self.ends.append(len(self.changes) // 3)
+
+
+def lifetimes(name: str, events: pa.Table) -> dict[str, int | None]:
+    """A log's two streams, by name: once whole, and once with a lifetime of a tenth of its time span."""
+    times = events["time"].cast(pa.int64()).to_numpy()
+    return {name: None, f"{name}, expiring": int(times[-1] - times[0]) // 10}
 
 
 def whole_and_expiring(name: str, events: pa.Table) -> Iterator[Stream]:
-    """In batches of 100: once whole, and once with a lifetime of a tenth of its time span."""
-    times = events["time"].cast(pa.int64()).to_numpy()
-    yield in_batches(name, events, 100)
-    yield in_batches(f"{name}, expiring", events, 100, int(times[-1] - times[0]) // 10)
+    return (in_batches(own, events, 100, edge_ttl) for own, edge_ttl in lifetimes(name, events).items())

@@ -21,15 +21,11 @@ class BatchTooLargeError(ChromastreamError, MemoryError):
 
 
 class UnsupportedGraphError(InputError):
-    """A change to `edge` takes the graph outside the class that the algorithm supports.
-
-    `batch` is the batch's index in the call, or None in a restored graph.
-    """
+    """A change to `edge` takes the graph outside the class that the algorithm supports."""
 
     def __init__(self, edge: tuple[int, int], reason: str) -> None:
         super().__init__(edge, reason)
         self.edge, self.reason = edge, reason
-        self.batch: int | None = None
 
     def __str__(self) -> str:
         return f"edge {self.edge}: {self.reason}"

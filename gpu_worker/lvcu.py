@@ -38,8 +38,6 @@ class LvcuWorker:
     """A `Worker` around the native engine. That runs without the GIL and trusts its input, so this checks and locks."""
 
     def __init__(self, options: LvcuOptions | PaperOptions, device: _native.Device) -> None:
-        # Of several partitions, some may have taken a batch before one refuses it.
-        self._refuses_whole = isinstance(device, _native.Device)
         self.native = _native.NativeEngine(device, options.native())
         self._lock = threading.Lock()
         self._filled = False
@@ -88,5 +86,5 @@ class LvcuWorker:
             yield
         except BaseException as error:  # on CUDA, Ctrl-C can arrive in the middle of a batch too
             is_refusal = isinstance(error, DeviceFullError | BatchTooLargeError)
-            self._broken = not (one_batch and self._refuses_whole and is_refusal)
+            self._broken = not (one_batch and is_refusal)
             raise

@@ -7,7 +7,7 @@ from schemas.settings import parse_duration, setting, whole_number
 
 DEVICES = ("auto", "cpu", "cuda")
 MAX_THREADS = 1024
-MAX_PARTITIONS = 64
+MAX_PARTITIONS = 4096
 TOKEN_VARIABLE = "CHROMASTREAM_POOL_TOKEN"
 
 

@@ -50,6 +50,11 @@ def check_settings(settings: ColoringSettings) -> None:
         raise InputError(f"algorithm {name} cannot be partitioned; give --partitions 1, or use lvcu")
 
 
+def is_stored_whole(algorithm: str) -> bool:
+    """Whether a snapshot holds all that the algorithm knows. Those of the papers keep structures that it lacks."""
+    return parse_algorithm(algorithm)[0] not in ALGORITHMS
+
+
 def open_worker(settings: ColoringSettings) -> Worker:
     check_settings(settings)
     name, options = parse_algorithm(settings.algorithm)

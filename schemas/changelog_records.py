@@ -4,7 +4,8 @@ Whatever may pass a broker's size limit is cut into parts, which commit together
 """
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -88,7 +89,7 @@ def encode_batches(run: str, chunk: SourcedChunk) -> Iterator[ProducerRecord]:
         about = {"batch_id": batch_id, "batch": json.dumps({"batch_id": batch_id, "event_time": time, **row})}
         taken = json.dumps([list(each.values()) for each in ranges[slice(*sources)]], separators=(",", ":"))
         parts = list(_streams(opening, deltas.slice(start, stop - start), _PART_BYTES - len(taken)))
-        yield from _messages(run, {**about, "ranges": taken}, parts)
+        yield from _messages(run, {**about, "ranges": taken}, parts, len(parts))
 
 
 def decode_batches(parts: Sequence[Part], place: str) -> SourcedChunk:
@@ -111,9 +112,16 @@ def decode_batches(parts: Sequence[Part], place: str) -> SourcedChunk:
         )
 
 
-def encode_snapshot(run: str, batch_id: int, coloring: pa.Table) -> Iterator[ProducerRecord]:
-    rows, opening = _one_batch(coloring, coloring.schema)
-    return _messages(run, {"batch_id": batch_id}, list(_streams(opening, rows, _PART_BYTES)))
+@contextmanager
+def encode_snapshot(
+    run: str, batch_id: int, schema: pa.Schema, coloring: Iterable[pa.Table]
+) -> Iterator[Iterator[ProducerRecord]]:
+    """Each record says how many there are, so they wait in a temporary file until all the tables have come."""
+    with tempfile.SpooledTemporaryFile(_PART_BYTES) as file:
+        streams = (stream for table in coloring if table.num_rows for stream in encode_streams(table))
+        sizes = [file.write(stream) for stream in streams] or [file.write(*encode_streams(schema.empty_table()))]
+        file.seek(0)
+        yield _messages(run, {"batch_id": batch_id}, map(file.read, sizes), len(sizes))
 
 
 def decode_snapshot(parts: Sequence[Part], place: str) -> pa.Table:
@@ -132,7 +140,7 @@ def encode_dead_letters(run: str, first: int, dead_letters: pa.Table) -> Iterato
             "place": dead_letter["place"][:_MAX_TEXT],
             "reason": dead_letter["reason"][:_MAX_TEXT],
         }
-        yield from _messages(run, about, parts)
+        yield from _messages(run, about, parts, len(parts))
 
 
 def decode_dead_letters(parts: Sequence[Part], place: str) -> pa.Table:
@@ -176,9 +184,11 @@ def _read_streams(parts: Sequence[Part], schema: pa.Schema, place: str) -> pa.Ta
     return table.combine_chunks()
 
 
-def _messages(run: str, about: Mapping[str, object], parts: Sequence[bytes | None]) -> Iterator[ProducerRecord]:
+def _messages(
+    run: str, about: Mapping[str, object], parts: Iterable[bytes | None], count: int
+) -> Iterator[ProducerRecord]:
     for index, value in enumerate(parts):
-        yield ProducerRecord(value, _headers(run, {**about, "part": index, "parts": len(parts)}))
+        yield ProducerRecord(value, _headers(run, {**about, "part": index, "parts": count}))
 
 
 def _headers(run: str, about: Mapping[str, object]) -> list[tuple[str, bytes]]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from schemas.events import TIME
+from schemas.events import EVENTS, TIME
 from schemas.settings import parse_duration, setting
 
 
@@ -16,21 +16,28 @@ class GraphSettings:
     directed: bool = setting(False, "track the two directions of an edge apart; it lives while either does")
 
 
-NAMES = pa.schema([("id", pa.int32()), ("name", pa.large_string())])
+def events_schema(graph: GraphSettings) -> pa.Schema:
+    """The columns of events that a pool takes and the journal keeps: their times matter only to lifetimes."""
+    return UNTIMED_EVENTS if graph.edge_ttl is None else EVENTS
 
-# An arc is an edge, or with `directed` one direction of it. A row sets an arc, or removes it if it is not `present`.
-ARCS = pa.schema([("src", pa.int32()), ("dst", pa.int32()), ("present", pa.bool_())])
+
+def arcs_schema(graph: GraphSettings) -> pa.Schema:
+    return ARCS if graph.edge_ttl is None else TIMED_ARCS
+
+
+UNTIMED_EVENTS = EVENTS.remove(EVENTS.get_field_index("time"))
+
+# A snapshot of a pool is a stream of tables of these kinds, in this order. docs/formats.md describes them.
+LAYOUT = pa.schema(
+    [("algorithm", pa.string()), ("partitions", pa.int32()), ("ghost_layers", pa.int32()), ("version", pa.int32())]
+)
+COUNTERS = pa.schema([("partition", pa.int32()), ("value", pa.int64())])
+LOCAL_IDS = pa.schema([("partition", pa.int32()), ("id", pa.int32()), ("label", pa.int32())])
+VERTICES = pa.schema([("id", pa.int32()), ("name", pa.large_string()), ("color", pa.int32()), ("owner", pa.int32())])
+# An arc is an edge, or with `directed` one direction of it.
+ARCS = pa.schema([("src", pa.int32()), ("dst", pa.int32())])
 TIMED_ARCS = ARCS.append(pa.field("time", TIME))
 
 
-@dataclass(frozen=True)
-class GraphRecord:
-    """The change from one state of the graph to a later one. A snapshot is the change from the empty graph.
-
-    The rows of `arcs` apply in order, and then the arcs that are too old at `event_time` expire. `names` holds the
-    vertices that came meanwhile and are still there. `arcs` has times only where edges have a lifetime.
-    """
-
-    names: pa.Table
-    arcs: pa.Table
-    event_time: int | None  # microseconds; None before the first event
+def snapshot_schemas(graph: GraphSettings) -> list[pa.Schema]:
+    return [LAYOUT, COUNTERS, LOCAL_IDS, VERTICES, arcs_schema(graph)]

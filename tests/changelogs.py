@@ -55,7 +55,7 @@ class Writer:
         return chunk
 
     def snapshot(self):
-        self.sink.write_snapshot(len(self.history) - 1, _table(list(self.history[-1].items()), COLORING))
+        self.sink.write_snapshot(len(self.history) - 1, COLORING, [_table(list(self.history[-1].items()), COLORING)])
 
 
 def _table(rows, schema):

@@ -7,7 +7,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 CLASS = re.compile(r"^ *(?:class|struct|enum(?: class)?) (?:alignas\(\d+\) )?_?(\w+)(?: final)? ?[:({]", re.MULTILINE)
 # Each of these is one thing, declared on both sides of the bindings.
-BOUND = {"ColoredBatches", "Gpu", "GraphRecord", "GraphState", "Op", "Ranks"}
+BOUND = {"ColoredBatches", "Gpu", "Op", "Ranks"}
 
 
 def test_no_class_name_is_used_twice():

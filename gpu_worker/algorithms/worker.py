@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_worker.algorithms.algorithm import Algorithm, Edge
+from gpu_worker.algorithms.algorithm import Algorithm, Edge, Neighbors
 from gpu_worker.algorithms.clique import GreedyClique
 from gpu_worker.batches import NO_COLOR, ColoredBatches, ColoredGraph, Colors, EdgeChanges, Ids, UnsupportedGraphError
 
@@ -38,12 +38,23 @@ class AlgorithmWorker:
     def colors(self) -> Colors:
         with self._lock:
             colors = np.full(self._ids, NO_COLOR, np.int32)
-            colors[list(self._published)] = list(self._published.values())
+            colors[list(self.published)] = list(self.published.values())
             return colors
 
     def clique(self) -> Ids:
         with self._lock:
             return np.array(sorted(self._clique.members), np.int32)
+
+    @property
+    def neighbors(self) -> Neighbors:
+        return self._algorithm.neighbors
+
+    def color_batch(self, batch: dict[Edge, bool], applied: list[Edge], deltas: list[int]) -> tuple[int, ...]:
+        """Appends the changes that took effect and the deltas, flat, and returns the counts. It rolls nothing back."""
+        self._apply(batch, applied)
+        self._publish(deltas)
+        edges, lower_bound = self._algorithm.edges, len(self._clique.members)
+        return len(self.published), edges, len(self._class_sizes), self._palette, lower_bound
 
     def _color(self, changes: EdgeChanges) -> ColoredBatches:
         low, high = np.minimum(changes.src, changes.dst), np.maximum(changes.src, changes.dst)
@@ -55,12 +66,9 @@ class AlgorithmWorker:
         stats: list[int] = []
         try:
             for size in np.diff(changes.ends, prepend=0).tolist():
-                self._apply(dict(islice(rows, size)), applied)
-                self._publish(deltas)
-                stats += len(deltas) // 3, len(self._published), self._algorithm.edges
-                stats += len(self._class_sizes), self._palette, len(self._clique.members)
-        except UnsupportedGraphError as error:
-            error.batch = len(stats) // 6
+                counts = self.color_batch(dict(islice(rows, size)), applied, deltas)
+                stats += len(deltas) // 3, *counts
+        except UnsupportedGraphError:
             self._roll_back(applied, deltas, clique)
             raise
         self._ids = max(self._ids, int(high.max(initial=-1)) + 1)
@@ -72,7 +80,7 @@ class AlgorithmWorker:
         algorithm = self._kind(self._options)
         algorithm.restore(edges, colors)
         self._algorithm, self._clique = algorithm, GreedyClique(algorithm.neighbors, clique)
-        self._published = colors
+        self.published = colors
         self._class_sizes = Counter(colors.values())
         self._palette = max(self._class_sizes, default=NO_COLOR) + 1
 
@@ -93,7 +101,7 @@ class AlgorithmWorker:
         self._clique.settle()
 
     def _publish(self, deltas: list[int]) -> None:
-        color, published, sizes = self._algorithm.color, self._published, self._class_sizes
+        color, published, sizes = self._algorithm.color, self.published, self._class_sizes
         for vertex in sorted(self._algorithm.changed):
             old, new = published.get(vertex, NO_COLOR), color.get(vertex, NO_COLOR)
             if old == new:
@@ -118,5 +126,5 @@ class AlgorithmWorker:
         edges = {(u, v) for u, around in self._algorithm.neighbors.items() for v in around if u < v}
         for edge in applied:
             edges ^= {edge}
-        colors = self._published | dict(zip(deltas[-3::-3], deltas[-2::-3], strict=True))
+        colors = self.published | dict(zip(deltas[-3::-3], deltas[-2::-3], strict=True))
         self._start(sorted(edges), {vertex: color for vertex, color in colors.items() if color != NO_COLOR}, clique)

@@ -1,4 +1,4 @@
-// The place where the graph lives, as the engine and its heuristics see it: one device, or a coordinator of partitions.
+// The place where the graph lives, as the heuristics see it: a device, or rows that are fetched from partitions.
 //
 // The host cannot read the graph. It launches kernels, and reads what they write to pinned memory.
 #pragma once
@@ -52,31 +52,19 @@ class Backend {
   }
   virtual ~Backend() = default;
 
-  // Starts a batch over the ids below `vertex_count`, with all lists empty. `aux` asks for Work::aux, and for lists
-  // that can hold every vertex; without it, no list grows past two items a change.
-  virtual void load(const Changes& changes, size_t vertex_count, bool aux) = 0;
-  // Runs apply_change for both directions of the loaded changes.
-  virtual void update() = 0;
-  // Does that, and runs the algorithm's kernels until no conflict is left. Vertices may be left pending.
-  virtual void repair(const AlgorithmOptions& algorithm, RoundParams params) = 0;
-  // Waits, and appends each vertex of kTouched with its color now, in any order.
-  virtual void collect(std::vector<Delta>& deltas) = 0;
-  // Ends a batch, in which the heuristics have changed the colors of these vertices. They may repeat.
-  virtual void finish(const Delta*, size_t) {}
-
-  virtual int64_t edges() = 0;
-  // The memory that the graph holds, and the part of that which its arena has handed out.
-  virtual size_t bytes() const = 0;
-  virtual size_t arena_slots() const = 0;
-  // The graph and the loaded batch, at the addresses that kernels use.
+  // The graph, at the addresses that kernels use. Its ids are below `vertex_count`.
   virtual Graph graph() const = 0;
-  virtual Changes changes() const = 0;
+  virtual size_t vertex_count() const = 0;
 
-  // A coordinator has every color and degree, but only the rows that it has fetched. A device has nothing to fetch.
+  // A remote graph has only the rows that it has fetched from the partitions. A device has nothing to fetch.
   virtual MissingRows missing_rows() { return {}; }
   // Fetches the rows that kernels have asked for, and tells whether there were any: they must then run again.
   virtual bool fetch_missing_rows() { return false; }
-  // Fetches the rows of all vertices of degree `k` or more. False if they are too many.
+  // False once a remote graph has made so many round trips that it fetches no more for a search.
+  virtual bool has_trips_left() const { return true; }
+  // Fetches the rows of these vertices, as (vertex, anything).
+  virtual void fetch_rows(const std::vector<Item>&) {}
+  // Fetches the rows of all vertices whose degree or color is `k` or more. False if they are too many.
   virtual bool fetch_core(uint32_t) { return true; }
 
   Executor& executor() { return *executor_; }
@@ -102,8 +90,8 @@ class Backend {
 
   const uint64_t* last_counters() const { return read_counters_.data(); }
 
-  // The items that `launch(appender)` lists, in any order. It must change nothing, as it runs again if it lacks rows or
-  // room. The appender's size is the first of the fresh counters.
+  // The items that `launch(appender)` lists, in any order. It must change nothing, as it runs again if it lacks room.
+  // The appender's size is the first of the fresh counters.
   template <class T, class Launcher>
   std::vector<T> gather(PinnedArray<T>& room, Launcher&& launch) {
     for (size_t wanted = 0;;) {
@@ -111,7 +99,7 @@ class Backend {
       launch(Appender<T>{room.data(), fresh_counters(), room.size()});
       wanted = read_counters()[0];
       executor_->stats.bytes += std::min(wanted, room.size()) * sizeof(T);
-      if (!fetch_missing_rows() && wanted <= room.size()) return {room.data(), room.data() + wanted};
+      if (wanted <= room.size()) return {room.data(), room.data() + wanted};
     }
   }
 
@@ -124,13 +112,28 @@ class Backend {
     return infos_.data();
   }
 
-  // The same for their neighbors, in any order. Not for a coordinator.
+  // The same for their neighbors, in any order.
   const Csr& read_rows(const std::vector<int32_t>& vertices) {
     const VertexInfo* infos = read_vertices(vertices);
     rows_.lay_out(*executor_, vertices.size(), [&](size_t at) { return infos[at].degree; });
     run(vertices.size(), ReadRows{asked_.data(), rows_.starts.data(), rows_.targets.data(), nullptr, nullptr});
     if (!vertices.empty()) executor_->wait();
     return rows_;
+  }
+
+  // The same for whether each of the edges is there.
+  const uint32_t* find_edges(const std::vector<Item>& edges) {
+    uint32_t* found = found_.fit_transfer(*executor_, edges.size());
+    if (edges.empty() || vertex_count() == 0) return std::fill_n(found, edges.size(), 0) - edges.size();
+    run(edges.size(), FindEdges{uploads_.put(*executor_, edges.data(), edges.size()), found, vertex_count()});
+    executor_->wait();
+    return found;
+  }
+
+  // Whether neighbors differ in color, and exactly the vertices with an edge have one. It reads the whole graph.
+  bool is_proper() {
+    run(vertex_count(), CountImproper{fresh_counters()});
+    return read_counters()[0] == 0;
   }
 
   // The items are (vertex, color).
@@ -146,6 +149,7 @@ class Backend {
   PinnedArray<uint64_t> read_counters_;
   PinnedArray<int32_t> asked_;
   PinnedArray<VertexInfo> infos_;
+  PinnedArray<uint32_t> found_;
   Csr rows_;
   UploadBuffer<Item> uploads_;
 };

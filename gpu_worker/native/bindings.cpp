@@ -11,7 +11,7 @@ namespace nb = nanobind;
 using namespace chroma;
 
 void bind_cuda(nb::module_& module);
-void bind_graph_state(nb::module_& module);
+void bind_pools(nb::module_& module);
 void bind_partitions(nb::module_& module);
 
 namespace {
@@ -34,8 +34,13 @@ nb::tuple color(NativeEngine& engine, Column<int32_t> src, Column<int32_t> dst, 
 void restore(NativeEngine& engine, Column<int32_t> src, Column<int32_t> dst, Column<int32_t> colors,
              Column<int32_t> clique) {
   nb::gil_scoped_release released;
-  engine.restore(src.data(), dst.data(), src.size(), colors.data(), colors.size(),
-                 {clique.data(), clique.data() + clique.size()});
+  std::vector<uint8_t> inserts(src.size(), 1);
+  std::vector<Item> colored;
+  for (size_t vertex = 0; vertex < colors.size(); ++vertex) colored.push_back({int32_t(vertex), colors(vertex)});
+  engine.cover(colors.size());
+  engine.update({src.data(), dst.data(), inserts.data(), src.size()});
+  engine.set_colors(colored);
+  engine.finish_restore({clique.data(), clique.data() + clique.size()});
 }
 
 auto colors(NativeEngine& engine) {
@@ -49,14 +54,13 @@ NB_MODULE(_native, module) {
   // An engine that a daemon thread still holds at exit is no leak, and the report would alarm users.
   nb::set_leak_warnings(false);
   nb::exception<BatchTooLarge>(module, "BatchTooLarge", PyExc_MemoryError);
-  nb::class_<Backend>(module, "Backend");
-  nb::class_<Device, Backend>(module, "Device");
+  nb::class_<Device>(module, "Device");
   module.def("cpu_device", [](int threads, size_t grain) -> std::unique_ptr<Device> {
     return std::make_unique<CpuDevice>(Threads(threads, grain));
   });
   module.def("threads_started", [] { return Threads::threads_started.load(); });
   bind_cuda(module);
-  bind_graph_state(module);
+  bind_pools(module);
   bind_partitions(module);
 
   nb::class_<AlgorithmOptions>(module, "AlgorithmOptions")
@@ -70,7 +74,7 @@ NB_MODULE(_native, module) {
       .def_ro("kernel_seconds", &ExecutorStats::kernel_seconds);
 
   nb::class_<NativeEngine>(module, "NativeEngine")
-      .def(nb::init<std::unique_ptr<Backend>, AlgorithmOptions>())
+      .def(nb::init<std::unique_ptr<Device>, AlgorithmOptions>())
       .def("color", color)
       .def("restore", restore)
       .def("colors", colors)

@@ -6,78 +6,106 @@
 #include <numeric>
 #include <vector>
 
-#include "deltas.hpp"
-#include "heuristics/clique.hpp"
+#include "heuristics/device_access.hpp"
+#include "heuristics/heuristics.hpp"
 #include "heuristics/placement.hpp"
-#include "heuristics/rebuild.hpp"
-#include "heuristics/shrink.hpp"
+#include "worker.hpp"
 
 namespace chroma {
 
-class NativeEngine {
+class NativeEngine final : public GraphWorker {
  public:
-  NativeEngine(std::unique_ptr<Backend> device, AlgorithmOptions algorithm)
+  NativeEngine(std::unique_ptr<Device> device, AlgorithmOptions algorithm)
       : device_(std::move(device)), algorithm_(algorithm), effort_(kEfforts[algorithm.effort]) {}
 
-  Backend& device() { return *device_; }
+  Device& device() { return *device_; }
   HostColoring& coloring() { return coloring_; }
-  const std::vector<int32_t>& clique() const { return clique_.members(); }
-  int64_t counted_work() const { return placement_.total_work() + shrink_.total_work() + clique_.total_work(); }
-  int64_t rebuilds() const { return rebuild_.tries(); }
+  int64_t counted_work() const { return search_account_.total_spent() + heuristics_.counted_work(); }
+  int64_t rebuilds() const { return heuristics_.rebuilds(); }
 
-  void apply(const Changes& changes, ColoredBatches& out) {
-    bool first_load = coloring_.palette() == 0;
+  void apply(const Changes& changes, ColoredBatches& out) override {
+    int32_t palette = coloring_.palette();
     // 1. The kernels change the graph, and repair what the palette allows.
     int64_t deletes = load(changes);
-    RoundParams params{coloring_.palette(), 0, 0, 0};
-    device_->repair(algorithm_, params);
+    device_->repair(algorithm_, {palette, 0, 0, 0});
     // 2. Rounds of searches color the rest, with a new color as the last resort.
-    std::vector<Delta> pending = coloring_.begin(vertex_count_);
-    placement_.note(changes.size);
-    clique_.look_at_once_around(placement_.run(std::move(pending), std::max(params.palette, coloring_.palette())));
-    // 3. The lower bound, which tells the next step when to spare itself.
+    std::vector<Delta> pending = coloring_.begin(*device_);
+    search_account_.earn(changes.size);
+    int32_t limit = std::max(palette, coloring_.palette());
+    std::vector<int32_t> openers = placement_.run(std::move(pending), limit, search_account_, true);
+    // 3. The lower bound, and fewer colors.
     int64_t edges = device_->edges();
-    clique_.repair(deletes);
-    clique_.improve(edges, changes.size);
-    // 4. Fewer colors.
-    if (!algorithm_.paper) save_colors(changes.size, deletes, edges, first_load);
+    heuristics_.run(
+        {int64_t(changes.size), deletes, edges, palette == 0, openers.empty() ? kNoVertex : openers.back()});
 
-    out.append_deltas(coloring_.finish());
-    out.vertices.push_back(coloring_.colored_vertices());
-    out.edges.push_back(edges);
-    out.colors.push_back(coloring_.colors_in_use());
-    out.palette.push_back(coloring_.palette());
-    out.lower_bound.push_back(clique_.size());
+    out.append_deltas(coloring_.log());
+    out.append_stats({coloring_.colored_vertices(), edges, coloring_.colors_in_use(), coloring_.palette(),
+                      int64_t(heuristics_.clique().size())});
   }
 
-  // Fills an empty engine. The coloring must be proper, and must color exactly the vertices that have an edge.
-  void restore(const int32_t* src, const int32_t* dst, size_t edges, const int32_t* colors, size_t vertex_count,
-               std::vector<int32_t> clique) {
-    std::vector<uint8_t> inserts(std::min(edges, kSlice), 1);
-    vertex_count_ = vertex_count;
-    size_t done = 0;
-    do {
-      size_t count = std::min(edges - done, kSlice);
-      load({src + done, dst + done, inserts.data(), count});
-      device_->update();
-      done += count;
-    } while (done < edges);
-    coloring_.begin(vertex_count_);
-    std::vector<Delta> deltas;
-    for (int32_t vertex = 0; static_cast<size_t>(vertex) < vertex_count; ++vertex) {
-      if (colors[vertex] != kNoColor) deltas.push_back({vertex, kNoColor, colors[vertex]});
+  const uint32_t* find_edges(const std::vector<Item>& edges) override { return device_->find_edges(edges); }
+
+  std::vector<Item> edges_of(const std::vector<int32_t>& vertices) override {
+    std::vector<int32_t> known;
+    std::copy_if(vertices.begin(), vertices.end(), std::back_inserter(known),
+                 [&](size_t vertex) { return vertex < vertex_count(); });
+    const Csr& rows = device_->read_rows(known);
+    std::vector<Item> edges;
+    edges.reserve(rows.starts[known.size()]);
+    for (size_t at = 0; at < known.size(); ++at) {
+      for (int32_t neighbor : rows[at]) edges.push_back({known[at], neighbor});
     }
+    return edges;
+  }
+
+  const VertexInfo* read_vertices(const std::vector<int32_t>& vertices) override {
+    return device_->read_vertices(vertices);
+  }
+
+  std::vector<int32_t> clique() override { return heuristics_.clique(); }
+  size_t vertex_count() const override { return device_->vertex_count(); }
+  size_t graph_bytes() const override { return device_->bytes(); }
+
+  void cover(size_t count) override { device_->load({}, std::max(count, vertex_count()), algorithm_.paper); }
+
+  void update(const Changes& changes) override {
+    load(changes);
+    device_->update();
+  }
+
+  void set_colors(const std::vector<Item>& colors) override {
+    std::vector<int32_t> vertices;
+    for (Item item : colors) vertices.push_back(item.vertex);
+    const VertexInfo* infos = device_->read_vertices(vertices);
+    std::vector<Delta> deltas;
+    for (size_t at = 0; at < colors.size(); ++at) deltas.push_back({vertices[at], infos[at].color, colors[at].other});
     coloring_.apply(deltas);
-    coloring_.finish();
-    clique_.adopt(std::move(clique));
-    shrink_.reset_backoff();
+    coloring_.clear_log();
+  }
+
+  void finish_restore(std::vector<int32_t> clique) override {
+    require(device_->is_proper(), "the coloring is not proper");
+    std::vector<Item> edges;
+    for (size_t at = 1; at < clique.size(); ++at) {
+      edges.clear();
+      for (size_t earlier = 0; earlier < at; ++earlier) edges.push_back({clique[at], clique[earlier]});
+      const uint32_t* found = find_edges(edges);
+      require(std::count(found, found + at, 0) == 0, "the clique is not one");
+    }
+    heuristics_.adopt(std::move(clique));
+  }
+
+  void archive(CounterArchive& archive) override {
+    search_account_.archive(archive);
+    access_.archive(archive);
+    heuristics_.archive(archive, static_cast<int64_t>(vertex_count()));
   }
 
   // The color of each vertex id.
   std::vector<int32_t> colors() {
-    std::vector<int32_t> colors(vertex_count_), slice;
-    for (size_t start = 0; start < vertex_count_; start += slice.size()) {
-      slice.resize(std::min(vertex_count_ - start, kSlice));
+    std::vector<int32_t> colors(vertex_count()), slice;
+    for (size_t start = 0; start < vertex_count(); start += slice.size()) {
+      slice.resize(std::min(vertex_count() - start, kSlice));
       std::iota(slice.begin(), slice.end(), static_cast<int32_t>(start));
       const VertexInfo* infos = device_->read_vertices(slice);
       for (size_t at = 0; at < slice.size(); ++at) colors[start + at] = infos[at].color;
@@ -86,7 +114,7 @@ class NativeEngine {
   }
 
  private:
-  static constexpr size_t kSlice = size_t{1} << 20;  // the most that a restore or a read passes at once
+  static constexpr size_t kSlice = size_t{1} << 20;  // the most that a read passes at once
 
   // Returns the number of deletes.
   int64_t load(const Changes& changes) {
@@ -96,36 +124,19 @@ class NativeEngine {
       highest = std::max({highest, changes.src[at], changes.dst[at]});
       deletes += changes.insert[at] == 0;
     }
-    // A device may refuse the batch, which must then leave no trace.
-    size_t vertex_count = std::max(vertex_count_, static_cast<size_t>(int64_t{highest} + 1));
-    device_->load(changes, vertex_count, algorithm_.paper);
-    vertex_count_ = vertex_count;
+    device_->load(changes, std::max(vertex_count(), static_cast<size_t>(int64_t{highest} + 1)), algorithm_.paper);
     return deletes;
   }
 
-  void save_colors(int64_t changes, int64_t deletes, int64_t edges, bool first_load) {
-    shrink_.note(changes, deletes);
-    rebuild_.note(changes);
-    if (!first_load) shrink_.run(clique_.size(), edges);
-    if (first_load ? rebuild_.paid_by(changes) : algorithm_.rebuild && rebuild_.due(edges)) {
-      if (rebuild_.run(clique_.size(), first_load) || first_load) {
-        shrink_.reset_backoff();
-        shrink_.run(clique_.size(), edges);
-      }
-    }
-    clique_.look_around(shrink_.obstacle());
-  }
-
-  std::unique_ptr<Backend> device_;
+  std::unique_ptr<Device> device_;
   AlgorithmOptions algorithm_;
-  Effort effort_;
-  size_t vertex_count_ = 0;
+  const Effort& effort_;
   HostColoring coloring_{*device_};
   Search search_{*device_, coloring_};
+  Account search_account_{effort_.search};
   Placement placement_{*device_, coloring_, search_, effort_, !algorithm_.paper};
-  Shrink shrink_{coloring_, search_, effort_};
-  Clique clique_{*device_, coloring_, effort_};
-  Rebuild rebuild_{*device_, coloring_, search_, effort_};
+  DeviceAccess access_{*device_, coloring_, search_, effort_};
+  Heuristics heuristics_{access_, algorithm_};
 };
 
 }  // namespace chroma

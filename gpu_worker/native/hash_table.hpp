@@ -33,92 +33,103 @@ class KeyedHash {
   uint64_t secret_[4];
 };
 
-// A table of Slots, each of which is all zeros when `empty()`, and knows its `hash(keyed)`. A slot's home is the top
-// bits of that, so a resize reads and writes in order.
+// A table of Slots, each of which is all zeros when `empty()`, and knows its `hash(keyed)`. A slot's home rises with
+// the top bits of that, so a resize reads and writes in order, and gives the old pages back as it goes.
 template <class Slot>
 class HashTable {
  public:
+  HashTable() = default;
+
   size_t size() const { return size_; }
-  size_t bytes() const { return sizeof(Slot) << bits_; }
+  size_t capacity() const { return capacity_; }
+  size_t bytes() const { return sizeof(Slot) * capacity_; }
   const KeyedHash& keyed() const { return keyed_; }
 
   // Empties the table, and sizes it for `count` slots.
   void reset(size_t count) {
-    for (size_ = 0, bits_ = kMinBits; count > max_size();) ++bits_;
-    if (slots_.size() > 16 * mask() + (1 << 16)) slots_ = {};
-    slots_.grow(mask() + 1);
-    std::fill_n(slots_.data(), mask() + 1, Slot{});
+    size_ = 0;
+    capacity_ = in_tiles(count * 8 / kMaxEighthsFull + 1);
+    if (slots_.size() > 16 * capacity_ + (1 << 16)) slots_ = {};
+    slots_.grow(capacity_);
+    std::fill_n(slots_.data(), capacity_, Slot{});
   }
 
   // Prefetches two cache lines: a probe often runs into the second, which would cost as much as forty prefetches.
-  void prefetch(uint64_t hash) const {
+  CHROMA_INLINE void prefetch(uint64_t hash) const {
     chroma::prefetch(&slots_[home(hash)]);
-    chroma::prefetch(&slots_[(home(hash) + 64 / sizeof(Slot)) & mask()]);
+    chroma::prefetch(slots_.data() + std::min(home(hash) + 64 / sizeof(Slot), capacity_));
   }
 
   // The slot that matches, or else the empty one where it belongs.
   template <class Matches>
-  Slot& probe(uint64_t hash, Matches matches) const {
+  CHROMA_INLINE Slot& probe(uint64_t hash, Matches matches) const {
     size_t at = home(hash);
-    while (!slots_[at].empty() && !matches(slots_[at])) at = (at + 1) & mask();
+    while (!slots_[at].empty() && !matches(slots_[at])) at = next(at);
     return slots_[at];
   }
 
   // Fills the empty slot that `probe` gave. Like `erase`, this may move every slot.
   void fill(Slot& place, const Slot& slot) {
     place = slot;
-    if (++size_ > max_size()) resize(bits_ + 1);
+    if (++size_ > capacity_ / 8 * kMaxEighthsFull) resize(capacity_ + capacity_ / 2);
   }
 
   void erase(Slot& slot) {
     size_t hole = &slot - slots_.data();
-    for (size_t at = (hole + 1) & mask(); !slots_[at].empty(); at = (at + 1) & mask()) {
-      if (((at - home(slots_[at].hash(keyed_))) & mask()) < ((at - hole) & mask())) continue;
+    for (size_t at = next(hole); !slots_[at].empty(); at = next(at)) {
+      if (distance(home(slots_[at].hash(keyed_)), at) < distance(hole, at)) continue;
       slots_[hole] = slots_[at];
       hole = at;
     }
     slots_[hole] = Slot{};
-    if (--size_ < mask() / 8 && bits_ > kMinBits) resize(bits_ - 1);
+    if (--size_ < capacity_ / 8 && capacity_ > kTileSlots) resize(capacity_ / 2);
   }
 
-  // Visits the filled slots. They are gathered a tile at a time, as a branch on each would often be mispredicted.
   template <class Visit>
   void for_each(Visit visit) const {
-    for (size_t start = 0; start <= mask(); start += kTileSlots) {
-      Slot filled[kTileSlots];
-      size_t count = 0;
-      for (size_t at = start; at < start + kTileSlots; ++at) {
-        filled[count] = slots_[at];
-        count += !slots_[at].empty();
-      }
-      for (size_t i = 0; i < count; ++i) visit(filled[i]);
+    for (size_t start = 0; start < capacity_;) start = visit_tile(start, visit);
+  }
+
+  // Visits the filled slots of one tile, and returns the start of the next. They are gathered first, as a branch on
+  // each would often be mispredicted.
+  template <class Visit>
+  size_t visit_tile(size_t start, Visit&& visit) const {
+    Slot filled[kTileSlots];
+    size_t count = 0;
+    for (size_t at = start; at < start + kTileSlots; ++at) {
+      filled[count] = slots_[at];
+      count += !slots_[at].empty();
     }
+    for (size_t i = 0; i < count; ++i) visit(filled[i]);
+    return start + kTileSlots;
   }
 
  private:
-  static constexpr size_t kMaxEighthsFull = sizeof(Slot) > 8 ? 4 : 5;  // so that two cache lines hold most probes
-  static constexpr int kMinBits = 8;
-  static constexpr size_t kTileSlots = size_t{1} << kMinBits;
+  static constexpr size_t kMaxEighthsFull = sizeof(Slot) > 8 ? 6 : 5;  // wide slots are those whose memory counts
+  static constexpr size_t kTileSlots = 256;
+  static constexpr size_t kDiscardedSlots = (size_t{1} << 21) / sizeof(Slot);
 
-  size_t mask() const { return (size_t{1} << bits_) - 1; }
-  size_t max_size() const { return mask() / 8 * kMaxEighthsFull; }
-  size_t home(uint64_t hash) const { return hash >> (64 - bits_); }
+  HashTable(const KeyedHash& keyed, size_t capacity) : keyed_(keyed), capacity_(capacity) {}
 
-  void resize(int bits) {
-    size_t count = size_t{1} << bits;
-    Pages<Slot> slots(count);
-    for_each([&](const Slot& slot) {
-      size_t at = slot.hash(keyed_) >> (64 - bits);
-      while (!slots[at].empty()) at = (at + 1) & (count - 1);
-      slots[at] = slot;
-    });
-    slots_.swap(slots);
-    bits_ = bits;
+  static size_t in_tiles(size_t slots) { return (slots + kTileSlots - 1) / kTileSlots * kTileSlots; }
+  size_t home(uint64_t hash) const { return static_cast<size_t>(static_cast<__uint128_t>(hash) * capacity_ >> 64); }
+  size_t next(size_t at) const { return at + 1 == capacity_ ? 0 : at + 1; }
+  size_t distance(size_t from, size_t to) const { return to - from + (to < from ? capacity_ : 0); }
+
+  void resize(size_t capacity) {
+    HashTable resized(keyed_, in_tiles(capacity));
+    auto place = [&](const Slot& slot) { resized.probe(slot.hash(keyed_), [](const Slot&) { return false; }) = slot; };
+    for (size_t start = 0; start < capacity_;) {
+      start = visit_tile(start, place);
+      if (start % kDiscardedSlots == 0) slots_.discard(start - kDiscardedSlots, start);
+    }
+    slots_.swap(resized.slots_);
+    capacity_ = resized.capacity_;
   }
 
   KeyedHash keyed_;
-  int bits_ = kMinBits;
-  Pages<Slot> slots_{size_t{1} << kMinBits};
+  size_t capacity_ = kTileSlots;
+  Pages<Slot> slots_{capacity_};
   size_t size_ = 0;
 };
 

@@ -50,6 +50,12 @@ class Pages {
     bytes_ = bytes;
   }
 
+  // Gives the whole pages among these items back to the system. What they held is lost.
+  void discard(size_t begin, size_t end) {
+    size_t first = round_up(begin * sizeof(T), kPage), last = end * sizeof(T) / kPage * kPage;
+    if (first < last) madvise(reinterpret_cast<char*>(data_) + first, last - first, MADV_DONTNEED);
+  }
+
   void swap(Pages& other) noexcept {
     std::swap(data_, other.data_);
     std::swap(bytes_, other.bytes_);

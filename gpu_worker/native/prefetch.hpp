@@ -17,8 +17,8 @@ CHROMA_INLINE void prefetch(const void* address) {
 
 // Prefetches address(0) to address(count - 1) from a loop that does nothing else, in which their TLB misses overlap.
 // Reading each address as well, or spreading the prefetches through the caller's loop, was no faster.
-template <class Address>
-CHROMA_INLINE void prefetch_all(size_t count, Address&& address) {
+template <class VertexAddress>
+CHROMA_INLINE void prefetch_all(size_t count, VertexAddress&& address) {
   for (size_t at = 0; at < count; ++at) prefetch(address(at));
 }
 

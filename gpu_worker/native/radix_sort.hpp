@@ -36,4 +36,18 @@ void radix_sort(std::vector<Integer>& numbers) {
   radix_sort(numbers, [](Integer number) { return number; });
 }
 
+template <class Integer>
+void sort_unique(std::vector<Integer>& numbers) {
+  radix_sort(numbers);
+  numbers.erase(std::unique(numbers.begin(), numbers.end()), numbers.end());
+}
+
+// Sorts by `vertex`, and keeps the first item of each.
+template <class T>
+void keep_first_of_each(std::vector<T>& items) {
+  radix_sort(items, [](const T& item) { return item.vertex; });
+  auto is_same = [](const T& a, const T& b) { return a.vertex == b.vertex; };
+  items.erase(std::unique(items.begin(), items.end(), is_same), items.end());
+}
+
 }  // namespace chroma

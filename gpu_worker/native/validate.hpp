@@ -15,10 +15,9 @@ inline void validate(NativeEngine& engine) {
     if (!holds) throw std::logic_error(std::string(invariant) + " fails at " + std::to_string(where));
   };
   HostColoring& coloring = engine.coloring();
-  if (coloring.vertex_count() == 0) return;
-  Backend& backend = engine.device();
-  backend.fetch_core(0);
-  std::vector<Vertex> vertices(coloring.vertex_count());
+  Device& backend = engine.device();
+  if (backend.vertex_count() == 0) return;
+  std::vector<Vertex> vertices(backend.vertex_count());
   std::vector<uint32_t> arena(backend.arena_slots());
   backend.executor().copy(vertices.data(), backend.graph().vertices, vertices.size() * sizeof(Vertex));
   backend.executor().copy(arena.data(), backend.graph().arena, arena.size() * sizeof(uint32_t));
@@ -27,7 +26,7 @@ inline void validate(NativeEngine& engine) {
   std::vector<int64_t> class_sizes(coloring.palette());
   std::vector<std::pair<uint64_t, uint64_t>> blocks;
   int64_t degree_sum = 0;
-  for (int32_t id = 0; static_cast<size_t>(id) < coloring.vertex_count(); ++id) {
+  for (int32_t id = 0; static_cast<size_t>(id) < vertices.size(); ++id) {
     const Vertex& vertex = vertices[id];
     uint32_t degree = 0;
     graph.neighbors(id).for_each([&](int32_t neighbor) {
@@ -52,8 +51,9 @@ inline void validate(NativeEngine& engine) {
   for (size_t at = 1; at < blocks.size(); ++at) {
     require(blocks[at - 1].second <= blocks[at].first, "blocks do not overlap", blocks[at].first);
   }
-  for (int32_t a : engine.clique()) {
-    for (int32_t b : engine.clique()) require(a == b || graph.has_edge(a, b), "the clique is one", a);
+  std::vector<int32_t> clique = engine.clique();
+  for (int32_t a : clique) {
+    for (int32_t b : clique) require(a == b || graph.has_edge(a, b), "the clique is one", a);
   }
 }
 

@@ -1,14 +1,28 @@
 """The interface of a worker pool, wherever it runs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol, get_args
 
-from gpu_worker.batches import ColoredBatches, ColoredGraph, EdgeChanges, Ids
-from schemas.errors import ChromastreamError
+import pyarrow as pa
+
+from gpu_worker.batches import Counts
+from schemas.changelog import LATEST
+from schemas.errors import ChromastreamError, InputError
+
+SnapshotPart = Literal["layout", "counters", "local_ids", "vertices", "arcs"]
+
+NAMED_DELTAS = pa.schema([("vertex", pa.string()), ("old_color", pa.int32()), ("new_color", pa.int32())])
+# `end` is where a batch's deltas end.
+POOL_COUNTS = pa.schema([(name, pa.int64()) for name in ("end", "ignored", "inserted", "deleted", *LATEST)])
 
 
 class PoolLostError(ChromastreamError):
     """The pool cannot be reached, or has forgotten the graph. Opening and refilling it again may help."""
+
+
+class UnsupportedEventsError(InputError):
+    """The graph has left the class that the algorithm supports."""
 
 
 @dataclass(frozen=True)
@@ -19,25 +33,65 @@ class JobEpoch:
     epoch: int
 
 
+@dataclass(frozen=True)
+class EventBatches:
+    """Consecutive batches. Batch i is the rows of `events` from `ends[i - 1]` (or 0) up to `ends[i]`."""
+
+    first_batch: int
+    events: pa.Table  # in the graph's `events_schema`
+    ends: Counts
+    event_times: Counts  # of each batch, in microseconds
+
+
+@dataclass(frozen=True)
+class NamedBatches:
+    """What consecutive batches have done."""
+
+    deltas: pa.Table  # NAMED_DELTAS, in which -1 is no color
+    counts: pa.Table  # POOL_COUNTS
+    clique: pa.Table  # VERTICES: those behind the last `lower_bound`
+    color_seconds: float  # the part of the time that went to coloring, and not to names and edges
+
+
 class Pool(Protocol):
-    """A cache of the colorer's graph that can color it."""
+    """The owner of a graph: its names, edges, lifetimes and colors. After an error, it must be closed.
+
+    A new pool is empty. To fill it, `restore` the tables of a snapshot in their order, `adopt` any batches after that,
+    and `finish_restore`. If it is given the whole snapshot and no batch, and has the algorithm and the partitions of
+    the pool that was stored, it goes on exactly as that one would have.
+    """
 
     @property
     def partitions(self) -> int: ...
 
-    def restore(self, graph: ColoredGraph, owners: Ids | None) -> None:
-        """Fill a newly opened pool. Owners that do not fit its partitions are chosen anew. No color changes."""
+    def color(self, batches: EventBatches) -> NamedBatches:
+        """Apply the batches. The result does not depend on how batches are grouped into calls."""
 
-    def color(self, changes: EdgeChanges) -> ColoredBatches:
-        """Apply the batches. Within a batch, each edge changes at most once, and every change takes effect."""
+    def read(self, part: SnapshotPart, restarts: bool) -> pa.Table:
+        """The next rows of a part of a snapshot, or none at its end. No other call may come before that end."""
 
-    def clique(self) -> Ids:
-        """The vertices behind the last `lower_bound`."""
+    def restore(self, table: pa.Table) -> None: ...
 
-    def owners(self) -> Ids | None:
-        """The partition of each vertex id (-1 for none), or None when there is only one partition."""
+    def adopt(self, batches: EventBatches, deltas: pa.Table) -> None:
+        """Apply batches whose NAMED_DELTAS are given. The snapshot's counters and local ids must have been left out."""
+
+    def finish_restore(self, clique: pa.Table) -> None:
+        """Check the graph and its coloring, and take the clique. No color changes."""
 
     def partition_stats(self) -> list[dict[str, int]]:
         """Named counts for each partition, for the summary and the metrics. Empty when there is only one."""
 
     def close(self) -> None: ...
+
+
+def read_part(pool: Pool, part: SnapshotPart) -> Iterator[pa.Table]:
+    table = pool.read(part, restarts=True)
+    while table.num_rows:
+        yield table
+        table = pool.read(part, restarts=False)
+
+
+def read_snapshot(pool: Pool) -> Iterator[pa.Table]:
+    """The pool's whole state, in tables of a few megabytes."""
+    for part in get_args(SnapshotPart):
+        yield from read_part(pool, part)

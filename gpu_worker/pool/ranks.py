@@ -1,22 +1,31 @@
-"""The processes of an MPI pool. Their only communication is an all-to-all exchange of byte buffers."""
+"""The processes of an MPI pool. Their only communication is an all-to-all exchange of bytes."""
 
 import os
+import struct
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
+
+import numpy as np
 
 from gpu_worker.devices import usable_cores
 from schemas.errors import ChromastreamError
 
 _DATA, _FAILURE, _JOB_OVER = range(3)
-# MPI's blocking calls spin. These poll instead: eagerly at first, then with sleeps in proportion to the wait so far.
-_EAGER_SECONDS = 0.001
-_MAX_SLEEP = 0.025
-_TRANSFER_SLEEP = 0.0002
+# The start of a block: the sender's status, whether any of its parts is too long for a block, and this part's size.
+_HEADER = struct.Struct("<B?6xQ")
+_MAX_BLOCK, _MIN_BLOCK, _ALL_BLOCKS = 2048, 64, 1 << 16
+# MPI's blocking calls spin. These poll instead, and sleep for a share of the wait so far.
+_MIN_SLEEP, _MAX_SLEEP, _SLEEP_SHARE = 0.00002, 0.025, 1 / 3
 
 
 class JobOver(Exception):
     """Rank 0 has ended the job."""
+
+
+class RankFailedError(ChromastreamError):
+    """Another rank cannot go on with the job."""
 
 
 class Ranks:
@@ -30,26 +39,31 @@ class Ranks:
         self.rank: int = self._world.rank
         self.place: int = host.rank
         self.cores: int = max(1, min(usable_cores(), (os.cpu_count() or 1) // host.size))
-        self._others = [rank for rank in range(self.size) if rank != self.rank]
+        self._block = max(_MIN_BLOCK, min(_MAX_BLOCK, _ALL_BLOCKS // self.size))
+        self._sent, self._received = (memoryview(bytearray(self._block * self.size)) for _ in range(2))
 
-    def swap(self, buffers: Sequence[bytes]) -> list[bytearray]:
-        """Sends each other rank its buffer, and returns the buffer from each."""
-        received, tags = self._swap(buffers, _DATA)
-        if tags[0] == _JOB_OVER:
+    def swap(self, data: bytes | memoryview, sizes: Sequence[int]) -> list[memoryview]:
+        """Sends each rank its part of the data, and returns the part from each. They last until the next call."""
+        parts, statuses = self._swap(data, sizes, _DATA)
+        if statuses[0] == _JOB_OVER:
             raise JobOver
-        if self.rank == 0 and _FAILURE in tags:
-            failed = tags.index(_FAILURE)
-            raise ChromastreamError(f"rank {failed}: {received[failed].decode()}")
-        return received
+        if _FAILURE in statuses:
+            failed = statuses.index(_FAILURE)
+            raise RankFailedError(f"rank {failed}: {str(parts[failed], 'utf-8')}")
+        return parts
+
+    def broadcast(self, data: bytes = b"") -> bytes:
+        """What rank 0 gives."""
+        return bytes(self.swap(data * self.size, [len(data)] * self.size)[0])
 
     def end_job(self) -> None:
         """On rank 0: ends the other ranks' swap with JobOver."""
-        self._swap([b""] * self.size, _JOB_OVER)
+        self._swap(b"", [0] * self.size, _JOB_OVER)
 
-    def fail_job(self, reason: str) -> None:
-        """On another rank: ends each of rank 0's swaps with an error, until the job is over."""
-        buffers = [reason.encode()] + [b""] * (self.size - 1)
-        while self._swap(buffers, _FAILURE)[1][0] != _JOB_OVER:
+    def leave_job(self, failure: str | None) -> None:
+        """On another rank: waits until the job is over. A failure of its own ends the others' swaps with an error."""
+        reason, status = (b"", _DATA) if failure is None else (failure.encode(), _FAILURE)
+        while self._swap(reason, [len(reason)] + [0] * (self.size - 1), status)[1][0] != _JOB_OVER:
             pass
 
     def finish(self) -> None:
@@ -58,28 +72,40 @@ class Ranks:
     def abort(self) -> None:
         self._world.Abort(1)
 
-    def _swap(self, buffers: Sequence[bytes], tag: int) -> tuple[list[bytearray], list[int]]:
-        requests = [self._world.Isend(buffers[rank], rank, tag) for rank in self._others]
-        received, tags = [bytearray()] * self.size, [_DATA] * self.size
-        status = self._mpi.Status()
-        for rank in self._others:
-            message = _poll(_MAX_SLEEP, self._world.Improbe, rank, self._mpi.ANY_TAG, status)
-            received[rank], tags[rank] = bytearray(status.Get_count()), status.Get_tag()
-            requests.append(message.Irecv(received[rank]))
-        _poll(_TRANSFER_SLEEP, self._mpi.Request.Testall, requests)
-        return received, tags
+    def _swap(self, data: bytes | memoryview, sizes: Sequence[int], status: int) -> tuple[list[memoryview], list[int]]:
+        """One collective tells the sizes, and carries the short parts. Most supersteps need no second for long ones."""
+        room, blocks = self._block - _HEADER.size, range(0, len(self._sent), self._block)
+        starts, has_long_part = [0, *accumulate(sizes)][:-1], max(sizes) > room
+        for block, start, size in zip(blocks, starts, sizes, strict=True):
+            _HEADER.pack_into(self._sent, block, status, has_long_part, size)
+            if 0 < size <= room:
+                self._sent[block + _HEADER.size : block + _HEADER.size + size] = data[start : start + size]
+        _wait(self._world.Ialltoall(self._sent, self._received))
+
+        statuses, have_long_parts, lengths = zip(
+            *(_HEADER.unpack_from(self._received, at) for at in blocks), strict=True
+        )
+        parts = [
+            self._received[at + _HEADER.size : at + _HEADER.size + size]
+            for at, size in zip(blocks, lengths, strict=True)
+        ]
+        if any(have_long_parts):
+            sent, received = ([size * (size > room) for size in each] for each in (sizes, lengths))
+            *places, total = 0, *accumulate(received)
+            rest = np.empty(total, np.uint8).data
+            byte = self._mpi.BYTE
+            _wait(self._world.Ialltoallv([data, (sent, starts), byte], [rest, (received, places), byte]))
+            parts = [
+                rest[at : at + size] if size else part for at, size, part in zip(places, received, parts, strict=True)
+            ]
+        return parts, list(statuses)
 
 
-def _poll(max_sleep: float, call: Callable[..., Any], *arguments: Any) -> Any:
+def _wait(request: Any) -> None:
     start = time.monotonic()
     # MPI moves messages along only within its calls, so the first of two may only bring in what the second finds.
-    while not (result := call(*arguments) or call(*arguments)):
-        waited = time.monotonic() - start
-        if waited < _EAGER_SECONDS:
-            os.sched_yield()
-        else:
-            time.sleep(min(waited / 16, max_sleep))
-    return result
+    while not (request.Test() or request.Test()):
+        time.sleep(min(_MIN_SLEEP + (time.monotonic() - start) * _SLEEP_SHARE, _MAX_SLEEP))
 
 
 def _start_mpi() -> Any:

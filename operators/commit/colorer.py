@@ -1,29 +1,27 @@
-"""The colorer: holds the graph, its coloring and the source position, and commits batches. See docs/recovery.md."""
+"""The colorer: orders, journals and publishes batches, which the pool colors. See docs/recovery.md."""
 
 import dataclasses
 import time
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 
-import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from gpu_worker.batches import UnsupportedGraphError
-from gpu_worker.graph_state import AppliedBatches
 from gpu_worker.metrics import timing
-from gpu_worker.pool.protocol import JobEpoch
+from gpu_worker.pool.protocol import EventBatches, JobEpoch, NamedBatches, Pool, read_part, read_snapshot
+from gpu_worker.workers import is_stored_whole
 from operators.batching.groups import BatchGroup
 from operators.commit import resume
-from operators.commit.entries import entry_without_batches, with_batches
+from operators.commit.entries import batches_after, entry_with_batches, entry_without_batches
 from operators.commit.folders import next_epoch
 from operators.commit.job_spec import JobSpec, refuse_other_changelog
-from operators.commit.pool_client import PoolClient, recover
+from operators.commit.pool_client import PoolClient
 from operators.commit.publisher import Publisher
 from schemas.changelog import snapshot_schema
-from schemas.errors import InputError
-from schemas.events import EVENTS
 from schemas.stored.errors import DamagedError
-from schemas.stored.state import CLIQUE, OWNERS, Entry, Progress
+from schemas.stored.state import Entry, Progress
 
 STAGES = ("recovery", "graph", "color", "deltas", "journal", "sink")
 
@@ -33,7 +31,7 @@ _LONGEST_WITHOUT_SNAPSHOT = 3600  # seconds; a consumer that joins a topic needs
 class Colorer:
     """Colors and commits for one epoch of a state directory. After an error, close it; a new one goes on from there.
 
-    While a backlog lasts, one group is colored and committed on a second thread as the graph state takes the next.
+    While a backlog lasts, one group is committed on a second thread as the pool colors the next.
     """
 
     def __init__(self, job: JobSpec) -> None:
@@ -42,11 +40,11 @@ class Colorer:
         self._journal = job.journal()
         self._seconds = dict.fromkeys(STAGES, 0.0)
         self._commit_under_way: Future[None] | None = None
+        self._is_snapshot_lossy = not is_stored_whole(job.coloring.algorithm)
         self.epoch = next_epoch(job.number, self._journal.newest_epoch(), job.state_dir)
         with ExitStack() as resources:
-            self._pool = PoolClient(
-                job.coloring, JobEpoch(job.start.run.id, self.epoch), self._journal, job.start.run.graph
-            )
+            run = job.start.run
+            self._pool = PoolClient(job.coloring, run.graph, JobEpoch(run.id, self.epoch), self._journal, self.settle)
             resources.callback(self._pool.close)
             resources.callback(job.sink.close)
             if job.source:
@@ -55,17 +53,20 @@ class Colorer:
             with timing(self._seconds, "recovery"):
                 self._open()
             self._resources = resources.pop_all()
-        self.position = self.progress.position  # of what has been taken; `progress` is what has been committed
+        # These three are of what has been taken; `progress` is what has been committed.
+        self.position = self.progress.position
+        self._next_batch, self._event_time = self.progress.batches, self.progress.event_time
         self._published_snapshot = (0, time.monotonic())  # after how many batches, and when
 
     def take(self, group: BatchGroup) -> None:
         """Color and commit what is new in a group that follows `position`. With a backlog, `settle` waits for that."""
         group = group.beyond(self.position)
-        applied = self._apply(group) if group.after != self.position else None
+        # 1. Color. A crash here leaves no trace, and the source is read again from the journaled position.
+        colored = self._color(group) if len(group.ends) else None
         self.settle()
-        snapshot_due = self._journal.wants_snapshot(at_end=False) or self._is_sink_snapshot_stale()
-        if applied:
-            self._commit_under_way = self._committer.submit(self._commit, group, applied)
+        snapshot_due = self._wants_snapshot(at_end=False) or self._is_sink_snapshot_stale()
+        if group.after != self.position:
+            self._commit_under_way = self._committer.submit(self._commit, group, colored)
             self.position = group.after
         else:
             self._journal.check()
@@ -97,12 +98,7 @@ class Colorer:
             resume.refuse_other_meaning(stored, job.start.run.graph, job.segment.log)
             journal.resume()
         self.progress = resume.begin(stored or job.start, job.segment)
-        self._graph_state, self._coloring = recover(journal, self.progress.run.graph)
-        try:
-            self._pool.fill(self._graph_state, self._coloring)
-        except UnsupportedGraphError as refusal:
-            u, v = self._graph_state.names(np.array(refusal.edge)).to_pylist()
-            raise InputError(f"the stored graph, edge {u!r} - {v!r}: {refusal.reason}") from refusal
+        self._clique = self._pool.fill().clique
         # 3. Fence the sink.
         discard = job.overwrite and not stored
         if not discard:
@@ -115,11 +111,25 @@ class Colorer:
         self._sink.write_record(self.progress.run)
         self._publisher.catch_up(journal)
         journal.clean_up()
+        if self._pool.needs_snapshot:
+            self._save_snapshot(at_end=False)
 
-    def _commit(self, group: BatchGroup, applied: AppliedBatches) -> None:
-        # 1. Color. A crash here leaves no trace, and the source is read again from the journaled position.
-        entry = self._color(group, applied)
-        # 2. Journal. From here on the batches are settled: no recovery colors them again.
+    def _color(self, group: BatchGroup) -> tuple[EventBatches, NamedBatches]:
+        start = time.perf_counter()
+        taken = batches_after(self._next_batch, self._event_time, group.events, group.ends, self._job.start.run.graph)
+        colored = self._pool.ask(lambda pool: pool.color(taken))
+        self._seconds["graph"] += time.perf_counter() - start - colored.color_seconds
+        self._seconds["color"] += colored.color_seconds
+        self._next_batch, self._event_time = taken.first_batch + len(taken.ends), int(taken.event_times[-1])
+        return taken, colored
+
+    def _commit(self, group: BatchGroup, colored: tuple[EventBatches, NamedBatches] | None) -> None:
+        with timing(self._seconds, "deltas"):
+            if colored:
+                entry = entry_with_batches(self.progress, group, *colored)
+            else:
+                entry = entry_without_batches(self.progress, group, self._clique)
+        # 2. Journal. From here on the batches are settled: no recovery changes their deltas.
         self._append(entry)
         # 3. Publish. After a crash here, the next epoch catches the sink up from the journal.
         with timing(self._seconds, "sink"):
@@ -128,11 +138,16 @@ class Colorer:
         if self._job.source:
             self._job.source.acknowledge(group.after)
 
+    def _wants_snapshot(self, at_end: bool) -> bool:
+        return self._pool.needs_snapshot or self._journal.wants_snapshot(at_end, self._is_snapshot_lossy)
+
     def _save_snapshot(self, at_end: bool) -> None:
-        if self._journal.wants_snapshot(at_end):
+        if self._wants_snapshot(at_end):
             with timing(self._seconds, "journal"):
                 # 5. Now and then, save the state. The sink holds every entry, so nothing needs them any more.
-                self._journal.write_snapshot(self._snapshot())
+                snapshot = Entry.without_batches(self.progress, self._clique)
+                self._pool.ask(lambda pool: self._journal.write_snapshot(snapshot, read_snapshot(pool)))
+                self._pool.needs_snapshot = False
                 # 6. Clean up. What a crash leaves here, the next epoch removes.
                 self._journal.clean_up()
 
@@ -152,43 +167,14 @@ class Colorer:
             return None
         return None if self._job.overwrite and stored and stored.run.id != self._job.start.run.id else stored
 
-    def _apply(self, group: BatchGroup) -> AppliedBatches:
-        with timing(self._seconds, "graph"):
-            return self._graph_state.apply(group.events.select(EVENTS.names), group.ends)
-
-    def _color(self, group: BatchGroup, applied: AppliedBatches) -> Entry:
-        if not len(group.ends):
-            return entry_without_batches(self.progress, group, applied, self._coloring.clique)
-        try:
-            with timing(self._seconds, "color"):
-                colored, clique = self._pool.color(applied.changes)
-        except UnsupportedGraphError as refusal:
-            raise InputError(self._graph_state.describe(refusal, applied, self.progress.batches)) from refusal
-        with timing(self._seconds, "deltas"):
-            names = self._graph_state.names_in(applied, colored.vertex, colored.ends)
-            entry = entry_without_batches(self.progress, group, applied, clique)
-            return with_batches(entry, group, applied, colored, names)
-
     def _journal_progress(self) -> None:
-        nothing = BatchGroup(self.progress.position, self.progress.position)
-        self._append(self._color(nothing, self._apply(nothing)))
+        self._append(Entry.without_batches(self.progress, self._clique))
 
     def _append(self, entry: Entry) -> None:
         with timing(self._seconds, "journal"):
             progress = dataclasses.replace(entry.progress, seconds=dict(self._seconds))
             self._journal.append(dataclasses.replace(entry, progress=progress))
-        self.progress = progress
-        self._coloring.apply(entry)
-
-    def _snapshot(self) -> Entry:
-        owners = self._pool.ask(lambda pool: pool.owners())
-        return Entry(
-            self.progress,
-            self._graph_state.snapshot(),
-            self._coloring.table(),
-            pa.table([self._coloring.clique], schema=CLIQUE),
-            pa.table([[] if owners is None else owners], schema=OWNERS),
-        )
+        self.progress, self._clique = progress, entry.clique
 
     def _is_sink_snapshot_stale(self) -> bool:
         batches, taken = self._published_snapshot
@@ -198,13 +184,21 @@ class Colorer:
         if self.progress.batches == self._published_snapshot[0]:
             return
         with timing(self._seconds, "sink"):
-            ids, colors = self._coloring.table(clique_first=True).columns
-            schema = snapshot_schema(len(self._coloring.clique))
-            coloring = pa.table([self._graph_state.names(ids.to_numpy()), colors], schema=schema)
-            self._sink.write_snapshot(self.progress.batches - 1, coloring)
+            self._pool.ask(self._write_coloring)
             partitions = self._pool.ask(lambda pool: tuple(pool.partition_stats()))
             run = dataclasses.replace(self.progress.run, partitions=partitions)
             if run != self.progress.run:
                 self.progress = dataclasses.replace(self.progress, run=run)
                 self._sink.write_record(run)
         self._published_snapshot = (self.progress.batches, time.monotonic())
+
+    def _write_coloring(self, pool: Pool) -> None:
+        clique, schema = self._clique, snapshot_schema(self._clique.num_rows)
+
+        def tables() -> Iterator[pa.Table]:
+            yield clique
+            for vertices in read_part(pool, "vertices"):
+                yield vertices.filter(pc.invert(pc.is_in(vertices["name"], clique["name"].combine_chunks())))
+
+        coloring = (pa.table([table["name"], table["color"]], schema=schema) for table in tables())
+        self._sink.write_snapshot(self.progress.batches - 1, schema, coloring)

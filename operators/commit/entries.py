@@ -1,60 +1,68 @@
-"""Builds the journal entry of a group of batches from the graph state's changes and the pool's deltas."""
+"""Builds the pool's input from a group of batches, and the journal entry from the pool's answer."""
 
 import dataclasses
 
 import numpy as np
 import pyarrow as pa
 
-from gpu_worker.batches import NO_COLOR, ColoredBatches, Ids
-from gpu_worker.graph_state import AppliedBatches
+from gpu_worker.batches import NO_COLOR
+from gpu_worker.pool.protocol import POOL_COUNTS, EventBatches, NamedBatches
 from operators.batching.groups import BatchGroup
 from schemas.batching import RANGES, SourcedChunk
 from schemas.changelog import BATCH_COUNTS, BATCHES, DELTAS, LATEST, SUMMED
-from schemas.events import DEAD_LETTERS, TIME
+from schemas.events import DEAD_LETTERS, NO_TIME, TIME, Int64s, times_of
+from schemas.graph import GraphSettings, events_schema
 from schemas.stored.run_record import InputTopic
-from schemas.stored.state import CLIQUE, COLORS, Entry, Progress
+from schemas.stored.state import Entry, Progress
 
 
-def entry_without_batches(before: Progress, group: BatchGroup, applied: AppliedBatches, clique: Ids) -> Entry:
+def batches_after(
+    first_batch: int, event_time: int | None, events: pa.Table, ends: Int64s, graph: GraphSettings
+) -> EventBatches:
+    """Batches, none of them empty, that follow one with this event time."""
+    newest = np.maximum.reduceat(times_of(events), np.append(0, ends[:-1]))
+    event_times = np.maximum(np.maximum.accumulate(newest), NO_TIME if event_time is None else event_time)
+    return EventBatches(first_batch, events.select(events_schema(graph).names), ends, event_times)
+
+
+def entry_without_batches(before: Progress, group: BatchGroup, clique: pa.Table) -> Entry:
     """An entry with only the position and the dead letters of a group."""
     progress = dataclasses.replace(
         before, position=group.after, dead_letters=before.dead_letters + group.rejected.num_rows
     )
     rejected = pa.Table.from_arrays(group.rejected.select(DEAD_LETTERS.names).columns, schema=DEAD_LETTERS)
-    return Entry(progress, applied.record, COLORS.empty_table(), pa.table([clique], schema=CLIQUE), rejected=rejected)
+    return dataclasses.replace(Entry.without_batches(progress, clique), rejected=rejected)
 
 
-def with_batches(
-    entry: Entry, group: BatchGroup, applied: AppliedBatches, colored: ColoredBatches, names: pa.ChunkedArray
-) -> Entry:
-    before = entry.progress
+def entry_with_batches(before: Progress, group: BatchGroup, taken: EventBatches, colored: NamedBatches) -> Entry:
     ids = np.arange(before.batches, before.batches + len(group.ends))
-    sizes = np.diff(colored.ends, prepend=0)
-    came, went = colored.old_color == NO_COLOR, colored.new_color == NO_COLOR
-    counts = {
-        "events": np.diff(group.ends, prepend=0),
-        "recolored": np.diff(np.searchsorted(np.flatnonzero(~(came | went)), colored.ends), prepend=0),
-        **{name: getattr(applied, name) for name in ("ignored", "late", "inserted", "deleted")},
-        **{name: getattr(colored, name) for name in LATEST},
-    }
-    batches = pa.table([ids, pa.array(applied.event_time, TIME), *map(counts.get, BATCH_COUNTS)], schema=BATCHES)
-    old, new = pa.array(colored.old_color, mask=came), pa.array(colored.new_color, mask=went)
-    times = pa.array(np.repeat(applied.event_time, sizes), TIME)
-    deltas = pa.table([np.repeat(ids, sizes), times, names, old, new], schema=DELTAS)
-    ranges = (
-        group.ranges(before.batches) if isinstance(before.run.segments[-1].input, InputTopic) else RANGES.empty_table()
-    )
+    old, new = (colored.deltas[name].to_numpy() for name in ("old_color", "new_color"))
+    came, went = old == NO_COLOR, new == NO_COLOR
+    counts = {name: colored.counts[name].to_numpy() for name in POOL_COUNTS.names}
+    counts["events"] = np.diff(group.ends, prepend=0)
+    counts["recolored"] = _count_between(~(came | went), counts["end"])
+    times_before = np.append(NO_TIME if before.event_time is None else before.event_time, taken.event_times[:-1])
+    counts["late"] = _count_between(times_of(group.events) < np.repeat(times_before, counts["events"]), group.ends)
+
+    batches = pa.table([ids, pa.array(taken.event_times, TIME), *map(counts.get, BATCH_COUNTS)], schema=BATCHES)
+    sizes = np.diff(counts["end"], prepend=0)
+    times = pa.array(np.repeat(taken.event_times, sizes), TIME)
+    colors = pa.array(old, mask=came), pa.array(new, mask=went)
+    deltas = pa.table([np.repeat(ids, sizes), times, colored.deltas["vertex"], *colors], schema=DELTAS)
+    is_from_topic = isinstance(before.run.segments[-1].input, InputTopic)
+    ranges = group.ranges(before.batches) if is_from_topic else RANGES.empty_table()
 
     totals = {
         **{name: before.counts[name] + int(counts[name].sum()) for name in SUMMED},
         **{name: int(counts[name][-1]) for name in LATEST},
         "deltas": before.counts["deltas"] + deltas.num_rows,
     }
-    return dataclasses.replace(
-        entry,
-        progress=dataclasses.replace(
-            before, batches=before.batches + len(ids), counts=totals, event_time=applied.record.event_time
-        ),
-        colors=pa.table([colored.vertex, colored.new_color], schema=COLORS),
-        chunk=SourcedChunk(batches, deltas, ranges),
+    after = dataclasses.replace(
+        before, batches=before.batches + len(ids), counts=totals, event_time=int(taken.event_times[-1])
     )
+    entry = entry_without_batches(after, group, colored.clique)
+    return dataclasses.replace(entry, events=taken.events, chunk=SourcedChunk(batches, deltas, ranges))
+
+
+def _count_between(flags: np.ndarray, ends: Int64s) -> Int64s:
+    return np.diff(np.searchsorted(np.flatnonzero(flags), ends), prepend=0)

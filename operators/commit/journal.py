@@ -1,8 +1,11 @@
 """The journal: a chain of entries, each a file that names the one before it, back to a snapshot or the beginning."""
 
+import dataclasses
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, BinaryIO
+
+import pyarrow as pa
 
 from operators.commit.file_store import S3Options
 from operators.commit.folders import epochs, open_folder, visible
@@ -10,15 +13,18 @@ from schemas.errors import InputError
 from schemas.stored import envelope
 from schemas.stored.errors import DamagedError
 from schemas.stored.run_record import RunRecord
-from schemas.stored.state import Entry, EntryId, Progress, StateFile
+from schemas.stored.state import Entry, EntryId, Progress, StateFile, decode_part, encode_part
 
-# A snapshot is due when the journal has outgrown the last one, which keeps the cost of both linear. The floors keep a
-# small graph from being saved at every step, and a big one from leaving a heap of small entries.
+# A snapshot is due when the journal has grown to twice the last one, which keeps the cost of both linear. The floors
+# keep a small graph from being saved at every step, and a big one from leaving a heap of small entries.
 _MIN_SNAPSHOT_WEIGHT = 16 << 20
 _MIN_ENTRY_WEIGHT = 128 << 10
 # A run that ends with many files and few bytes takes one more snapshot, only to leave a tidy folder.
 _TIDY_FILES = 8
 _CHEAP_BYTES = 64 << 20
+# A snapshot lacks what the papers' algorithms keep beside the colors, so their journal is replayed whole for longer.
+_MIN_LOSSY_SNAPSHOT_WEIGHT = 128 << 20
+_PART_BYTES = 8 << 20
 
 
 class _MissingError(DamagedError):
@@ -88,6 +94,14 @@ class Journal:
         """The snapshot, if there is one, and the entries after it."""
         return map(self._read, list(self._chain))
 
+    def snapshot_tables(self, snapshot: Entry) -> Iterator[pa.Table]:
+        """The graph of the first of `entries`, a part at a time."""
+        file = next(iter(self._chain))
+        for name in map(file.part_name, range(len(snapshot.parts))):
+            with self._open(name) as stream:
+                data = stream.read()
+            yield from decode_part(data, name, f"{self.path}/{name}", snapshot.progress.run.graph)
+
     def entries_beyond(self, batches: int, dead_letters: int) -> Iterator[Entry]:
         """Those of `entries` that end with more batches or dead letters than these."""
         beyond = []
@@ -103,23 +117,32 @@ class Journal:
         file = StateFile(EntryId(self._epoch, last.number + 1), last.epoch)
         self._chain[file] = self._write(file, entry)
 
-    def wants_snapshot(self, at_end: bool) -> bool:
-        if at_end and len(self._chain) > _TIDY_FILES and self.size < _CHEAP_BYTES:
+    def wants_snapshot(self, at_end: bool, is_lossy: bool) -> bool:
+        if at_end and not is_lossy and len(self._chain) > _TIDY_FILES and self.size < _CHEAP_BYTES:
             return True
         snapshot = sum(size for file, size in self._chain.items() if file.parent is None)
         entries = sum(max(size, _MIN_ENTRY_WEIGHT) for file, size in self._chain.items() if file.parent is not None)
-        return entries > max(snapshot, _MIN_SNAPSHOT_WEIGHT)
+        return entries > max(2 * snapshot, _MIN_LOSSY_SNAPSHOT_WEIGHT if is_lossy else _MIN_SNAPSHOT_WEIGHT)
 
-    def write_snapshot(self, snapshot: Entry) -> None:
+    def write_snapshot(self, snapshot: Entry, tables: Iterable[pa.Table]) -> None:
         """Stores the state after the last entry, which this epoch must have written and the sink must hold."""
         file = StateFile(next(reversed(self._chain)).entry_id, None)
-        self._chain = {file: self._write(file, snapshot)}
+        sizes: list[int] = []
+        for part in _in_parts(tables):
+            buffers = encode_part(file, len(sizes), part)
+            self._folder.write(file.part_name(len(sizes)), buffers)
+            sizes.append(buffers.size)
+        # Until this file is there, the parts count for nothing.
+        self._chain = {file: sum(sizes) + self._write(file, dataclasses.replace(snapshot, parts=tuple(sizes)))}
 
     def clean_up(self) -> None:
         """Removes what the chain has left behind. A newer epoch's files have greater ids, and are never touched."""
         head = next(reversed(self._chain)).entry_id
-        files = _state_files(self._folder.names())
-        self._folder.delete(file.name for file in files if file.entry_id <= head and file not in self._chain)
+        # A snapshot sorts before its parts, so it never outlives one.
+        files = {name: StateFile.named(name) or StateFile.of_part(name) for name in sorted(self._folder.names())}
+        self._folder.delete(
+            name for name, file in files.items() if file and file.entry_id <= head and file not in self._chain
+        )
 
     @property
     def size(self) -> int:
@@ -177,24 +200,25 @@ class Journal:
 
     def _header(self, file: StateFile) -> Any:
         place = self._place(file)
-        with self._open(file) as stream:
+        with self._open(file.name) as stream:
             start = stream.read(1 << 12)
             start += stream.read(max(envelope.header_end(start, place) - len(start), 0))
             return envelope.unpack_header(start, stream.seek(0, io.SEEK_END), place)
 
     def _read(self, file: StateFile) -> Entry:
-        with self._open(file) as stream:
+        with self._open(file.name) as stream:
             data = stream.read()
-        self._chain[file] = len(data)
-        return Entry.decode(data, self._place(file), self._record_at)
+        entry = Entry.decode(data, self._place(file), self._record_at)
+        self._chain[file] = len(data) + sum(entry.parts)
+        return entry
 
-    def _open(self, file: StateFile) -> BinaryIO:
+    def _open(self, name: str) -> BinaryIO:
         try:
-            return self._folder.open(file.name)
+            return self._folder.open(name)
         except FileNotFoundError as error:
             if self._epoch:
                 self.check()
-            raise _MissingError(self.path, f"{file.name} is missing") from error
+            raise _MissingError(self.path, f"{name} is missing") from error
 
     def _write(self, file: StateFile, entry: Entry) -> int:
         """Writes an entry. The run's record grows with every file, so it is included only if it is new to the chain."""
@@ -208,6 +232,17 @@ class Journal:
 
     def _place(self, file: StateFile) -> str:
         return f"{self.path}/{file.name}"
+
+
+def _in_parts(tables: Iterable[pa.Table]) -> Iterator[list[pa.Table]]:
+    part: list[pa.Table] = []
+    for table in tables:
+        part.append(table)
+        if sum(each.nbytes for each in part) >= _PART_BYTES:
+            yield part
+            part = []
+    if part:
+        yield part
 
 
 def _state_files(names: list[str]) -> list[StateFile]:

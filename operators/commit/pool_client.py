@@ -1,22 +1,21 @@
 """Sends batches to the pool. A pool is only a cache: one that dies is waited for, and refilled from the state."""
 
+import dataclasses
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
-from gpu_worker.batches import ColoredBatches, EdgeChanges, Ids
-from gpu_worker.graph_state import GraphState
 from gpu_worker.pool import open_pool
 from gpu_worker.pool.protocol import JobEpoch, Pool, PoolLostError
 from gpu_worker.settings import ColoringSettings
-from operators.commit.color_table import ColorTable
+from operators.commit import refill
 from operators.commit.journal import Journal
+from operators.commit.refill import Refilled
 from operators.commit.stopping import raise_if_stopped
 from schemas.errors import ChromastreamError
 from schemas.graph import GraphSettings
 from schemas.settings import format_duration
-from schemas.stored.errors import reading
 from schemas.terminal import LOGGER
 
 Answer = TypeVar("Answer")
@@ -27,60 +26,72 @@ _MAX_LOSSES = 5  # within one request
 _NOTHING_LOST = "Nothing is lost: the same command goes on from here"
 
 
-def recover(journal: Journal, graph: GraphSettings) -> tuple[GraphState, ColorTable]:
-    """The state at the journal's head. Entries hold results, so nothing is colored again."""
-    graph_state, coloring = GraphState(graph), ColorTable()
-    for entry in journal.entries():
-        with reading(journal.path, "a chain of entries that fit together"):
-            graph_state.restore(entry.graph)
-            coloring.apply(entry)
-    return graph_state, coloring
-
-
 class PoolClient:
-    """A pool client that reconnects and reloads the graph after a failure.
+    """A pool client that reconnects and refills the pool after a failure.
 
-    The first connection is not retried, as its address may be wrong.
+    The first connection is not retried, as its address may be wrong. `settle` waits until the journal has all that the
+    pool has been given. `needs_snapshot` says that the journal does not lead to the pool's state, and is for the caller
+    to clear.
     """
 
-    def __init__(self, settings: ColoringSettings, job: JobEpoch, journal: Journal, graph: GraphSettings) -> None:
-        self._settings = settings
+    def __init__(
+        self,
+        settings: ColoringSettings,
+        graph: GraphSettings,
+        job: JobEpoch,
+        journal: Journal,
+        settle: Callable[[], None],
+    ) -> None:
+        self._graph = graph
         self._job = job
         self._journal = journal
-        self._graph = graph
-        self._pool = open_pool(settings, job)
+        self._settle = settle
+        self._pool = open_pool(settings, graph, job)
+        # The deltas depend on the partitions, so they stay the same if the pool comes back with other ranks.
+        self._settings = dataclasses.replace(settings, partitions=self._pool.partitions)
+        self._is_filled = False
+        self._refilled = Refilled()
+        self.needs_snapshot = False
 
-    def fill(self, graph_state: GraphState, coloring: ColorTable) -> None:
-        try:
-            self._pool.restore(coloring.graph(graph_state), coloring.owners())
-        except PoolLostError as error:
-            self._refill(error)
-
-    def color(self, changes: EdgeChanges) -> tuple[ColoredBatches, Ids]:
-        """Colors the batches that come after the journal's head. Also returns the clique after them."""
-        return self.ask(lambda pool: (pool.color(changes), pool.clique()))
+    def fill(self) -> Refilled:
+        return self.ask(lambda _: self._refilled)
 
     def close(self) -> None:
         with suppress(PoolLostError):
             self._pool.close()
 
     def ask(self, question: Callable[[Pool], Answer]) -> Answer:
-        """Makes a request, again after each refill of a pool that was lost."""
+        """Makes a request of a pool that is at the journal's head, again after each time that it was lost."""
         losses = 0
         while True:
             try:
+                if not self._is_filled:
+                    self._fill()
+                    if losses:
+                        LOGGER.info("the pool is back, and refilled")
                 return question(self._pool)
             except PoolLostError as error:
                 if (losses := losses + 1) == _MAX_LOSSES:
                     cause = f"the pool was lost {losses} times over the same batches, which may not fit it"
                     raise ChromastreamError(f"{cause} ({error}). {_NOTHING_LOST}") from error
-                self._refill(error)
+                self._is_filled = False
+                self._wait_for_pool(error)
 
-    def _refill(self, loss: PoolLostError) -> None:
+    def _fill(self) -> None:
+        self._settle()
+        refilled = refill.replay(self._pool, self._journal)
+        if not refilled:
+            self._reopen()
+            refilled = refill.adopt(self._pool, self._journal)
+        self._refilled, self._is_filled, self.needs_snapshot = refilled, True, refilled.needs_snapshot
+
+    def _reopen(self) -> None:
+        self.close()
+        self._pool = open_pool(self._settings, self._graph, self._job)
+
+    def _wait_for_pool(self, loss: PoolLostError) -> None:
         timeout = format_duration(self._settings.pool_timeout)
         LOGGER.warning("lost the pool; waiting up to %s for it to come back (%s)", timeout, loss)
-        # From the files, since the colorer's graph state may be ahead of the journal.
-        graph_state, coloring = recover(self._journal, self._graph)
         pause, deadline = _FIRST_PAUSE, time.monotonic() + self._settings.pool_timeout / 1e6
         while True:
             self.close()
@@ -88,13 +99,9 @@ class PoolClient:
             self._journal.check()
             raise_if_stopped("the pool")
             try:
-                self._pool = open_pool(self._settings, self._job)
-                self._pool.restore(coloring.graph(graph_state), coloring.owners())
+                return self._reopen()
             except PoolLostError as error:
                 if time.monotonic() >= deadline:
                     cause = f"the pool has not come back within --pool-timeout {timeout}"
                     raise ChromastreamError(f"{cause} ({error}). {_NOTHING_LOST}") from error
-            else:
-                LOGGER.info("the pool is back, and refilled")
-                return
             pause = min(2 * pause, _LONGEST_PAUSE)

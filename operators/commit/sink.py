@@ -1,5 +1,6 @@
 """The interface of a sink: the place where the changelog is written."""
 
+from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 import pyarrow as pa
@@ -55,7 +56,10 @@ class Sink(Protocol):
     def write_dead_letters(self, first: int, dead_letters: pa.Table) -> None:
         """Appends dead letters. `first` is the number of those before them."""
 
-    def write_snapshot(self, batch_id: int, coloring: pa.Table) -> None:
-        """Stores the whole coloring after a batch that is already written. The same one may come again."""
+    def write_snapshot(self, batch_id: int, schema: pa.Schema, coloring: Iterable[pa.Table]) -> None:
+        """Stores the whole coloring after a batch that is already written. The same one may come again.
+
+        It holds only a few of the tables at once. If they end in an error, it has stored nothing.
+        """
 
     def close(self) -> None: ...

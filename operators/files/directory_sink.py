@@ -1,6 +1,7 @@
 """Writes a changelog directory. schemas/stored/directory.py has the layout."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from operators.commit.sink import Damage, SinkOffsets
 from schemas.batching import SourcedChunk
 from schemas.errors import InputError
 from schemas.events import times_of
-from schemas.stored.arrow_files import encode_table
+from schemas.stored.arrow_files import encode_tables
 from schemas.stored.directory import FOLDERS, MANIFEST, RECORD, ChangelogDirectory, file_name, rows_between
 from schemas.stored.errors import DamagedError
 from schemas.stored.manifest import Manifest, Removed
@@ -104,8 +105,8 @@ class DirectorySink:
         if self._append(first, {"rejected": dead_letters}):
             self._note(dead_letters=first + dead_letters.num_rows)
 
-    def write_snapshot(self, batch_id: int, coloring: pa.Table) -> None:
-        self._folder.write(file_name("snapshots", batch_id), encode_table(coloring, coloring.schema))
+    def write_snapshot(self, batch_id: int, schema: pa.Schema, coloring: Iterable[pa.Table]) -> None:
+        self._folder.write(file_name("snapshots", batch_id), encode_tables(coloring, schema))
         self._delete("snapshots", self._stored.numbers("snapshots")[:-_SNAPSHOTS_KEPT])
         first_dead_letter, dead_letters = self._newest["rejected"]
         self._note(batch_id + 1, first_dead_letter + dead_letters.num_rows)
@@ -178,7 +179,7 @@ class DirectorySink:
             self._manifest = manifest
 
     def _write(self, folder: str, number: int, table: pa.Table) -> None:
-        self._folder.write(file_name(folder, number), encode_table(table, FOLDERS[folder]))
+        self._folder.write(file_name(folder, number), encode_tables([table], FOLDERS[folder]))
 
     def _delete(self, folder: str, numbers: list[int]) -> None:
         self._folder.delete(file_name(folder, number) for number in numbers)

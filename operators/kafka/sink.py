@@ -113,13 +113,14 @@ class KafkaSink:
             wire.encode_dead_letters(commit.record.id, first, dead_letters),
         )
 
-    def write_snapshot(self, batch_id: int, coloring: pa.Table) -> None:
+    def write_snapshot(self, batch_id: int, schema: pa.Schema, coloring: Iterable[pa.Table]) -> None:
         assert self._last_commit
         place = self._address.beside(wire.SNAPSHOTS)
         previous = ChangelogTopic(self._cluster).newest_snapshot()
         if previous and previous[0].number == batch_id:
             return
-        self._commit(self._last_commit, place, wire.encode_snapshot(self._last_commit.record.id, batch_id, coloring))
+        with wire.encode_snapshot(self._last_commit.record.id, batch_id, schema, coloring) as messages:
+            self._commit(self._last_commit, place, messages)
         if previous:
             # The one before stays, for whoever is reading it. Without the right to delete, all of them stay.
             with contextlib.suppress(ChromastreamError):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from gpu_worker.commands import exit_status
 from gpu_worker.settings import DEVICES, MAX_THREADS, ColoringSettings
-from gpu_worker.workers import check_settings, open_worker
+from gpu_worker.workers import check_settings
 from operators.decode.logs import SortedEvents, find_files, read_log
 from pipelines.output_file import writing
 from schemas.batching import BatchSettings
@@ -107,12 +107,17 @@ def _coloring(spec: str, settings: CompareSettings) -> ColoringSettings:
 def _try(coloring: ColoringSettings, log: SortedEvents, settings: CompareSettings) -> "Trial":
     from tqdm import tqdm
 
+    from gpu_worker.pool.in_process import InProcessPool
     from pipelines.compare.trial import calls_of, run_trial
 
-    name, worker, calls = printable(coloring.algorithm), open_worker(coloring), calls_of(log, settings.batching)
+    name, pool, calls = (
+        printable(coloring.algorithm),
+        InProcessPool(coloring, settings.graph),
+        calls_of(log, settings.batching),
+    )
     hidden = settings.quiet or not sys.stderr.isatty()
     with tqdm(desc=name, total=log.events, unit=" events", unit_scale=True, leave=False, disable=hidden) as bar:
-        trial = run_trial(name, worker, calls, settings.graph, settings.time_budget / 1e6, bar.update)
+        trial = run_trial(name, pool, calls, settings.graph, settings.time_budget / 1e6, bar.update)
     if hidden:
         LOGGER.info("%s: %s", name, trial.status)
     return trial

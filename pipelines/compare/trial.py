@@ -1,7 +1,6 @@
 """Runs one algorithm over a log, in the batches that `run` would cut, and keeps only its stats."""
 
 import signal
-import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -9,9 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from gpu_worker.batches import NO_COLOR, ColoredBatches, Counts, UnsupportedGraphError, Worker
-from gpu_worker.graph_state import GraphState
+from gpu_worker.batches import NO_COLOR, Counts
+from gpu_worker.pool.protocol import NamedBatches, Pool, UnsupportedEventsError
 from operators.batching.batcher import batch_ends
+from operators.commit.entries import batches_after
 from schemas.batching import BatchSettings
 from schemas.events import EVENTS, Decoded, times_of
 from schemas.graph import GraphSettings
@@ -58,19 +58,22 @@ class Trial:
     def events_per_second(self) -> float | None:
         return self.events / self.seconds if self.seconds else None
 
-    def after(self, events: int, colored: ColoredBatches, seconds: float) -> "Trial":
-        recolored = (colored.old_color != NO_COLOR) & (colored.new_color != NO_COLOR)
+    def after(self, events: int, colored: NamedBatches) -> "Trial":
+        old, new = (colored.deltas[name].to_numpy() for name in ("old_color", "new_color"))
+        palette, colors, lower_bound = (
+            colored.counts[name].to_numpy() for name in ("palette", "colors", "lower_bound")
+        )
         return replace(
             self,
             events=self.events + events,
-            batches=self.batches + len(colored.ends),
-            seconds=self.seconds + seconds,
-            recolorings=self.recolorings + int(recolored.sum()),
-            palette_sum=self.palette_sum + int(colored.palette.sum()),
-            colors_sum=self.colors_sum + int(colored.colors.sum()),
-            lower_bound_sum=self.lower_bound_sum + int(colored.lower_bound.sum()),
-            final_palette=int(colored.palette[-1]),
-            final_lower_bound=int(colored.lower_bound[-1]),
+            batches=self.batches + len(palette),
+            seconds=self.seconds + colored.color_seconds,
+            recolorings=self.recolorings + int(np.count_nonzero((old != NO_COLOR) & (new != NO_COLOR))),
+            palette_sum=self.palette_sum + int(palette.sum()),
+            colors_sum=self.colors_sum + int(colors.sum()),
+            lower_bound_sum=self.lower_bound_sum + int(lower_bound.sum()),
+            final_palette=int(palette[-1]),
+            final_lower_bound=int(lower_bound[-1]),
         )
 
 
@@ -90,23 +93,21 @@ def calls_of(log: Iterable[Decoded], settings: BatchSettings) -> Calls:
 
 
 def run_trial(
-    algorithm: str, worker: Worker, calls: Calls, graph: GraphSettings, budget: float, advance: Callable[[int], object]
+    algorithm: str, pool: Pool, calls: Calls, graph: GraphSettings, budget: float, advance: Callable[[int], object]
 ) -> Trial:
-    """Runs one algorithm. Only the worker's own time counts. `advance` is told of each call's events."""
-    trial, graph_state = Trial(algorithm), GraphState(graph)
+    """Runs one algorithm. Only the time of its coloring counts. `advance` is told of each call's events."""
+    trial, event_time = Trial(algorithm), None
     try:
         for events, ends in calls:
-            applied = graph_state.apply(events, ends)
+            batches = batches_after(trial.batches, event_time, events, ends, graph)
             with _interrupted_after(budget - trial.seconds):
-                began = time.perf_counter()
-                colored = worker.color(applied.changes)
-                seconds = time.perf_counter() - began
-            trial = trial.after(events.num_rows, colored, seconds)
+                colored = pool.color(batches)
+            trial, event_time = trial.after(events.num_rows, colored), int(batches.event_times[-1])
             advance(events.num_rows)
     except _OverBudget:
         return replace(trial, status="over budget", note=f"stopped after {budget:g} s and {trial.events:,} events")
-    except UnsupportedGraphError as refusal:
-        return replace(trial, status="does not fit", note=graph_state.describe(refusal, applied, trial.batches))
+    except UnsupportedEventsError as refusal:
+        return replace(trial, status="does not fit", note=str(refusal))
     return trial
 
 

@@ -3,6 +3,9 @@
 The last record batch is empty. Its custom metadata holds the CRC-32C of the whole file, less the checksum's own digits.
 """
 
+from collections.abc import Iterable, Iterator
+from typing import Any
+
 import pyarrow as pa
 
 from schemas.changelog import FORMAT, FORMAT_KEY
@@ -14,15 +17,19 @@ _MARK = b"crc32c="
 _DIGITS = 8
 
 
-def encode_table(table: pa.Table, schema: pa.Schema) -> BufferList:
-    body = BufferList()
+def encode_tables(tables: Iterable[pa.Table], schema: pa.Schema) -> Iterator[Any]:
+    """The buffers of one file that holds all the rows. They come as the tables do."""
+    body, so_far = BufferList(), 0
     with pa.ipc.new_file(body, schema) as writer:
-        writer.write_table(in_few_batches(table))
-        count = len(body)
+        for table in tables:
+            writer.write_table(in_few_batches(table))
+            so_far = checksum(body, so_far)
+            yield from body
+            body.clear()
         writer.write_batch(pa.RecordBatch.from_pylist([], schema), custom_metadata={_KEY: _MARK + b"0" * _DIGITS})
-    before, mark, after = b"".join(body[count:]).rpartition(_MARK)
-    head, tail = [*body[:count], before + mark], after[_DIGITS:]
-    return BufferList([*head, b"%08x" % checksum([*head, tail]), tail])
+    before, mark, after = b"".join(body).rpartition(_MARK)
+    head, tail = before + mark, after[_DIGITS:]
+    yield from (head, b"%08x" % checksum([head, tail], so_far), tail)
 
 
 def decode_table(data: bytes, schema: pa.Schema, place: object) -> pa.Table:

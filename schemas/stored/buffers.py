@@ -22,9 +22,8 @@ class BufferList(list[Any]):
         return sum(map(len, self))
 
 
-def checksum(buffers: Iterable[Any]) -> int:
-    """The CRC-32C of the buffers."""
-    value = 0
+def checksum(buffers: Iterable[Any], value: int = 0) -> int:
+    """The CRC-32C of the buffers, after earlier ones that gave `value`."""
     for buffer in buffers:
         value = crc32c(buffer, value)
     return value

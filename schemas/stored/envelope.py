@@ -13,7 +13,7 @@ import pyarrow as pa
 from schemas.stored.buffers import BufferList, checksum, in_few_batches
 from schemas.stored.errors import DamagedError, reading, refuse_newer
 
-FORMAT = 2  # in format 1, every state file held the run's record
+FORMAT = 3  # of the state; docs/formats.md says what the earlier ones held
 _MAGIC = b"CHROMAST"
 # The magic, the format, the sizes of the header and the tables, their checksums, and the checksum of all before it.
 _PREFIX = struct.Struct("<8sIQQIII")
@@ -47,6 +47,11 @@ def unpack(data: bytes, place: object) -> tuple[Any, list[pa.Table]]:
         while stream.tell() < body_size:
             tables.append(pa.ipc.open_stream(stream).read_all())
     return header, tables
+
+
+def format_of(start: bytes) -> int:
+    """The format of an envelope that has been unpacked."""
+    return _PREFIX.unpack_from(start)[1]
 
 
 def header_end(start: bytes, place: object) -> int:

@@ -1,8 +1,8 @@
-"""The files of a state directory: journal entries and snapshots, which have one form."""
+"""The files of a state directory: journal entries, and snapshots with their parts."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import msgspec
@@ -10,16 +10,19 @@ import pyarrow as pa
 
 from schemas.batching import RANGES, Offsets, SourcedChunk
 from schemas.changelog import BATCHES, DELTAS, LATEST, SUMMED
-from schemas.events import DEAD_LETTERS
-from schemas.graph import ARCS, NAMES, TIMED_ARCS, GraphRecord
+from schemas.events import DEAD_LETTERS, TIME
+from schemas.graph import VERTICES, GraphSettings, events_schema, snapshot_schemas
 from schemas.stored import envelope
 from schemas.stored.buffers import BufferList
 from schemas.stored.errors import reading
 from schemas.stored.run_record import RunRecord
 
-COLORS = pa.schema([("id", pa.int32()), ("color", pa.int32())])  # the rows apply in order; -1 is no color
-CLIQUE = pa.schema([("id", pa.int32())])
-OWNERS = pa.schema([("partition", pa.int32())])  # by vertex id; only in snapshots of a graph with partitions
+# Formats 1 and 2 stored changes by vertex id, in these tables. The rows apply in order, and -1 is no color.
+_NAMES = pa.schema([("id", pa.int32()), ("name", pa.large_string())])
+_ARC_CHANGES = pa.schema([("src", pa.int32()), ("dst", pa.int32()), ("present", pa.bool_())])
+_COLORS = pa.schema([("id", pa.int32()), ("color", pa.int32())])
+_CLIQUE = pa.schema([("id", pa.int32())])
+_OWNERS = pa.schema([("partition", pa.int32())])  # by vertex id; only in snapshots of a graph with partitions
 
 NO_BATCHES = SourcedChunk(BATCHES.empty_table(), DELTAS.empty_table(), RANGES.empty_table())
 
@@ -42,6 +45,15 @@ class StateFile(NamedTuple):
     def name(self) -> str:
         entry_id = f"{self.entry_id.epoch:019}-{self.entry_id.number:012}"
         return f"{entry_id}.snapshot" if self.parent is None else f"{entry_id}-{self.parent:019}.journal"
+
+    def part_name(self, number: int) -> str:
+        return f"{self.name}-{number:06}"
+
+    @classmethod
+    def of_part(cls, name: str) -> "StateFile | None":
+        """The snapshot of which this is a part."""
+        match = re.fullmatch(r"(.*\.snapshot)-\d{6,}", name)
+        return cls.named(match[1]) if match else None
 
     @classmethod
     def named(cls, name: str) -> "StateFile | None":
@@ -78,36 +90,76 @@ class Progress:
             return msgspec.convert(header | {"run": run, "position": by_split}, cls)
 
 
-@dataclass(frozen=True)
-class Entry:
-    """A journal entry: the change from one state to the next, and what the sink is told. A snapshot starts empty."""
+class ChangesById(NamedTuple):
+    """What an entry or a snapshot of format 1 or 2 holds of the graph."""
 
-    progress: Progress
-    graph: GraphRecord
+    names: pa.Table
+    arcs: pa.Table
     colors: pa.Table
     clique: pa.Table
-    owners: pa.Table = field(default_factory=OWNERS.empty_table)
+    owners: pa.Table
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A journal entry: the events of some batches, and what the sink is told of them.
+
+    A snapshot is an entry without batches, whose `parts` hold the graph.
+    """
+
+    progress: Progress
+    events: pa.Table
+    clique: pa.Table  # VERTICES
     chunk: SourcedChunk = NO_BATCHES
     rejected: pa.Table = field(default_factory=DEAD_LETTERS.empty_table)
+    parts: tuple[int, ...] = ()  # the size of each
+    by_id: ChangesById | None = None  # in place of `events` and `clique`, in an earlier format
+
+    @classmethod
+    def without_batches(cls, progress: Progress, clique: pa.Table) -> "Entry":
+        return cls(progress, events_schema(progress.run.graph).empty_table(), clique)
 
     def encode(self, record_at: EntryId | None = None) -> BufferList:
-        graph, chunk = self.graph, self.chunk
-        state = [graph.names, graph.arcs, self.colors, self.clique, self.owners]
+        header, chunk = self.progress.to_header(record_at) | {"parts": self.parts}, self.chunk
         return envelope.pack(
-            self.progress.to_header(record_at), [*state, chunk.batches, chunk.deltas, chunk.ranges, self.rejected]
+            header, [self.events, self.clique, chunk.batches, chunk.deltas, chunk.ranges, self.rejected]
         )
 
     @classmethod
     def decode(cls, data: bytes, place: object, record_at: RecordAt | None = None) -> "Entry":
         header, tables = envelope.unpack(data, place)
         progress = Progress.from_header(header, place, record_at)
-        arcs_schema = ARCS if progress.run.graph.edge_ttl is None else TIMED_ARCS
-        schemas = [NAMES, arcs_schema, COLORS, CLIQUE, OWNERS, BATCHES, DELTAS, RANGES, DEAD_LETTERS]
+        graph, is_by_id = progress.run.graph, envelope.format_of(data) < 3
+        arc_changes = _ARC_CHANGES if graph.edge_ttl is None else _ARC_CHANGES.append(pa.field("time", TIME))
+        schemas = [_NAMES, arc_changes, _COLORS, _CLIQUE, _OWNERS] if is_by_id else [events_schema(graph), VERTICES]
         with reading(place, "the state of a run"):
-            if [table.schema for table in tables] != schemas:
+            if [table.schema for table in tables] != [*schemas, BATCHES, DELTAS, RANGES, DEAD_LETTERS]:
                 raise ValueError("other tables")
-            for table in tables:
-                table.validate(full=True)
-        names, arcs, colors, clique, owners, batches, deltas, ranges, rejected = tables
-        graph = GraphRecord(names, arcs, progress.event_time)
-        return cls(progress, graph, colors, clique, owners, SourcedChunk(batches, deltas, ranges), rejected)
+            *own, batches, deltas, ranges, rejected = tables
+            _validate(own, tables)
+            parts = msgspec.convert(header.get("parts", ()), tuple[int, ...])
+        chunk = SourcedChunk(batches, deltas, ranges)
+        if is_by_id:
+            empty = cls.without_batches(progress, VERTICES.empty_table())
+            return replace(empty, chunk=chunk, rejected=rejected, by_id=ChangesById(*own))
+        return cls(progress, own[0], own[1], chunk, rejected, parts)
+
+
+def encode_part(snapshot: StateFile, number: int, tables: Sequence[pa.Table]) -> BufferList:
+    return envelope.pack({"name": snapshot.part_name(number)}, tables)
+
+
+def decode_part(data: bytes, name: str, place: object, graph: GraphSettings) -> list[pa.Table]:
+    header, tables = envelope.unpack(data, place)
+    with reading(place, "this part of a snapshot"):
+        if header != {"name": name} or any(table.schema not in snapshot_schemas(graph) for table in tables):
+            raise ValueError("another file")
+        _validate(tables, tables)
+    return tables
+
+
+def _validate(without_nulls: Sequence[pa.Table], tables: Sequence[pa.Table]) -> None:
+    for table in tables:
+        table.validate(full=True)
+    if any(column.null_count for table in without_nulls for column in table.columns):
+        raise ValueError("nulls")

@@ -6,6 +6,8 @@ Its run finished day1.csv, took a snapshot, and died in day2.csv with two batche
 import shutil
 from pathlib import Path
 
+import pytest
+
 from pipelines import run, verify
 from pipelines.consumer import ColorView
 from schemas.stored.state import Entry
@@ -27,14 +29,15 @@ def test_its_changelog_is_read():
         assert (view.batch_id, len(view), view["zoë"], view.members(2)) == (8, 13, 0, {"v2", "v8", "v12"})
 
 
-def test_its_run_resumes_and_colors_no_journaled_batch_again(tmp_path, monkeypatch):
+@pytest.mark.parametrize("coloring", ["--algorithm=dc-star", "--partitions=1", "--partitions=3"])
+def test_its_run_resumes_and_colors_no_journaled_batch_again(tmp_path, monkeypatch, coloring):
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     newest = max((STORED / "state").iterdir())
     journaled = Entry.decode(newest.read_bytes(), newest).chunk.deltas.to_pylist()
     assert {delta["batch_id"] for delta in journaled} == {9, 10}
 
-    assert run.main(["--input=day*.csv", *FLAGS, "--algorithm=dc-star"]) == 0
+    assert run.main(["--input=day*.csv", *FLAGS, coloring]) == 0
 
     assert verify.main(["--input=day*.csv", "--changelog=changelog"]) == 0
     published = rows(STORED / "changelog", "deltas") + journaled

@@ -1,13 +1,13 @@
 // Drives the native core through seeded streams on four threads, for the sanitizers to watch: one device, the
-// partitions, and the graph state. It prints the number of batches.
+// pools, and their snapshots. It prints the number of batches.
 #include <cstdio>
 #include <random>
 #include <set>
 #include <string>
 
 #include "gpu_worker/native/cpu/cpu_device.hpp"
-#include "gpu_worker/native/graph_state/graph_state.hpp"
-#include "gpu_worker/native/partitions/coordinator.hpp"
+#include "gpu_worker/native/partitions/partitioned_pool.hpp"
+#include "gpu_worker/native/pool/single_pool.hpp"
 #include "gpu_worker/native/validate.hpp"
 
 using namespace chroma;
@@ -50,7 +50,7 @@ void search_around_read_only_vertices() {
   for (size_t at = 0; at < src.size(); ++at) src[at] = random() % kVertices, dst[at] = random() % kVertices;
   ColoredBatches first, later;
   engine.apply({src.data(), dst.data(), inserts.data(), src.size()}, first);
-  for (int32_t id = 0; id < kReadOnly; ++id) engine.device().graph().vertices[id].read_only = 1;
+  for (int32_t id = 0; id < kReadOnly; ++id) engine.device().graph().vertices[id].ghost = kReadOnlyGhost;
 
   for (int32_t& id : src) id = kReadOnly + random() % (kVertices - kReadOnly);
   for (int32_t& id : dst) id = kReadOnly + random() % (kVertices - kReadOnly);
@@ -63,41 +63,50 @@ void search_around_read_only_vertices() {
   require(*std::min_element(later.vertex.begin(), later.vertex.end()) >= kReadOnly, "a read-only vertex was moved");
 }
 
-void churn_partitions(AlgorithmOptions algorithm, PartitionLayout layout) {
-  RankWorker rank_worker(layout, algorithm, {}, Threads(4, 16));
-  for (int number : rank_worker.numbers()) rank_worker.add(number, open_device);
-  NativeEngine engine(std::make_unique<Coordinator>(rank_worker, INT64_MAX), algorithm);
-  build_and_tear_down(engine, 700, 3000);
+std::unique_ptr<NativePool> open_pool(AlgorithmOptions algorithm, PartitionLayout layout, GraphKind kind) {
+  if (layout.partitions == 1)
+    return std::make_unique<SinglePool>(std::make_unique<NativeEngine>(open_device(), algorithm), kind);
+  auto partitions =
+      std::make_unique<Partitions>(layout, kind, Ranks{}, Threads(4, 16), [](int, int) { return open_device(); });
+  return std::make_unique<PartitionedPool>(std::move(partitions), algorithm, INT64_MAX);
 }
 
-// Names of every length come and go. A second graph state follows by the records, and a third starts from a snapshot.
-template <class Slot>
-void churn_graph_state(bool directed) {
-  std::mt19937 random(directed);
-  GraphState<Slot> first(directed, 900), follower(directed, 900), restored(directed, 900);
-  auto restore = [](GraphState<Slot>& graph_state, const GraphRecord& record) {
-    const ArcRows& arcs = record.arcs;
-    const char* text = reinterpret_cast<const char*>(record.names.text.data());
-    graph_state.restore({record.ids.data(),
-                         {record.names.offsets.data(), text, record.names.text.size()},
-                         record.ids.size(),
-                         arcs.src.data(),
-                         arcs.dst.data(),
-                         reinterpret_cast<const bool*>(arcs.present.data()),
-                         arcs.time.data(),
-                         arcs.src.size(),
-                         record.event_time});
-  };
-  for (Time now = 0; now < 20'000; batches += 2) {
+VerticesView view_of(const VertexRows& rows) {
+  StringsView<int64_t> names{rows.names.offsets.data(), reinterpret_cast<const char*>(rows.names.text.data()),
+                             rows.names.text.size()};
+  return {rows.id.data(), rows.color.data(), rows.owner.data(), names, rows.id.size()};
+}
+
+// Each part of these small snapshots takes one read.
+void copy_snapshot(NativePool& from, NativePool& to, int partitions) {
+  to.restore_local_ids(from.read_local_ids(true));
+  to.restore_vertices(view_of(from.read_vertices(true)), partitions);
+  std::vector<Id> src, dst;
+  std::vector<Time> times;
+  for (bool restarts = true;; restarts = false) {
+    std::vector<TimedArc> arcs = from.read_arcs(restarts);
+    if (arcs.empty()) break;
+    for (const TimedArc& arc : arcs)
+      src.push_back(src_of(arc.key)), dst.push_back(dst_of(arc.key)), times.push_back(arc.time);
+  }
+  to.restore_arcs({src.data(), dst.data(), times.data(), src.size()});
+  to.finish_restore(view_of(from.clique()), from.counters());
+}
+
+// Names of every length come and go, around hubs. A second pool starts from a snapshot, and must keep in step.
+void churn_pool(AlgorithmOptions algorithm, PartitionLayout layout, GraphKind kind) {
+  std::mt19937 random(layout.partitions);
+  std::unique_ptr<NativePool> first = open_pool(algorithm, layout, kind), second;
+  for (Time now = 0; now < 11000; ++batches) {
     std::vector<char> texts[2];  // without spare capacity, so that a read past the end is seen
     std::vector<int32_t> offsets[2] = {{0}, {0}};
-    std::vector<int8_t> ops(1 + random() % 700);
+    std::vector<int8_t> ops(1 + random() % 500);
     std::vector<Time> times;
     for (int8_t& op : ops) {
-      op = random() % 50 == 0 ? kDeleteVertex : random() % 3 == 0 ? kDelete : kInsert;
+      op = random() % (now < 8000 ? 200 : 4) == 0 ? kDeleteVertex : random() % 4 == 0 ? kDelete : kInsert;
       times.push_back(++now - random() % 1000);
       for (int end : {0, 1}) {
-        uint32_t number = random() % (now < 10'000 ? 2000 : 40);
+        uint32_t number = random() % (1 + random() % 700);
         std::string name = std::string(number % 60, 'x') + std::to_string(number);
         texts[end].insert(texts[end].end(), name.begin(), name.end());
         offsets[end].push_back(static_cast<int32_t>(texts[end].size()));
@@ -107,15 +116,17 @@ void churn_graph_state(bool directed) {
     auto column = [&](int end) {
       return StringsView<int32_t>{offsets[end].data(), texts[end].data(), texts[end].size()};
     };
-    int64_t ends[] = {static_cast<int64_t>(ops.size() / 2), static_cast<int64_t>(ops.size())};
-    AppliedColumns applied = first.apply({{column(0), column(1), ops.data(), times.data(), ops.size()}}, ends, 2);
-    first.names(applied.changes.src.data(), applied.changes.src.size(), applied.ends.data(), 2,
-                {&applied.removed_vertices});
-    restore(follower, applied.record);
-    require(first.edges() == follower.edges(), "the records give another graph");
+    EventPieces events{{column(0), column(1), ops.data(), kind.timed ? times.data() : nullptr, ops.size()}};
+    NamedColumns expected, got;
+    first->apply(events, now - 3000, true, expected);
+    if (second) {
+      second->apply(events, now - 3000, true, got);
+      require(got.names.text == expected.names.text && got.colored.new_color == expected.colored.new_color,
+              "a restored pool differs");
+    } else if (now > 4000) {
+      copy_snapshot(*first, *(second = open_pool(algorithm, layout, kind)), layout.partitions);
+    }
   }
-  restore(restored, first.snapshot());
-  require(first.edges() == restored.edges() && !first.edges().empty(), "the snapshot gives another graph");
 }
 
 }  // namespace
@@ -128,13 +139,12 @@ int main() {
       build_and_tear_down(engine, vertices, 8000);
     }
   }
-  for (AlgorithmOptions algorithm : {usual, paper}) {
-    for (int ghost_layers : {1, 2}) churn_partitions(algorithm, {5, ghost_layers, true});
-  }
   search_around_read_only_vertices();
-  for (bool directed : {false, true}) {
-    churn_graph_state<Arc>(directed);
-    churn_graph_state<TimedArc>(directed);
+  for (GraphKind kind : {GraphKind{false, false}, {true, false}, {false, true}, {true, true}}) {
+    churn_pool(usual, {1, 1, true}, kind);
+    churn_pool(usual, {5, 1, true}, kind);
   }
+  churn_pool(usual, {3, 2, true}, {false, true});
+  for (int ghost_layers : {1, 2}) churn_pool(paper, {4, ghost_layers, true}, {false, false});
   std::printf("%d\n", Threads::threads_started > 0 ? batches : 0);
 }

@@ -241,7 +241,7 @@ def test_a_terminal_gets_a_progress_bar():
 
 def test_help_and_the_plain_operators_import_no_beam():
     program = """
-import contextlib, sys, gpu_worker.graph_state, operators.commit.colorer, operators.kafka.sink, pipelines.run
+import contextlib, sys, gpu_worker.pool, operators.commit.colorer, operators.kafka.sink, pipelines.run
 with contextlib.suppress(SystemExit):
     pipelines.run.main(["--help"])
 assert "apache_beam" not in sys.modules

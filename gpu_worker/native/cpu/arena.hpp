@@ -13,6 +13,8 @@ namespace chroma {
 
 class Arena {
  public:
+  static constexpr uint64_t kFirstUnit = kLineSlots / kUnitSlots;
+
   Arena() : slots_(kLineSlots) {}
 
   uint32_t* slots() const { return slots_.data(); }
@@ -33,13 +35,19 @@ class Arena {
     slots_.grow(slots_.size() + 1);
   }
 
+  // Takes back the units from the first whole line after `top`, and gives their memory to the system.
+  void truncate(uint64_t top) {
+    top_ = (top + kFirstUnit - 1) / kFirstUnit * kFirstUnit;
+    slots_.discard(top_ * kUnitSlots, slots_.size());
+  }
+
  private:
   static constexpr uint64_t kMaxUnits = uint64_t{1} << 32;
 
   uint64_t capacity() const { return std::min<uint64_t>(slots_.size() / kUnitSlots, kMaxUnits); }
 
   Pages<uint32_t> slots_;
-  uint64_t top_ = kLineSlots / kUnitSlots;
+  uint64_t top_ = kFirstUnit;
 };
 
 // One thread's allocator: a list of free blocks for each size class, linked through their first slots.

@@ -7,6 +7,7 @@
 
 #include "../device.hpp"
 #include "../pages.hpp"
+#include "../radix_sort.hpp"
 #include "arena.hpp"
 #include "cpu_executor.hpp"
 #include "shards.hpp"
@@ -17,7 +18,7 @@ class CpuDevice final : public Device {
  public:
   explicit CpuDevice(const Threads& threads)
       : Device(std::make_unique<CpuExecutor>(threads)),
-        heaps_(threads.maximum() == 1 ? 1 : kShardsPerThread * threads.maximum(), Heap(arena_.get())) {}
+        heaps_(threads.maximum() == 1 ? 1 : kShardsPerThread * threads.maximum(), Heap(&arena_)) {}
 
   void load(const Changes& changes, size_t vertex_count, bool aux) override {
     try {
@@ -73,9 +74,10 @@ class CpuDevice final : public Device {
     });
   }
 
-  Graph graph() const override { return {vertices_.data(), arena_->slots()}; }
+  Graph graph() const override { return {vertices_.data(), arena_.slots()}; }
+  size_t vertex_count() const override { return vertex_count_; }
   Changes changes() const override { return changes_; }
-  size_t arena_slots() const override { return arena_->used_units() * kUnitSlots; }
+  size_t arena_slots() const override { return arena_.used_units() * kUnitSlots; }
 
   size_t bytes() const override {
     return vertex_count_ * (sizeof(Vertex) + (aux_.size() ? sizeof(VertexAux) : 0)) + arena_slots() * sizeof(uint32_t);
@@ -109,7 +111,7 @@ class CpuDevice final : public Device {
     int count = threads == 1 ? 1 : std::clamp<int>(slice.size / (4 * kBurst), threads, kShardsPerThread * threads);
     shards_.start(slice, threads, count);
     cpu_.timed([&] { pool.run(threads, threads, [&](int part) { shards_.sort(part); }); });
-    for (;; arena_->grow()) {
+    for (;; arena_.grow()) {
       Work now = work({});
       cpu_.timed([&] { pool.run(threads, count, [&](int shard) { shards_.apply(shard, now, heaps_[shard]); }); });
       if (shards_.is_done()) break;
@@ -140,32 +142,42 @@ class CpuDevice final : public Device {
     }
   }
 
-  // True when a third of the arena is idle: a freed block serves only its own size. The freeing pays for a compaction.
+  // True when a fifth of the arena is idle: a freed block serves only its own size. The freeing pays for a compaction.
   bool is_wasteful() const {
-    int64_t live = 0;
+    int64_t live = compacted_units_;
     for (const Heap& heap : heaps_) live += heap.live_units();
     int64_t slack = static_cast<int64_t>(vertex_count_ / 8 + heaps_.size() * 4096);
-    return static_cast<int64_t>(arena_->used_units()) > live + live / 2 + slack;
+    return static_cast<int64_t>(arena_.used_units()) > live + live / 4 + slack;
   }
 
+  // Slides the blocks down in the order of their addresses. A second arena would nearly double the peak of memory.
   void compact() {
-    auto arena = std::make_unique<Arena>();
-    std::vector<Heap> heaps(heaps_.size(), Heap(arena.get()));
+    std::vector<uint64_t> blocks;  // each with its vertex in the low half
+    blocks.reserve(vertex_count_);
     for (size_t id = 0; id < vertex_count_; ++id) {
-      Vertex& vertex = vertices_[id];
-      if (!vertex.size_class) continue;
-      uint32_t unit;
-      while (!(unit = heaps[0].allocate(vertex.size_class))) arena->grow();
-      Block block = graph().neighbors(static_cast<int32_t>(id));
-      std::copy_n(block.slots(), block.size(), arena->slots() + uint64_t{unit} * kUnitSlots);
-      vertex.block = unit;
+      if (vertices_[id].size_class) blocks.push_back(uint64_t{vertices_[id].block} << 32 | id);
     }
-    arena_ = std::move(arena);
-    heaps_ = std::move(heaps);
+    radix_sort(blocks, [](uint64_t block) { return block >> 32; });
+    uint64_t top = Arena::kFirstUnit;
+    auto vertex_at = [&](size_t at) { return &vertices_[static_cast<uint32_t>(blocks[at])]; };
+    for_each_prefetched(
+        blocks.size(), [&](size_t at) { prefetch(vertex_at(at)); },
+        [&](size_t at) {
+          Vertex& vertex = *vertex_at(at);
+          uint64_t units = units_of(vertex.size_class), alignment = std::min<uint64_t>(units, kLineSlots / kUnitSlots);
+          top = (top + alignment - 1) & ~(alignment - 1);
+          std::memmove(arena_.slots() + top * kUnitSlots, arena_.slots() + uint64_t{vertex.block} * kUnitSlots,
+                       units * kUnitSlots * sizeof(uint32_t));
+          vertex.block = static_cast<uint32_t>(top);
+          top += units;
+        });
+    arena_.truncate(top);
+    heaps_.assign(heaps_.size(), Heap(&arena_));
+    compacted_units_ = static_cast<int64_t>(top);
   }
 
   CpuExecutor& cpu_ = static_cast<CpuExecutor&>(executor());
-  std::unique_ptr<Arena> arena_ = std::make_unique<Arena>();
+  Arena arena_;
   std::vector<Heap> heaps_;
   Shards shards_;
   Pages<Vertex> vertices_;
@@ -175,6 +187,7 @@ class CpuDevice final : public Device {
   Changes changes_{};
   size_t vertex_count_ = 0;
   int64_t degree_sum_ = 0;
+  int64_t compacted_units_ = 0;  // those that the last compaction left; the heaps count from there
 };
 
 }  // namespace chroma

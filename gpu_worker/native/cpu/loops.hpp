@@ -105,12 +105,17 @@ template <class Kernel>
 void run_indexed(const Kernel kernel, const Graph graph, size_t begin, size_t end) {
   SerialTeam team;
   for (size_t count; begin < end; begin += count) {
-    count = Kernel::kReads == Reads::kNothing ? end - begin : std::min(end - begin, kScanBurst);
+    size_t burst = Kernel::kReads == Reads::kSlot ? kBurst : kScanBurst;
+    count = Kernel::kReads == Reads::kNothing ? end - begin : std::min(end - begin, burst);
     if constexpr (Kernel::kReads != Reads::kNothing) {
       auto vertex = [&](size_t at) { return kernel.vertex(begin + at); };
       if (Kernel::kReads == Reads::kNeighbors) prefetch_scans(graph, count, vertex);
       if (Kernel::kReads == Reads::kRow) prefetch_rows(graph, count, vertex);
-      if (Kernel::kReads == Reads::kVertex) prefetch_all(count, [&](size_t at) { return &graph.vertices[vertex(at)]; });
+      if (Kernel::kReads < Reads::kRow) prefetch_all(count, [&](size_t at) { return &graph.vertices[vertex(at)]; });
+      if constexpr (Kernel::kReads == Reads::kSlot) {
+        prefetch_all(count,
+                     [&](size_t at) { return graph.neighbors(vertex(at)).home_line(kernel.neighbor(begin + at)); });
+      }
     }
     for (size_t at = begin; at < begin + count; ++at) kernel.run(team, graph, at);
   }

@@ -93,6 +93,7 @@ class CudaDevice final : public Device {
   }
 
   Graph graph() const override { return store_.graph(); }
+  size_t vertex_count() const override { return store_.vertex_count(); }
   Changes changes() const override { return batch_; }
   size_t arena_slots() const override { return store_.used_slots(); }
 

@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <cstdint>
 
+#include "../counter_archive.hpp"
+
 namespace chroma {
 
 // What one attempt may still spend.
@@ -41,11 +43,13 @@ class Account {
 
   void earn(int64_t changes) { balance_ = std::min(balance_, allowance_.savings) + changes * allowance_.per_change; }
   int64_t balance() const { return balance_; }
+  int64_t savings() const { return allowance_.savings; }
   int64_t total_spent() const { return total_spent_; }
+  void archive(CounterArchive& archive) { archive.keep(balance_); }
 
-  void charge(const Budget& budget) {
-    balance_ -= budget.spent();
-    total_spent_ += budget.spent();
+  void charge(int64_t work) {
+    balance_ -= work;
+    total_spent_ += work;
   }
 
  private:
@@ -79,6 +83,12 @@ class Backoff {
   void reset() {
     rate_ = initial_rate_;
     wait_ = 0;
+  }
+
+  void archive(CounterArchive& archive) {
+    archive.keep(rate_, min_rate_, initial_rate_);
+    archive.keep(wait_);
+    archive.keep(waited_);
   }
 
  private:

@@ -11,20 +11,15 @@
 #include <tuple>
 #include <vector>
 
-#include "clique_probes.hpp"
-#include "coloring.hpp"
 #include "effort.hpp"
+#include "graph_access.hpp"
 
 namespace chroma {
 
 class Clique {
  public:
-  Clique(Backend& backend, HostColoring& coloring, const Effort& effort)
-      : backend_(backend),
-        coloring_(coloring),
-        effort_(effort),
-        account_(effort.clique),
-        backoff_(effort.clique.per_change, effort.clique.per_change / 8) {}
+  Clique(GraphAccess& graph, const Effort& effort)
+      : graph_(graph), account_(effort.clique), backoff_(effort.clique.per_change, effort.clique.per_change / 8) {}
 
   const std::vector<int32_t>& members() const { return members_; }
   int32_t size() const { return static_cast<int32_t>(members_.size()); }
@@ -37,31 +32,26 @@ class Clique {
   }
 
   void look_around(int32_t vertex) {
-    if (vertex == HostColoring::kNone || std::find(hints_.begin(), hints_.end(), vertex) != hints_.end()) return;
+    if (vertex == kNoVertex || std::find(hints_.begin(), hints_.end(), vertex) != hints_.end()) return;
     if (hints_.size() == kMaxHints) hints_.erase(hints_.begin());
     hints_.push_back(vertex);
   }
 
   // For the rare and strong signs: a vertex that had to open a color, or what is left of a broken clique.
   void look_at_once_around(int32_t vertex) {
-    if (vertex != HostColoring::kNone) backoff_.reset();
+    if (vertex != kNoVertex) backoff_.reset();
     look_around(vertex);
   }
 
   // Drops one end of each of the clique's edges that the batch deleted, and learns whether a vertex can join.
-  void repair(int64_t deletes) {
-    Changes changes = backend_.changes();
-    account_.earn(changes.size);
-    backoff_.advance(changes.size);
-    bool may_grow = is_maximal_ && size() < coloring_.palette() && changes.size > static_cast<uint64_t>(deletes);
+  void repair(int64_t changes, int64_t deletes) {
+    account_.earn(changes);
+    backoff_.advance(changes);
+    bool may_grow = is_maximal_ && size() < graph_.palette() && changes > deletes;
     if (members_.empty() || !(deletes || may_grow)) return;
 
-    CliqueView clique = on_device(members_);
-    std::vector<Item> broken = backend_.gather(broken_, [&](Appender<Item> list) {
-      CheckClique check{changes, clique, backend_.missing_rows(), list, may_grow ? list.size + 1 : nullptr};
-      backend_.run((changes.size + CheckClique::kChanges - 1) / CheckClique::kChanges, check);
-    });
-    is_maximal_ &= !backend_.last_counters()[1];
+    auto [broken, can_grow] = graph_.check_clique(members_, may_grow);
+    is_maximal_ &= !can_grow;
     std::sort(broken.begin(), broken.end(),
               [](Item a, Item b) { return std::tie(a.vertex, a.other) < std::tie(b.vertex, b.other); });
     for (Item edge : broken) {
@@ -73,11 +63,23 @@ class Clique {
   }
 
   void improve(int64_t edges, size_t changes) {
-    if (size() < 2) adopt(coloring_.palette() ? grown({coloring_.first_of_top_class()}) : std::vector<int32_t>());
-    if (size() < coloring_.palette() && backoff_.due(edges / 8)) search(edges, changes);
-    if (size() < coloring_.palette() && !is_maximal_) adopt(grown(members_));
+    if (size() < 2) adopt(graph_.palette() ? grown({graph_.first_of_top_class()}) : std::vector<int32_t>());
+    if (size() < graph_.palette() && backoff_.due(edges / 8)) search(edges, changes);
+    if (size() < graph_.palette() && !is_maximal_) adopt(grown(members_));
     try_top_class(changes);
     is_maximal_ = true;
+  }
+
+  // All but the members, which a snapshot names.
+  void archive(CounterArchive& archive, int64_t id_bound) {
+    account_.archive(archive);
+    backoff_.archive(archive);
+    archive.keep(is_maximal_);
+    archive.keep(changes_since_top_class_);
+    size_t hints = hints_.size();
+    archive.keep(hints, 0, kMaxHints);
+    hints_.resize(hints);
+    for (int32_t& hint : hints_) archive.keep(hint, 0, id_bound - 1);
   }
 
  private:
@@ -86,40 +88,18 @@ class Clique {
   static constexpr uint32_t kGrowthCandidates = 256;
   static constexpr int kMaxTrips = 4;  // of probes, in one search
 
-  // A vertex whose turn it is. A hint has no color.
-  struct Turn {
-    int32_t vertex;
-    int32_t color;
-    uint32_t degree;
-  };
-
   bool holds(int32_t vertex) const { return std::binary_search(members_.begin(), members_.end(), vertex); }
-
-  CliqueView on_device(const std::vector<int32_t>& clique) {
-    if (clique != uploaded_) {
-      std::vector<uint32_t> words(CliqueView::kFilterWords);
-      for (int32_t member : clique) words[member % CliqueView::kFilterBits / 32] |= 1u << member % 32;
-      words.insert(words.end(), clique.begin(), clique.end());
-      Executor& executor = backend_.executor();
-      words_.fit(executor, words.size());
-      backend_.run(words.size(), CopyWords{uploads_.put(executor, words.data(), words.size()), words_.data()});
-      uploaded_ = clique;
-    }
-    return {words_.data(), static_cast<uint32_t>(clique.size())};
-  }
 
   // A maximal clique around this one, sorted. Only neighbors of its member of least degree can join.
   std::vector<int32_t> grown(std::vector<int32_t> clique) {
-    const VertexInfo* infos = backend_.read_vertices(clique);
-    auto by_degree = [](const VertexInfo& a, const VertexInfo& b) { return a.degree < b.degree; };
-    size_t least = std::min_element(infos, infos + clique.size(), by_degree) - infos;
-    probes_.clear();
-    probes_.add(clique[least], infos[least].degree, std::min(infos[least].degree, kGrowthCandidates));
+    std::vector<uint32_t> degrees = graph_.degrees(clique);
+    size_t least = std::min_element(degrees.begin(), degrees.end()) - degrees.begin();
+    ProbePlan probe{clique[least], degrees[least], std::min(degrees[least], kGrowthCandidates)};
     // Once a probe has had room for all that could join, no other can.
     for (size_t count = kGrowthCandidates; count >= kGrowthCandidates / 2;) {
-      probes_.run(on_device(clique), 0, 0);
-      count = probes_.count(0);
-      for (int32_t number : probes_.graph(0).greedy()) clique.push_back(probes_.candidate(0, number));
+      CliqueExtension extension = graph_.extend_clique(clique, probe);
+      count = extension.candidates;
+      clique.insert(clique.end(), extension.vertices.begin(), extension.vertices.end());
       std::sort(clique.begin(), clique.end());
     }
     return clique;
@@ -128,23 +108,28 @@ class Clique {
   // A clique too large for the search may lie elsewhere than ours. One as large as the palette has a vertex in the top
   // class, so now and then a clique is grown from there.
   void try_top_class(int64_t changes) {
-    int64_t palette = coloring_.palette();
+    int64_t palette = graph_.palette();
     changes_since_top_class_ += changes;
     if (size() == palette || palette < 64 || 16 * changes_since_top_class_ < palette * palette) return;
     changes_since_top_class_ = 0;
-    std::vector<int32_t> found = grown({coloring_.first_of_top_class()});
+    std::vector<int32_t> found = grown({graph_.first_of_top_class()});
     if (found.size() > members_.size()) adopt(std::move(found));
   }
 
   void search(int64_t edges, size_t changes) {
     int32_t before = size();
     // A large batch earns much, but a graph that gives nothing away should not cost it all.
-    Budget budget(std::min<int64_t>(account_.balance(), effort_.clique.savings / 2 + 2 * changes / weighed(1, edges)));
+    Budget budget(std::min<int64_t>(account_.balance(), account_.savings() / 2 + 2 * changes / weighed(1, edges)));
     std::vector<Turn> turns = next_turns(budget);
-    for (int trip = 0; trip < kMaxTrips && size() < coloring_.palette() && plan_probes(turns, budget); ++trip) {
-      run_probes(budget);
+    for (int trip = 0; trip < kMaxTrips && size() < graph_.palette(); ++trip) {
+      std::vector<ProbePlan> probes = plan_probes(turns, budget);
+      if (probes.empty()) break;
+      if (std::vector<int32_t> found = graph_.find_clique(probes, size(), budget); !found.empty())
+        adopt(std::move(found));
     }
-    account_.charge(budget);
+    while (!turns.empty() && turns.back().color == kNoColor) turns.pop_back();
+    graph_.give_back(turns);
+    account_.charge(budget.spent());
 
     if (size() > before) {
       backoff_.reset();
@@ -155,93 +140,41 @@ class Clique {
 
   // The hints, and then the members of the high classes from where the last search stopped. The next is the last.
   std::vector<Turn> next_turns(Budget& budget) {
-    if (turn_color_ < size() || turn_color_ >= coloring_.palette()) {
-      turn_color_ = coloring_.palette() - 1;
-      turn_vertex_ = 0;
-    }
-    Item start{turn_vertex_, turn_color_};
-    std::vector<Item> groups;
-    size_t count = std::clamp<size_t>(budget.left() / (16 * HostColoring::kGroup), 1, 1024);
-    // At most once around.
-    for (int32_t classes = 0; classes < coloring_.palette() - size(); ++classes) {
-      turn_vertex_ = coloring_.append_groups(turn_color_, turn_vertex_, count, groups);
-      if (turn_vertex_ != HostColoring::kNone) break;
-      turn_color_ = turn_color_ > size() ? turn_color_ - 1 : coloring_.palette() - 1;
-      turn_vertex_ = 0;
-    }
-    budget.spend(groups.size() * HostColoring::kGroup);
-
-    std::vector<Turn> turns;
-    for (auto [vertex, color] : coloring_.find_members(groups)) {
-      if (color != start.other || vertex >= start.vertex) turns.push_back({vertex, color, 0});
-    }
-    std::reverse(turns.begin(), turns.end());
-    for (int32_t hint : std::exchange(hints_, {})) turns.push_back({hint, kNoColor, 0});
-    std::vector<int32_t> vertices;
-    for (const Turn& turn : turns) vertices.push_back(turn.vertex);
-    const VertexInfo* infos = backend_.read_vertices(vertices);
-    for (size_t at = 0; at < turns.size(); ++at) turns[at].degree = infos[at].degree;
-    after_turns_ = {turn_vertex_, turn_color_};
+    std::vector<Turn> turns = graph_.take_turns(size(), std::clamp<size_t>(budget.left() / 256, 1, 1024), budget);
+    std::vector<uint32_t> degrees = graph_.degrees(hints_);
+    for (size_t at = 0; at < hints_.size(); ++at) turns.push_back({hints_[at], kNoColor, degrees[at]});
+    hints_.clear();
     return turns;
   }
 
-  // Takes as many turns as the budget could pay for if each had all its candidates. False if that is none.
-  bool plan_probes(std::vector<Turn>& turns, Budget& budget) {
+  // Takes as many turns as the budget could pay for if each had all its candidates.
+  std::vector<ProbePlan> plan_probes(std::vector<Turn>& turns, Budget& budget) const {
     uint32_t needed = static_cast<uint32_t>(size());
-    probes_.clear();
+    std::vector<ProbePlan> probes;
     for (int64_t reserved = 0; !turns.empty(); turns.pop_back()) {
       const Turn& turn = turns.back();
-      if (turn.color != kNoColor) std::tie(turn_vertex_, turn_color_) = std::pair(turn.vertex, turn.color);
       if (turn.degree < needed) continue;
       int64_t left = budget.left() - reserved - turn.degree - 16;
       uint32_t affordable = static_cast<uint32_t>(std::sqrt(std::max<double>(left, 0)));
       uint32_t capacity = std::min({turn.degree, affordable, kMaxCandidates});
       // A vertex is not cut short to share a trip. One that even a whole budget cannot pay for loses its turn.
-      if (probes_.size() && capacity < std::min(turn.degree, kMaxCandidates)) return true;
-      if (capacity < needed && 2 * budget.spent() > budget.left()) return false;
+      if (!probes.empty() && capacity < std::min(turn.degree, kMaxCandidates)) break;
+      if (capacity < needed && 2 * budget.spent() > budget.left()) break;
       if (capacity < needed) continue;
       budget.spend(turn.degree + 16);
       reserved += capacity * capacity;
-      probes_.add(turn.vertex, turn.degree, capacity);
+      probes.push_back({turn.vertex, turn.degree, capacity});
     }
-    std::tie(turn_vertex_, turn_color_) = std::pair(after_turns_.vertex, after_turns_.other);
-    return probes_.size();
+    return probes;
   }
 
-  // Looks for a larger clique that holds the vertex of a probe.
-  void run_probes(Budget& budget) {
-    probes_.run({}, size(), size());
-    for (size_t probe = 0; probe < probes_.size(); ++probe)
-      budget.spend(probes_.count(probe) * probes_.count(probe) / 2);
-    for (size_t probe = 0; probe < probes_.size() && size() < coloring_.palette(); ++probe) {
-      if (probes_.count(probe) < members_.size()) continue;
-      std::vector<int32_t> found = probes_.graph(probe).find(size() - 1, budget);
-      if (found.empty()) continue;
-      for (int32_t& member : found) member = probes_.candidate(probe, member);
-      found.push_back(probes_.vertex(probe));
-      adopt(std::move(found));
-    }
-  }
-
-  Backend& backend_;
-  HostColoring& coloring_;
-  const Effort& effort_;
+  GraphAccess& graph_;
   Account account_;
   Backoff backoff_;
-  CliqueProbes probes_{backend_};
-
   std::vector<int32_t> members_;
   bool is_maximal_ = true;
   int64_t changes_since_top_class_ = 0;
   std::vector<int32_t> hints_;
-  int32_t turn_color_ = 0;
-  int32_t turn_vertex_ = 0;
-  Item after_turns_{};  // the vertex and color to go on from, once this search's turns are all taken
-
-  std::vector<int32_t> uploaded_;  // the clique that `words_` holds
-  ScratchArray<uint32_t> words_;
-  UploadBuffer<uint32_t> uploads_;
-  PinnedArray<Item> broken_;
 };
 
 }  // namespace chroma

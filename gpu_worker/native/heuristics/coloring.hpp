@@ -1,21 +1,22 @@
 // What the host knows of the coloring: the size of each class, where its members may be, and this batch's changes.
 //
-// It holds no vertex's color. It follows the deltas that the kernels report, so its cost in a batch is theirs.
+// It holds no vertex's color, and leaves out ghosts. It follows the deltas that the kernels report, so its cost in a
+// batch is theirs.
 #pragma once
 
 #include <algorithm>
 #include <vector>
 
-#include "../backend.hpp"
+#include "../device.hpp"
 #include "../prefetch.hpp"
 #include "../radix_sort.hpp"
 #include "bit_tree.hpp"
+#include "graph_access.hpp"
 
 namespace chroma {
 
 class HostColoring {
  public:
-  static constexpr int32_t kNone = -1;
   static constexpr int32_t kGroup = FindMembers::kGroup;
 
   explicit HostColoring(Backend& backend) : backend_(backend) {}
@@ -24,53 +25,56 @@ class HostColoring {
   int64_t colors_in_use() const { return colors_in_use_; }
   int64_t colored_vertices() const { return colored_vertices_; }
   int64_t class_size(int32_t color) const { return classes_[color].size; }
-  size_t vertex_count() const { return vertex_count_; }
 
-  // Appends the groups of ids that may hold a member of the class, from `start` on, as (first id, color), until there
-  // are `count`. Returns the id to go on from, or kNone at the end of the class.
-  int32_t append_groups(int32_t color, int32_t start, size_t count, std::vector<Item>& groups) const {
-    for (size_t group = start / kGroup; (group = classes_[color].groups.next(group)) != BitTree::kNone; ++group) {
-      if (groups.size() >= count) return static_cast<int32_t>(group * kGroup);
-      groups.push_back({static_cast<int32_t>(group * kGroup), color});
+  // Members of some classes, in order, as (vertex, color).
+  struct ClassMembers {
+    std::vector<Item> items;
+    size_t groups = 0;               // of consecutive ids, that they are in
+    Item next{kNoVertex, kNoColor};  // where to go on; kNoVertex once there are no more
+  };
+
+  // The members in the first `count` groups that hold any. Each range is (first id, color). Groups that have emptied
+  // cost a look but do not count, so the result does not depend on what a restored graph no longer knows.
+  ClassMembers find_members(const std::vector<Item>& ranges, size_t count) {
+    ClassMembers members;
+    auto range = ranges.begin();
+    for (size_t start = range == ranges.end() ? 0 : range->vertex / kGroup, most = 2 * count + 16;; most *= 2) {
+      std::vector<Item> groups;
+      while (range != ranges.end() && groups.size() < most) {
+        size_t group = range->other < palette_ ? classes_[range->other].groups.next(start) : BitTree::kNone;
+        if (group != BitTree::kNone) groups.push_back({static_cast<int32_t>(group * kGroup), range->other});
+        start = group != BitTree::kNone ? group + 1 : ++range == ranges.end() ? 0 : range->vertex / kGroup;
+      }
+      const uint32_t* found = look_into(groups);
+      for (size_t at = 0; at < groups.size(); ++at) {
+        auto [first, color] = groups[at];
+        if (!found[at]) classes_[color].groups.erase(first / kGroup);
+        if (!found[at] || members.next.vertex != kNoVertex) continue;
+        if (members.groups == count) members.next = groups[at];
+        if (members.groups == count) continue;
+        ++members.groups;
+        for (uint32_t bits = found[at]; bits; bits &= bits - 1)
+          members.items.push_back({first + lowest_bit(bits), color});
+      }
+      if (members.next.vertex != kNoVertex || range == ranges.end()) return members;
     }
-    return kNone;
-  }
-
-  // The members of those groups, in order, as (vertex, color). It takes one round trip.
-  std::vector<Item> find_members(const std::vector<Item>& groups) {
-    if (groups.empty()) return {};
-    Executor& executor = backend_.executor();
-    std::copy(groups.begin(), groups.end(), groups_.fit_transfer(executor, groups.size()));
-    uint32_t* found = found_.fit_transfer(executor, groups.size());
-    backend_.run(groups.size(), FindMembers{groups_.data(), found, vertex_count_});
-    executor.wait();
-
-    std::vector<Item> members;
-    for (size_t at = 0; at < groups.size(); ++at) {
-      auto [first, color] = groups[at];
-      if (!found[at]) classes_[color].groups.erase(first / kGroup);
-      for (uint32_t bits = found[at]; bits; bits &= bits - 1) members.push_back({first + lowest_bit(bits), color});
-    }
-    return members;
   }
 
   // The lowest vertex of the highest color. The graph must not be empty.
-  int32_t first_of_top_class() {
-    for (size_t count = 16;; count *= 4) {
-      std::vector<Item> groups;
-      append_groups(palette_ - 1, 0, count, groups);
-      if (std::vector<Item> members = find_members(groups); !members.empty()) return members[0].vertex;
-    }
+  int32_t first_of_top_class() { return find_members({{0, palette_ - 1}}, 1).items[0].vertex; }
+
+  // The batch's changes, each vertex's in order. The caller may reorder them once the batch is over.
+  std::vector<Delta>& log() { return undo_log_; }
+
+  void clear_log() {
+    if (undo_log_.capacity() > 8 * undo_log_.size() + (1 << 18)) undo_log_ = std::vector<Delta>();
+    undo_log_.clear();
   }
 
   // Takes over from the list kernels. Returns the vertices that they left pending, which count as having no color.
-  std::vector<Delta> begin(size_t vertex_count) {
-    if (undo_log_.capacity() > 8 * undo_log_.size() + (1 << 18)) undo_log_ = std::vector<Delta>();
-    undo_log_.clear();
-    backend_.collect(undo_log_);
-    vertex_count_ = vertex_count;
-    collected_ = undo_log_.size();
-
+  std::vector<Delta> begin(Device& device) {
+    clear_log();
+    device.collect(undo_log_);
     std::vector<Delta> pending;
     for (Delta& delta : undo_log_) {
       if (delta.new_color >= kNoColor) continue;
@@ -86,6 +90,9 @@ class HostColoring {
     undo_log_.insert(undo_log_.end(), deltas, deltas + count);
     reclassify(deltas, count);
   }
+
+  // Notes a vertex that has come with its color, which is no change.
+  void count_in(int32_t vertex, int32_t color) { reclassify(vertex, kNoColor, color); }
 
   // Makes changes, to distinct vertices.
   void apply(const std::vector<Delta>& deltas) {
@@ -105,16 +112,8 @@ class HostColoring {
       reclassify(undo_log_.back().vertex, undo_log_.back().new_color, undo_log_.back().old_color);
     }
     // Of a vertex that moved several times, the first move has its color.
-    radix_sort(colors, [](Item item) { return item.vertex; });
-    colors.erase(std::unique(colors.begin(), colors.end(), [](Item a, Item b) { return a.vertex == b.vertex; }),
-                 colors.end());
+    keep_first_of_each(colors);
     backend_.set_colors(colors);
-  }
-
-  // Ends the batch. Returns all its changes, each vertex's in order; the caller may reorder them.
-  std::vector<Delta>& finish() {
-    backend_.finish(undo_log_.data() + collected_, undo_log_.size() - collected_);
-    return undo_log_;
   }
 
  private:
@@ -124,6 +123,17 @@ class HostColoring {
     int64_t size = 0;
     BitTree groups;
   };
+
+  // A bit for each member of each group, in one round trip.
+  const uint32_t* look_into(const std::vector<Item>& groups) {
+    if (groups.empty()) return nullptr;
+    Executor& executor = backend_.executor();
+    std::copy(groups.begin(), groups.end(), groups_.fit_transfer(executor, groups.size()));
+    uint32_t* found = found_.fit_transfer(executor, groups.size());
+    backend_.run(groups.size(), FindMembers{groups_.data(), found, backend_.vertex_count()});
+    executor.wait();
+    return found;
+  }
 
   void reclassify(const Delta* deltas, size_t count) {
     auto ahead = [&](size_t at) {
@@ -147,13 +157,11 @@ class HostColoring {
   }
 
   Backend& backend_;
-  size_t vertex_count_ = 0;
   std::vector<ColorClass> classes_;
   int32_t palette_ = 0;
   int64_t colors_in_use_ = 0;
   int64_t colored_vertices_ = 0;
   std::vector<Delta> undo_log_;
-  size_t collected_ = 0;  // the changes of the list kernels, with which the log begins
   PinnedArray<Item> groups_;
   PinnedArray<uint32_t> found_;
 };

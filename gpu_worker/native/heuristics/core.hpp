@@ -13,8 +13,9 @@ namespace chroma {
 
 class Core {
  public:
-  Core(Backend& backend, size_t vertex_count, int32_t k) {
+  Core(Backend& backend, int32_t k) : backend_(backend) {
     Executor& executor = backend.executor();
+    size_t vertex_count = backend.vertex_count();
     size_t words = (vertex_count + 31) / 32;
     ScratchArray<uint32_t> is_left;
     ScratchArray<int32_t> left, degrees, queue;
@@ -44,8 +45,11 @@ class Core {
   const Csr& rows() const { return rows_; }
   // About the vertices and neighbors that were read.
   int64_t work() const { return work_; }
-  // On the device: when each vertex was peeled off, from 0.
-  const int32_t* waves() const { return waves_.data(); }
+  // On the device: when each vertex was peeled off, from 0. One that has been fetched since is of wave 0.
+  const int32_t* waves() {
+    waves_.grow(backend_.executor(), backend_.vertex_count());
+    return waves_.data();
+  }
 
  private:
   // A long path would take a wave, and so a round trip, for every two vertices. What is left then counts as the core.
@@ -83,6 +87,7 @@ class Core {
     work_ += static_cast<int64_t>(rows_.starts[count]);
   }
 
+  Backend& backend_;
   ScratchArray<int32_t> waves_;
   std::vector<PeeledVertex> vertices_;
   Csr rows_;

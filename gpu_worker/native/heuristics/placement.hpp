@@ -15,34 +15,30 @@ class Placement {
  public:
   // Without `spreads`, a vertex always takes its lowest free color.
   Placement(Backend& backend, HostColoring& coloring, Search& search, const Effort& effort, bool spreads)
-      : backend_(backend),
-        coloring_(coloring),
-        search_(search),
-        effort_(effort),
-        account_(effort.search),
-        spreads_(spreads) {}
+      : backend_(backend), coloring_(coloring), search_(search), effort_(effort), spreads_(spreads) {}
 
-  int64_t total_work() const { return account_.total_spent(); }
-  void note(int64_t changes) { account_.earn(changes); }
-
-  // The colors below `limit` are open. Returns the last vertex that had to open another, or HostColoring::kNone.
-  int32_t run(std::vector<Delta> pending, int32_t limit) {
-    int32_t opener = HostColoring::kNone;
-    if (pending.empty()) return opener;
+  // The colors below `limit` are open. Returns the vertices that found none: with `opens_colors` each of them has
+  // opened another, and otherwise they are left without one.
+  std::vector<int32_t> run(std::vector<Delta> pending, int32_t limit, Account& account, bool opens_colors) {
+    std::vector<int32_t> failures;
+    if (pending.empty()) return failures;
     // A first load is colored afresh right after this, so a search would be wasted.
     int32_t depth = limit > 0 ? effort_.depth : 0;
     SearchQueue queue{by_rising_degree(std::move(pending)), kFirstWidth};
     while (!queue.tasks.empty()) {
-      Budget budget(account_.balance());
+      Budget budget(account.balance());
       // One hopeless vertex must leave something for the next.
-      int64_t first_budget = depth ? std::min(account_.balance(), effort_.search.savings) / 2 : 0;
+      int64_t first_budget =
+          depth && backend_.has_trips_left() ? std::min(account.balance(), account.savings()) / 2 : 0;
       // Packing colors tightly matters only among vertices that could run out of them.
       SearchRules rules{limit, first_budget > limit ? depth : 0, spreads_ ? uint32_t(limit) : 0, true, nullptr};
       int32_t failed = search_.run_round(queue, rules, first_budget, budget);
-      account_.charge(budget);
-      if (failed != HostColoring::kNone) coloring_.apply({{opener = failed, kNoColor, limit++}});
+      account.charge(budget.spent());
+      if (failed == kNoVertex) continue;
+      failures.push_back(failed);
+      if (opens_colors) coloring_.apply({{failed, kNoColor, limit++}});
     }
-    return opener;
+    return failures;
   }
 
  private:
@@ -68,7 +64,6 @@ class Placement {
   HostColoring& coloring_;
   Search& search_;
   const Effort& effort_;
-  Account account_;
   bool spreads_;
 };
 

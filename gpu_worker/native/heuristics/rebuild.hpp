@@ -1,7 +1,6 @@
 // Colors the graph's core afresh, when local repairs have let the palette drift.
 //
-// It can cost as much as the whole graph, so it waits until the changes since the last try have earned that work. The
-// new coloring is adopted only if it saves enough colors, and then as many vertices as possible keep the color they
+// The new coloring is adopted only if it saves enough colors, and then as many vertices as possible keep the color they
 // had.
 #pragma once
 
@@ -12,7 +11,7 @@
 #include <vector>
 
 #include "core.hpp"
-#include "effort.hpp"
+#include "graph_access.hpp"
 #include "search.hpp"
 #include "static_coloring.hpp"
 
@@ -20,46 +19,17 @@ namespace chroma {
 
 class Rebuild {
  public:
-  Rebuild(Backend& backend, HostColoring& coloring, Search& search, const Effort& effort)
-      : backend_(backend), coloring_(coloring), search_(search), effort_(effort) {}
+  Rebuild(Backend& backend, HostColoring& coloring, Search& search)
+      : backend_(backend), coloring_(coloring), search_(search) {}
 
-  int64_t tries() const { return tries_; }
-  void note(int64_t changes) { changes_ += changes; }
-
-  // A first load pays for its own rebuild, unless the graph is a speck among ids that earlier graphs left behind.
-  bool paid_by(int64_t changes) const { return effort_.rebuild_per_change && changes * 64 >= ids(); }
-
-  bool due(int64_t edges) const {
-    // The next try will cost about what the last one did, unless the graph has changed much in size.
-    int64_t work = std::min(last_work_, 8 * edges + ids());
-    int64_t cost = std::clamp(weighed(work, work / 16), edges + ids() / 4, 16 * edges + ids());
-    return changes_ * effort_.rebuild_per_change > cost * (goal(false) >= reached_ ? 1 : kRetryFactor);
-  }
-
-  // Whether it changed the coloring. On a first load no color has been published, so any gain is free.
-  bool run(int32_t lower_bound, bool first_load) {
-    int32_t goal = this->goal(first_load);
-    if (goal < lower_bound) return false;
-    changes_ = 0;
-    ++tries_;
-    last_work_ = 0;
-    CoreColoring plan =
-        make_plan(goal, lower_bound, first_load ? 3 + 8 * effort_.polish_passes : effort_.polish_passes);
-    reached_ = plan.core ? plan.palette : goal + 1;
+  RebuildResult run(RebuildGoal goal) {
+    work_ = 0;
+    CoreColoring plan = make_plan(goal.palette, goal.lower_bound, goal.passes);
     if (plan.core) adopt(plan);
-    return plan.core != nullptr;
+    return {plan.core ? plan.palette : 0, work_};
   }
 
  private:
-  // How much longer it waits when the last try says that this one will fail too.
-  static constexpr int kRetryFactor = 4;
-
-  int64_t ids() const { return static_cast<int64_t>(coloring_.vertex_count()); }
-
-  int32_t goal(bool first_load) const {
-    return coloring_.palette() - 1 - (first_load ? 0 : coloring_.palette() / effort_.palette_per_gain);
-  }
-
   struct CoreColoring {
     std::unique_ptr<Core> core;
     StaticColoring fresh;
@@ -71,8 +41,8 @@ class Rebuild {
     CoreColoring best{};
     for (int32_t k = goal;;) {
       if (!backend_.fetch_core(k)) return best;
-      auto core = std::make_unique<Core>(backend_, coloring_.vertex_count(), k);
-      last_work_ += core->work();
+      auto core = std::make_unique<Core>(backend_, k);
+      work_ += core->work();
       StaticColoring fresh = dsatur(core->rows(), passes ? 2 * goal : goal);
       if (fresh.palette > (passes ? 2 * goal : goal)) return best;
       for (int pass = 0; pass < passes && fresh.palette > lower_bound; ++pass) {
@@ -102,7 +72,7 @@ class Rebuild {
       recolored.push_back(vertices[at].vertex);
     }
     coloring_.apply(deltas);
-    put_back(plan.core->waves(), std::move(recolored), plan.palette);
+    put_back(*plan.core, std::move(recolored), plan.palette);
   }
 
   // Pairs new classes with old colors, the largest overlaps first.
@@ -139,27 +109,28 @@ class Rebuild {
 
   // Colors the peeled vertices that the core's new colors leave in conflict or outside the palette, the last wave
   // first. One without a free color takes that of neighbors from earlier waves, which then wait for their own turn.
-  void put_back(const int32_t* waves, std::vector<int32_t> recolored, int32_t palette) {
+  void put_back(Core& core, std::vector<int32_t> recolored, int32_t palette) {
     std::map<int32_t, std::vector<Item>> waiting;  // by wave
     PinnedArray<int32_t> sent;
     PinnedArray<PeeledVertex> room;
     auto evict = [&](auto&& launch) {
       std::vector<PeeledVertex> found = backend_.gather(room, launch);
-      radix_sort(found, [](const PeeledVertex& vertex) { return vertex.vertex; });
+      keep_first_of_each(found);
       std::vector<Delta> deltas;
       for (const PeeledVertex& vertex : found) {
-        if (!deltas.empty() && deltas.back().vertex == vertex.vertex) continue;
         deltas.push_back({vertex.vertex, vertex.color, kNoColor});
         waiting[vertex.rank].push_back({vertex.vertex, kNoColor});
       }
       coloring_.apply(deltas);
     };
 
-    evict([&](Appender<PeeledVertex> list) { backend_.run(ids(), FindHighColors{palette, waves, list}); });
+    evict([&](Appender<PeeledVertex> list) {
+      backend_.run(backend_.vertex_count(), FindHighColors{palette, core.waves(), list});
+    });
     for (;;) {
       std::copy(recolored.begin(), recolored.end(), sent.fit_transfer(backend_.executor(), recolored.size()));
       evict([&](Appender<PeeledVertex> list) {
-        backend_.run(recolored.size(), FindConflicts{sent.data(), waves, list});
+        backend_.run(recolored.size(), FindConflicts{sent.data(), core.waves(), list});
       });
       if (waiting.empty()) return;
 
@@ -167,19 +138,16 @@ class Rebuild {
       SearchQueue queue{std::move(last.mapped()), 1024};
       recolored.clear();
       for (size_t at = 0; last.key() > 0 && at < queue.tasks.size(); ++at) recolored.push_back(queue.tasks[at].vertex);
-      for (Budget none(0); !queue.tasks.empty();)
-        search_.run_round(queue, {palette, 0, UINT32_MAX, true, waves}, 0, none);
+      backend_.fetch_rows(queue.tasks);
+      SearchRules rules{palette, 0, UINT32_MAX, true, core.waves()};
+      for (Budget none(0); !queue.tasks.empty();) search_.run_round(queue, rules, 0, none);
     }
   }
 
   Backend& backend_;
   HostColoring& coloring_;
   Search& search_;
-  const Effort& effort_;
-  int64_t changes_ = 0;
-  int64_t tries_ = 0;
-  int64_t last_work_ = 0;
-  int32_t reached_ = 0;  // the last try found no way to do with fewer colors
+  int64_t work_ = 0;
 };
 
 }  // namespace chroma

@@ -21,7 +21,7 @@ class Search {
 
   // Runs one round, and takes the vertices that it has placed off the queue. The first search may spend `first_budget`,
   // and the others share what that leaves of `budget`. Returns the first vertex that failed, which also leaves the
-  // queue, or HostColoring::kNone.
+  // queue, or kNoVertex.
   int32_t run_round(SearchQueue& queue, const SearchRules& rules, int64_t first_budget, Budget& budget) {
     Executor& executor = backend_.executor();
     size_t count = std::min({queue.tasks.size(), queue.width, max_width(rules)});
@@ -35,10 +35,9 @@ class Search {
     Chains chains{chains_.fit(executor, count), moves_.fit(executor, count * capacity), uint32_t(count), capacity};
     uint16_t* buckets = buckets_.fit(executor, count * capacity);
     uint64_t* holders = holders_.fit(executor, count * rules.limit);
-    Propose propose{
-        chains,          tasks_.data(), rules, backend_.missing_rows(), buckets, holders, uint32_t(first_budget),
-        uint32_t(share), false};
+    Propose propose{chains, tasks_.data(), rules, {}, buckets, holders, uint32_t(first_budget), uint32_t(share), false};
     do {
+      propose.missing = backend_.missing_rows();
       backend_.run(count, propose, rules.depth);
       propose.is_resumed = true;
     } while (backend_.fetch_missing_rows());
@@ -83,7 +82,7 @@ class Search {
     }
     // The round widens while few chains touch, and narrows where most of its searches are in vain.
     queue.width = std::max(kMinWidth, (4 * placed >= 3 * count ? 4 : 2) * placed);
-    return failure < count ? tasks_[failure].vertex : HostColoring::kNone;
+    return failure < count ? tasks_[failure].vertex : kNoVertex;
   }
 
   Backend& backend_;

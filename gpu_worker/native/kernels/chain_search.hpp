@@ -102,11 +102,12 @@ class ChainSearch {
     }
   }
 
+  CHROMA_INLINE bool can_afford(uint32_t degree) const { return uint64_t{work_} + degree + 16 <= budget_; }
+
   // A holder's entry: the cost of moving it in the high half, and a count in the low.
   CHROMA_INLINE uint64_t weight(int32_t holder) const {
     const Vertex& vertex = graph_.vertices[holder];
-    return ((vertex.degree < 1 << 24 ? vertex.degree : 1 << 24) + kMoveCost) << 32 |
-           (vertex.read_only ? kImmovable : 1);
+    return ((vertex.degree < 1 << 24 ? vertex.degree : 1 << 24) + kMoveCost) << 32 | (vertex.ghost ? kImmovable : 1);
   }
 
   // Sums up the neighbors of a move's vertex by color, as the chain leaves them. Returns for how many colors it has, or
@@ -114,13 +115,13 @@ class ChainSearch {
   CHROMA_INLINE int32_t count_holders(uint32_t move, const Frame* path, uint32_t level, bool is_free_of_charge) {
     team_.sync();
     int32_t vertex = moves_[move].vertex;
+    uint32_t degree = graph_.vertices[vertex].degree;
+    is_exhausted_ |= !can_afford(degree);
+    if (is_exhausted_ && !is_free_of_charge) return -1;
     if (missing_.includes(graph_, vertex, team_.leader())) {
       is_incomplete_ = true;
       return -1;
     }
-    uint32_t degree = graph_.vertices[vertex].degree;
-    is_exhausted_ |= uint64_t{work_} + degree + 16 > budget_;
-    if (is_exhausted_ && !is_free_of_charge) return -1;
     if (!is_exhausted_) work_ += degree + 16;
 
     // There is a free color up to the degree, so a leaf need not go through a large palette.
@@ -212,7 +213,7 @@ class ChainSearch {
       Block row = graph_.neighbors(moves_[frame.move].vertex);
       uint32_t count = team_.filter(row, holds_it, [&](uint32_t at, int32_t neighbor) {
         displaced[at] = {neighbor, kNoColor, kNoMove};
-        lacks_rows |= missing_.includes(graph_, neighbor);
+        lacks_rows |= can_afford(graph_.vertices[neighbor].degree) && missing_.includes(graph_, neighbor);
       });
       // Going on to the other options asks for more rows in one round trip.
       if (team_.merge(lacks_rows)) {

@@ -6,11 +6,6 @@
 
 namespace chroma {
 
-// An edge is looked up in the row of its lower ranked end, so that a coordinator need not fetch a hub's.
-CHROMA_INLINE Item lower_end_first(const Graph& graph, int32_t a, int32_t b) {
-  return outranks(graph, a, b) ? Item{b, a} : Item{a, b};
-}
-
 // A clique on the device: a filter that rules out most vertices at a glance, and then the members, sorted.
 struct CliqueView {
   static constexpr uint32_t kFilterBits = 1 << 14;
@@ -30,15 +25,14 @@ struct CliqueView {
   }
 
   // Whether the vertex is next to every member. Degree and color rule out most without reading the row.
-  CHROMA_INLINE bool admits(const Graph& graph, const MissingRows& missing, int32_t vertex) const {
+  CHROMA_INLINE bool admits(const Graph& graph, int32_t vertex) const {
     if (graph.vertices[vertex].degree < size) return false;
     int32_t color = graph.vertices[vertex].color();
     for (uint32_t at = 0; at < size; ++at) {
       if (graph.vertices[member(at)].color() == color) return false;
     }
     for (uint32_t at = 0; at < size; ++at) {
-      Item edge = lower_end_first(graph, vertex, member(at));
-      if (missing.includes(graph, edge.vertex) || !graph.has_edge(edge.vertex, edge.other)) return false;
+      if (!graph.has_edge(vertex, member(at))) return false;
     }
     return true;
   }
@@ -53,7 +47,6 @@ struct CheckClique {
 
   Changes changes;
   CliqueView clique;
-  MissingRows missing;
   Appender<Item> broken;
   uint64_t* can_grow;  // null if it cannot
 
@@ -69,10 +62,9 @@ struct CheckClique {
     bool holds_a = clique.holds(a), holds_b = clique.holds(b);
     if (insert) {
       if (holds_a == holds_b || !can_grow || load_relaxed(can_grow)) return;
-      if (clique.admits(graph, missing, holds_a ? b : a)) store_relaxed(can_grow, uint64_t{1});
-    } else if (holds_a && holds_b && a != b) {
-      Item edge = lower_end_first(graph, a, b);
-      if (!missing.includes(graph, edge.vertex) && !graph.has_edge(edge.vertex, edge.other)) broken.push(edge);
+      if (clique.admits(graph, holds_a ? b : a)) store_relaxed(can_grow, uint64_t{1});
+    } else if (holds_a && holds_b && a != b && !graph.has_edge(a, b)) {
+      broken.push(outranks(graph, a, b) ? Item{b, a} : Item{a, b});
     }
   }
 };
@@ -102,7 +94,6 @@ struct ChooseCandidates {
   CliqueView base;  // a candidate must be next to all of these
   uint32_t min_degree;
   uint32_t min_count;  // fewer candidates count as none
-  MissingRows missing;
   uint64_t* keys;
   MatrixRow* rows;
   int32_t* candidates;
@@ -117,13 +108,12 @@ struct ChooseCandidates {
     uint32_t capacity = read_once(team, probe.capacity);
     uint32_t first = read_once(team, probe.first_candidate), first_word = read_once(team, probe.first_word);
     uint64_t* all = keys + read_once(team, probe.first_key);
-    if (missing.includes(graph, center, team.leader())) return;
 
     auto qualifies = [&](int32_t neighbor) {
-      return graph.vertices[neighbor].degree >= min_degree && (!base.size || base.admits(graph, missing, neighbor));
+      return graph.vertices[neighbor].degree >= min_degree && (!base.size || base.admits(graph, neighbor));
     };
     uint32_t found = team.filter(graph.neighbors(center), qualifies, [&](uint32_t at, int32_t neighbor) {
-      all[at] = uint64_t{graph.vertices[neighbor].degree} << 32 | (neighbor + 1u) * kFibonacciHash;
+      all[at] = key_of(neighbor, graph.vertices[neighbor].degree);
     });
     team.sync();
     uint64_t threshold = found > capacity ? find_threshold(team, all, found, capacity) : 0;
@@ -139,16 +129,22 @@ struct ChooseCandidates {
     team.share_out(count, [&](uint32_t at) {
       uint32_t rank = 0;
       for (uint32_t other = 0; other < count; ++other) rank += chosen[other] > chosen[at];
-      int32_t candidate = static_cast<int32_t>(static_cast<uint32_t>(chosen[at]) * kUnhash - 1);
+      int32_t candidate = vertex_of(chosen[at]);
       candidates[first + rank] = candidate;
       rows[first + rank] = {candidate, rank, first_word + rank * (capacity / 64 + 1)};
-      if (rank) missing.includes(graph, candidate);
     });
   }
 
   // Ties go by a hash: a hub torn down in the order of ids would else lose its chosen neighbor in every batch.
   static constexpr uint32_t kUnhash = 0x0E8B2F51u;
   static_assert(kFibonacciHash * kUnhash == 1, "inverses");
+
+  static CHROMA_INLINE uint64_t key_of(int32_t vertex, uint32_t degree) {
+    return uint64_t{degree} << 32 | (vertex + 1u) * kFibonacciHash;
+  }
+  static CHROMA_INLINE int32_t vertex_of(uint64_t key) {
+    return static_cast<int32_t>(static_cast<uint32_t>(key) * kUnhash - 1);
+  }
 
   // Bisects to a key that at most `capacity` of the distinct keys reach, and nearly as many.
   template <class Team>

@@ -10,8 +10,8 @@
 
 namespace chroma {
 
-// How far a kernel reads from the vertex of an index.
-enum class Reads { kNothing, kVertex, kRow, kNeighbors };
+// How far a kernel reads from the vertex of an index. kSlot is the place of `neighbor(index)` in its row.
+enum class Reads { kNothing, kVertex, kSlot, kRow, kNeighbors };
 
 template <class Kernel>
 struct Launch {
@@ -33,7 +33,7 @@ struct Appender {
   }
 };
 
-// Where a kernel asks for the rows that a coordinator of partitions has not fetched yet. A device has every row.
+// Where a search that crosses partitions asks for the rows that it has not fetched yet. A device has every row.
 struct MissingRows {
   Appender<int32_t> vertices;
 

@@ -28,6 +28,8 @@
 #define CHROMA_INDEXED_KERNELS(KERNEL) \
   KERNEL(ReadVertices)                 \
   KERNEL(ReadRows)                     \
+  KERNEL(FindEdges)                    \
+  KERNEL(CountImproper)                \
   KERNEL(SetColors)                    \
   KERNEL(FindMembers)                  \
   KERNEL(CopyWords)                    \

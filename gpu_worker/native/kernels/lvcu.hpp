@@ -54,7 +54,7 @@ struct Detect {
     } else if (graph.vertices[loser].color() != kNoColor) {
       return;
     }
-    if (graph.vertices[loser].read_only) return;
+    if (graph.vertices[loser].is_read_only()) return;
     int32_t old_color = graph.vertices[loser].exchange_color(kPending);
     if (old_color == kPending) return;
     team.push(work, kTouched, {loser, old_color});

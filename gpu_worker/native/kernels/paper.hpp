@@ -20,7 +20,7 @@ CHROMA_INLINE void make_offer(Team& team, const Work& work, int32_t vertex, int3
 // Lines 16-17 and 39-42: offers a lower color, unless a neighbor holds it. One lane does this alone.
 template <class Team>
 CHROMA_INLINE void offer_if_free(Team& team, const Work& work, int32_t vertex, int32_t color) {
-  if (color < 0 || color >= work.graph.vertices[vertex].color() || work.graph.vertices[vertex].read_only) return;
+  if (color < 0 || color >= work.graph.vertices[vertex].color() || work.graph.vertices[vertex].is_read_only()) return;
   Block block = work.graph.neighbors(vertex);
   for (uint32_t at = 0; at < block.size(); ++at) {
     if (block.slots()[at] && work.graph.vertices[block.slots()[at] - 1].color() == color) return;
@@ -33,7 +33,7 @@ template <class Team>
 CHROMA_INLINE void part(Team& team, const Work& work, int32_t a, int32_t b) {
   int lead = work.region_of(b) - work.region_of(a);
   int32_t loser = (lead ? lead > 0 : work.id_of(a) > work.id_of(b)) ? a : b;
-  if (!work.graph.vertices[loser].read_only) make_offer(team, work, loser, kAnyColor);
+  if (!work.graph.vertices[loser].is_read_only()) make_offer(team, work, loser, kAnyColor);
 }
 
 // kChanges -> kDeleted, before the graph changes.
@@ -74,7 +74,7 @@ struct ProcessInsertion {
       if (work.graph.has_edge(suspect.vertex, suspect.other)) part(team, work, suspect.vertex, suspect.other);
     } else if (vertex.degree == 0) {
       retire(team, work, suspect.vertex);
-    } else if (vertex.color() == kNoColor && !vertex.read_only) {
+    } else if (vertex.color() == kNoColor && !vertex.is_read_only()) {
       make_offer(team, work, suspect.vertex, kAnyColor);
     }
   }

@@ -5,9 +5,7 @@
 
 namespace chroma {
 
-// Bits above the region in what SetRegion is given.
-constexpr int32_t kGhostBit = 8;
-constexpr int32_t kReadOnlyBit = 16;
+constexpr int32_t kGhostShift = 3;
 
 // kFrontier, as (vertex, its id in the whole graph).
 struct SetId {
@@ -19,15 +17,14 @@ struct SetId {
   }
 };
 
-// kContested, as (vertex, its region and the bits above).
+// kContested, as (vertex, its region, and from kGhostShift up what kind of ghost it is).
 struct SetRegion {
   static constexpr bool kScans = false;
 
   template <class Team>
   static CHROMA_INLINE void run(Team&, const Work& work, Item item) {
-    work.aux[item.vertex].region = static_cast<uint8_t>(item.other % kGhostBit);
-    work.aux[item.vertex].ghost = (item.other & kGhostBit) != 0;
-    work.graph.vertices[item.vertex].read_only = (item.other & kReadOnlyBit) != 0;
+    work.aux[item.vertex].region = static_cast<uint8_t>(item.other % (1 << kGhostShift));
+    work.graph.vertices[item.vertex].ghost = static_cast<uint8_t>(item.other >> kGhostShift);
   }
 };
 
@@ -40,9 +37,9 @@ struct Challenge {
   static CHROMA_INLINE void run(Team& team, const Work& work, Item ghost) {
     uint32_t priority = scramble(work.aux[ghost.vertex].id);
     team.scan(work.graph.neighbors(ghost.vertex), [&](int32_t neighbor) {
-      if (work.graph.vertices[neighbor].color() != ghost.other) return;
-      const VertexAux& rival = work.aux[neighbor];
-      if (!rival.ghost && scramble(rival.id) > priority) retire(team, work, neighbor);
+      const Vertex& rival = work.graph.vertices[neighbor];
+      if (rival.color() != ghost.other || rival.ghost) return;
+      if (scramble(work.aux[neighbor].id) > priority) retire(team, work, neighbor);
     });
   }
 };

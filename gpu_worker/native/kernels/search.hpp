@@ -4,7 +4,7 @@
 // if it is made alone. Two chains touch if they move the same vertex, or give neighbors the same color. Reserve and
 // CheckChains find those that touch one of higher priority, and Commit makes the moves of the rest. A search's priority
 // is its place in the launch, so the result depends on neither scheduling nor device. This is the scheme of Blelloch,
-// Fineman, Gibbons and Shun's deterministic reservations (2012). A read-only vertex, such as a ghost, is never moved.
+// Fineman, Gibbons and Shun's deterministic reservations (2012). A ghost is never moved.
 #pragma once
 
 #include "chain_search.hpp"
@@ -15,7 +15,7 @@ enum class SearchStatus : uint32_t {
   kPlaced,      // or it needs no color
   kRetry,       // its chain touched another, or its share of the budget was too small
   kFailed,      // there is no chain within the depth and the budget
-  kIncomplete,  // it needs rows that are missing
+  kIncomplete,  // it needs rows that are missing, and tries again if they do not come
 };
 
 struct SearchResult {
@@ -65,7 +65,7 @@ struct Propose {
       if (team.leader()) chain = {{SearchStatus::kPlaced, 0}, 0};
       return;
     }
-    if (own.read_only) {
+    if (own.ghost) {
       if (team.leader()) chain = {{SearchStatus::kFailed, 0}, 0};
       return;
     }

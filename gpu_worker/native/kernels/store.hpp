@@ -22,14 +22,19 @@ constexpr uint32_t kUnitSlots = 4;  // blocks are addressed in these units, so t
 constexpr int kLineSizeClass = 3;
 constexpr int kSizeClasses = 31;
 
+// No search moves a ghost. The list kernels do color a mirrored one, as they expect its owner to.
+constexpr uint8_t kMirroredGhost = 1;
+constexpr uint8_t kReadOnlyGhost = 2;
+
 struct Vertex {
   uint32_t block;  // in units. Unit 0 is never handed out and stays empty: it is the block of a vertex without edges.
   uint32_t degree;
   int32_t color_plus_one;  // the color + 1
   uint8_t size_class;      // the block has 2 << size_class slots; 0 for no block
-  uint8_t read_only;       // another partition decides its color
+  uint8_t ghost;           // 0 unless another partition owns it: then kMirroredGhost or kReadOnlyGhost
   uint16_t reservation;    // within a round of searches: the highest priority of those that would move it
 
+  CHROMA_INLINE bool is_read_only() const { return ghost == kReadOnlyGhost; }
   CHROMA_INLINE int32_t color() const { return load_relaxed(&color_plus_one) - 1; }
   CHROMA_INLINE void set_color(int32_t color) { store_relaxed(&color_plus_one, color + 1); }
   CHROMA_INLINE int32_t exchange_color(int32_t color) { return exchange(&color_plus_one, color + 1) - 1; }

@@ -50,6 +50,46 @@ struct ReadRows {
   }
 };
 
+// Tells which of the edges are there. An end may be any id that is not negative.
+struct FindEdges {
+  static constexpr Reads kReads = Reads::kSlot;
+  static constexpr int kCost = 1;
+
+  const Item* edges;
+  uint32_t* found;
+  uint64_t vertex_count;
+
+  CHROMA_INLINE int32_t vertex(uint64_t index) const {
+    return static_cast<uint64_t>(edges[index].vertex) < vertex_count ? edges[index].vertex : 0;
+  }
+  CHROMA_INLINE int32_t neighbor(uint64_t index) const { return edges[index].other; }
+
+  template <class Team>
+  CHROMA_INLINE void run(Team&, const Graph& graph, uint64_t index) const {
+    Item edge = edges[index];
+    found[index] = static_cast<uint64_t>(edge.vertex) < vertex_count && graph.has_edge(edge.vertex, edge.other);
+  }
+};
+
+// Counts the vertices whose color is wrong: a neighbor's, none beside an edge, or any without one.
+struct CountImproper {
+  static constexpr Reads kReads = Reads::kNeighbors;
+  static constexpr int kCost = 4;
+
+  uint64_t* count;
+
+  CHROMA_INLINE int32_t vertex(uint64_t index) const { return static_cast<int32_t>(index); }
+
+  template <class Team>
+  CHROMA_INLINE void run(Team& team, const Graph& graph, uint64_t index) const {
+    int32_t color = graph.vertices[index].color();
+    uint64_t is_wrong = (graph.vertices[index].degree != 0) != (color >= 0);
+    team.scan(graph.neighbors(vertex(index)),
+              [&](int32_t neighbor) { is_wrong |= graph.vertices[neighbor].color() == color; });
+    if (team.merge(is_wrong) && team.leader()) fetch_add(count, uint64_t{1});
+  }
+};
+
 // A vertex that comes twice must come with one color.
 struct SetColors {
   static constexpr Reads kReads = Reads::kVertex;
@@ -66,7 +106,7 @@ struct SetColors {
   }
 };
 
-// For each group of consecutive ids, gives a bit for each vertex that has the color.
+// For each group of consecutive ids, gives a bit for each vertex that has the color and is no ghost.
 struct FindMembers {
   static constexpr Reads kReads = Reads::kVertex;
   static constexpr int kCost = 2;
@@ -83,7 +123,8 @@ struct FindMembers {
     Item group = groups[index];
     uint32_t found = 0;
     for (uint32_t at = 0; at < kGroup && uint64_t{at} + group.vertex < vertex_count; ++at) {
-      found |= uint32_t{graph.vertices[group.vertex + at].color() == group.other} << at;
+      const Vertex& vertex = graph.vertices[group.vertex + at];
+      found |= uint32_t{vertex.color() == group.other && !vertex.ghost} << at;
     }
     members[index] = found;
   }

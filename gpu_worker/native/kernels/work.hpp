@@ -63,8 +63,7 @@ struct VertexAux {
   uint8_t touched;
   // Of a partition.
   uint8_t region;  // 1 to 4
-  uint8_t ghost;
-  int32_t id;  // in the whole graph
+  int32_t id;      // in the whole graph
 };
 
 // The parameters of one launch.

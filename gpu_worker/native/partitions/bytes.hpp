@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cstring>
 #include <memory>
+#include <string_view>
 #include <utility>
 
 #include "../kernels/portable.hpp"
@@ -17,7 +18,14 @@ class Bytes {
   size_t size() const { return size_; }
 
   template <class T>
-  CHROMA_INLINE void append(const T* values, size_t count = 1) {
+  CHROMA_INLINE void push(const T& value) {
+    if (size_ + sizeof(T) > capacity_) grow(size_ + sizeof(T));
+    std::memcpy(data_.get() + size_, &value, sizeof(T));
+    size_ += sizeof(T);
+  }
+
+  template <class T>
+  CHROMA_INLINE void append(const T* values, size_t count) {
     size_t bytes = count * sizeof(T);
     if (bytes == 0) return;
     if (size_ + bytes > capacity_) grow(size_ + bytes);
@@ -25,9 +33,19 @@ class Bytes {
     size_ += bytes;
   }
 
+  // Appends a name that lies in a buffer that ends at `end`. A copy of a fixed size needs no call.
+  CHROMA_INLINE void append_short(std::string_view name, const char* end) {
+    constexpr size_t kFixed = 16;
+    if (name.size() > kFixed || end - name.data() < ptrdiff_t{kFixed} || size_ + kFixed > capacity_) {
+      return append(name.data(), name.size());
+    }
+    std::memcpy(data_.get() + size_, name.data(), kFixed);
+    size_ += name.size();
+  }
+
   // One huge batch should not leave its buffers behind for good.
   void clear() {
-    if (capacity_ > size_t{1} << 24) *this = {};
+    if (capacity_ > size_t{1} << 20) *this = {};
     size_ = 0;
   }
 
@@ -51,6 +69,7 @@ class Span {
       : first_(reinterpret_cast<const T*>(bytes.data())), size_(bytes.size() / sizeof(T)) {}
 
   size_t size() const { return size_; }
+  bool empty() const { return size_ == 0; }
   const T* begin() const { return first_; }
   const T* end() const { return first_ + size_; }
   const T& operator[](size_t at) const { return first_[at]; }

@@ -1,64 +1,118 @@
-// The all-to-all exchange of messages between the partitions and the coordinator, one superstep at a time.
+// The all-to-all exchange of messages among the partitions, one superstep at a time.
 //
-// A rank holds a run of consecutive partitions, and rank 0 also the coordinator. Messages for other ranks are packed
-// into one buffer for each. An inbox is in the order of its senders however many ranks there are, so no result depends
-// on that.
+// A rank holds a run of consecutive partitions, and rank 0 also the gateway, through which the pool's input and output
+// pass. An inbox is in the order of its senders however many ranks there are, so no result depends on that.
 #pragma once
 
 #include <array>
 #include <cstring>
+#include <deque>
 #include <functional>
+#include <string_view>
 #include <utility>
 #include <vector>
 
 #include "bytes.hpp"
-#include "messages.hpp"
 
 namespace chroma {
+
+// A superstep can carry two kinds of message, one on each channel.
+enum Channel { kMain, kExtra, kChannels };
 
 struct Ranks {
   int size = 1;
   int rank = 0;
-  // Replaces the buffer for each other rank by the buffer from it. All ranks call it together.
-  std::function<void(std::vector<Bytes>&)> swap;
+  // Sends each rank its part of the bytes, which lie in their order, and returns the part from each. All ranks call it
+  // together. The parts last until the next call.
+  std::function<std::vector<std::string_view>(const Bytes&, const std::vector<size_t>& sizes)> swap;
 };
 
-// The inbox and the outboxes of a partition, or of the coordinator.
+// The inbox and the outboxes of a partition, or of the gateway.
 class Endpoint {
  public:
-  explicit Endpoint(int partitions) : outboxes_(partitions + 1) {}
+  explicit Endpoint(int partitions) : partitions_(partitions) {}
 
-  int coordinator() const { return static_cast<int>(outboxes_.size()) - 1; }
+  int gateway() const { return partitions_; }
   int64_t bytes_sent() const { return bytes_sent_; }
   int64_t bytes_received() const { return bytes_received_; }
-  bool has_messages() const { return has_messages_; }
 
-  template <class T>
-  void send(int to, MessageType type, const T& message) {
-    outboxes_[to][type].append(&message);
-    has_sent_ = true;
+  CHROMA_INLINE Bytes& outbox(int to, Channel channel = kMain) {
+    if (places_.empty() || !places_[to]) open_outbox(to);
+    return outboxes_[places_[to] - 1].channels[channel];
   }
 
   template <class T>
-  void send_all(int to, MessageType type, const std::vector<T>& messages) {
-    outboxes_[to][type].append(messages.data(), messages.size());
-    has_sent_ = true;
+  CHROMA_INLINE void send(int to, const T& message, Channel channel = kMain) {
+    outbox(to, channel).push(message);
   }
 
-  // The messages of one type. They last until the next superstep.
+  // Sends a message to every rank, which reads it with Exchange::shared.
   template <class T>
-  Span<T> read(MessageType type) const {
-    return Span<T>(inbox_[type]);
+  void share(const T& message, Channel channel = kMain) {
+    shared_[channel].push(message);
+  }
+
+  // The messages of the last superstep. They last until the next.
+  template <class T>
+  Span<T> read(Channel channel = kMain) const {
+    return Span<T>(inbox_[channel]);
+  }
+
+  // Calls visit(sender, first, count) for the messages on kMain from each sender.
+  template <class T, class Visit>
+  void for_each_sender(Visit&& visit) const {
+    for (size_t at = 0; at < senders_.size(); ++at) {
+      size_t end = at + 1 < senders_.size() ? senders_[at + 1].start : inbox_[kMain].size();
+      visit(senders_[at].address, senders_[at].start / sizeof(T), (end - senders_[at].start) / sizeof(T));
+    }
+  }
+
+  // Sends each request's sender the reply in the same place.
+  template <class Request, class Reply>
+  void answer(const std::vector<Reply>& replies) {
+    for_each_sender<Request>(
+        [&](int to, size_t first, size_t count) { outbox(to).append(replies.data() + first, count); });
+  }
+
+  // Calls visit(i, reply) for the replies to requests that went to `asked[i]`, in that order.
+  template <class Reply, class Visit>
+  void read_replies(const std::vector<uint16_t>& asked, Visit&& visit) {
+    if (asked.empty()) return;
+    cursors_.resize(partitions_);
+    for_each_sender<Reply>([&](int from, size_t first, size_t) { cursors_[from] = static_cast<uint32_t>(first); });
+    Span<Reply> replies = read<Reply>();
+    for (size_t at = 0; at < asked.size(); ++at) visit(at, replies[cursors_[asked[at]]++]);
   }
 
  private:
   friend class Exchange;
-  using Box = std::array<Bytes, kMessageTypes>;
+  using Box = std::array<Bytes, kChannels>;
 
-  Box inbox_;
-  std::vector<Box> outboxes_;
-  bool has_messages_ = false;
-  bool has_sent_ = false;
+  struct Outbox {
+    int to;
+    Box channels;
+  };
+
+  struct Sender {
+    int address;
+    size_t start;  // in the inbox of kMain
+  };
+
+  // Only the outboxes in use take memory and time, as there may be thousands of partitions.
+  CHROMA_RARE void open_outbox(int to) {
+    places_.resize(partitions_ + 1);
+    if (used_ == outboxes_.size()) outboxes_.emplace_back();
+    outboxes_[used_].to = to;
+    places_[to] = static_cast<uint16_t>(++used_);
+  }
+
+  int partitions_;
+  Box inbox_, shared_;
+  std::vector<Sender> senders_;
+  std::vector<Outbox> outboxes_;
+  size_t used_ = 0;
+  std::vector<uint16_t> places_;  // by address: its outbox, counted from 1
+  std::vector<uint32_t> cursors_;
   int64_t bytes_sent_ = 0;
   int64_t bytes_received_ = 0;
 };
@@ -66,89 +120,124 @@ class Endpoint {
 class Exchange {
  public:
   Exchange(int partitions, Ranks ranks) : partitions_(partitions), ranks_(std::move(ranks)) {
-    for (int address = 0; address <= partitions; ++address) endpoints_.emplace_back(partitions);
+    while (first_ < partitions && rank_of(first_) < ranks_.rank) ++first_;
+    for (last_ = first_; last_ < partitions && rank_of(last_) == ranks_.rank;) ++last_;
+    for (int address = first_; address < last_ + (ranks_.rank == 0); ++address) endpoints_.emplace_back(partitions);
   }
 
-  Endpoint& endpoint(int address) { return endpoints_[address]; }
-  bool is_here(int address) const { return rank_of(address) == ranks_.rank; }
+  // The partitions of this rank.
+  int first() const { return first_; }
+  int last() const { return last_; }
+  Endpoint& endpoint(int address) { return address == partitions_ ? endpoints_.back() : endpoints_[address - first_]; }
   size_t bytes_delivered() const { return bytes_delivered_; }
 
-  // Delivers what has been sent, and returns rank 0's command.
-  Command deliver(Command command) {
+  // What all have shared in the last superstep, in the order of the partitions.
+  template <class T>
+  Span<T> shared(Channel channel = kMain) const {
+    return Span<T>(shared_[channel]);
+  }
+
+  void deliver() {
     bytes_delivered_ = 0;
+    for (Bytes& bytes : shared_) bytes.clear();
     for (Endpoint& endpoint : endpoints_) {
-      if (!std::exchange(endpoint.has_messages_, false)) continue;
       for (Bytes& bytes : endpoint.inbox_) bytes.clear();
+      endpoint.senders_.clear();
     }
-    buffers_.resize(ranks_.size);
-    if (ranks_.size > 1) swap_buffers(command);
+    std::vector<std::string_view> incoming = ranks_.size > 1 ? swap() : std::vector<std::string_view>();
     for (int rank = 0; rank < ranks_.size; ++rank) {
-      if (rank != ranks_.rank) {
-        unpack(buffers_[rank], rank == 0 ? &command : nullptr);
-        continue;
-      }
-      take_outgoing(true, [&](int to, int type, Bytes& bytes) { receive(to, type, bytes.data(), bytes.size()); });
+      if (rank != ranks_.rank) unpack(incoming[rank]);
+      if (rank == ranks_.rank)
+        for_each_parcel([&](Parcel parcel, const Bytes& bytes) {
+          if (parcel.to == kEveryone || rank_of(parcel.to) == rank) receive(parcel, bytes.data());
+        });
     }
-    for (Endpoint& endpoint : endpoints_) endpoint.has_sent_ = false;
-    return command;
+    for (Endpoint& endpoint : endpoints_) empty_outboxes(endpoint);
   }
 
  private:
-  struct BufferHeader {
-    uint32_t to;
-    uint32_t type;
+  static constexpr uint16_t kEveryone = UINT16_MAX;
+
+  // The header of the messages that go one way on one channel.
+  struct Parcel {
+    uint16_t from, to;
+    uint32_t channel;
     uint64_t bytes;
   };
 
   int rank_of(int address) const { return address == partitions_ ? 0 : address * ranks_.size / partitions_; }
 
-  template <class Take>
-  void take_outgoing(bool for_here, Take&& take) {
-    for (Endpoint& endpoint : endpoints_) {
-      for (int to = 0; endpoint.has_sent_ && to <= partitions_; ++to) {
-        for (int type = 0; type < kMessageTypes; ++type) {
-          Bytes& bytes = endpoint.outboxes_[to][type];
-          if (bytes.size() == 0 || is_here(to) != for_here) continue;
-          if (type != kStats) endpoint.bytes_sent_ += bytes.size();
-          take(to, type, bytes);
-          bytes.clear();
+  template <class Visit>
+  void for_each_parcel(Visit&& visit) {
+    for (size_t at = 0; at < endpoints_.size(); ++at) {
+      Endpoint& endpoint = endpoints_[at];
+      int from = first_ + static_cast<int>(at) < last_ ? first_ + static_cast<int>(at) : partitions_;
+      auto visit_box = [&](int to, const Endpoint::Box& box) {
+        for (uint32_t channel = 0; channel < kChannels; ++channel) {
+          if (box[channel].size())
+            visit(Parcel{uint16_t(from), uint16_t(to), channel, box[channel].size()}, box[channel]);
         }
+      };
+      visit_box(kEveryone, endpoint.shared_);
+      for (size_t used = 0; used < endpoint.used_; ++used)
+        visit_box(endpoint.outboxes_[used].to, endpoint.outboxes_[used].channels);
+    }
+  }
+
+  std::vector<std::string_view> swap() {
+    std::vector<std::vector<std::pair<Parcel, const Bytes*>>> parcels(ranks_.size);
+    for_each_parcel([&](Parcel parcel, const Bytes& bytes) {
+      if (parcel.to != kEveryone) return parcels[rank_of(parcel.to)].push_back({parcel, &bytes});
+      for (auto& of_rank : parcels) of_rank.push_back({parcel, &bytes});
+    });
+    parcels[ranks_.rank].clear();
+    std::vector<size_t> sizes;
+    outgoing_.clear();
+    for (const auto& of_rank : parcels) {
+      size_t start = outgoing_.size();
+      for (const auto& [parcel, bytes] : of_rank) {
+        outgoing_.push(parcel);
+        outgoing_.append(bytes->data(), bytes->size());
+      }
+      sizes.push_back(outgoing_.size() - start);
+    }
+    return ranks_.swap(outgoing_, sizes);
+  }
+
+  void unpack(std::string_view bytes) {
+    for (Parcel parcel; !bytes.empty(); bytes.remove_prefix(sizeof(Parcel) + parcel.bytes)) {
+      std::memcpy(&parcel, bytes.data(), sizeof(Parcel));
+      receive(parcel, reinterpret_cast<const uint8_t*>(bytes.data()) + sizeof(Parcel));
+    }
+  }
+
+  void receive(const Parcel& parcel, const uint8_t* bytes) {
+    if (parcel.to == kEveryone) return shared_[parcel.channel].append(bytes, parcel.bytes);
+    Endpoint& to = endpoint(parcel.to);
+    if (parcel.channel == kMain) to.senders_.push_back({parcel.from, to.inbox_[kMain].size()});
+    to.inbox_[parcel.channel].append(bytes, parcel.bytes);
+    to.bytes_received_ += parcel.bytes;
+    bytes_delivered_ += parcel.bytes;
+  }
+
+  static void empty_outboxes(Endpoint& endpoint) {
+    for (Bytes& bytes : endpoint.shared_) bytes.clear();
+    for (; endpoint.used_; --endpoint.used_) {
+      Endpoint::Outbox& outbox = endpoint.outboxes_[endpoint.used_ - 1];
+      endpoint.places_[outbox.to] = 0;
+      for (Bytes& bytes : outbox.channels) {
+        endpoint.bytes_sent_ += bytes.size();
+        bytes.clear();
       }
     }
   }
 
-  void swap_buffers(const Command& command) {
-    for (Bytes& buffer : buffers_) buffer.append(&command);
-    take_outgoing(false, [&](uint32_t to, uint32_t type, Bytes& bytes) {
-      BufferHeader header{to, type, bytes.size()};
-      buffers_[rank_of(to)].append(&header);
-      buffers_[rank_of(to)].append(bytes.data(), bytes.size());
-    });
-    ranks_.swap(buffers_);
-    buffers_[ranks_.rank].clear();
-  }
-
-  void unpack(Bytes& buffer, Command* command) {
-    if (command) std::memcpy(command, buffer.data(), sizeof(Command));
-    BufferHeader header;
-    for (size_t at = sizeof(Command); at < buffer.size(); at += sizeof(BufferHeader) + header.bytes) {
-      std::memcpy(&header, buffer.data() + at, sizeof(BufferHeader));
-      receive(header.to, header.type, buffer.data() + at + sizeof(BufferHeader), header.bytes);
-    }
-    buffer.clear();
-  }
-
-  void receive(int to, int type, const uint8_t* bytes, size_t size) {
-    endpoints_[to].inbox_[type].append(bytes, size);
-    endpoints_[to].has_messages_ = true;
-    endpoints_[to].bytes_received_ += size;
-    bytes_delivered_ += size;
-  }
-
   int partitions_;
   Ranks ranks_;
-  std::vector<Endpoint> endpoints_;
-  std::vector<Bytes> buffers_;
+  int first_ = 0, last_ = 0;
+  std::deque<Endpoint> endpoints_;
+  Endpoint::Box shared_;
+  Bytes outgoing_;
   size_t bytes_delivered_ = 0;
 };
 

@@ -1,87 +1,60 @@
 // Keeps the second layer of ghosts: a partition watches each ghost next to its border, and so holds all its edges.
 //
-// The owner sends a new watcher the vertex's whole row, and from then on each change to it.
+// The owner sends a new watcher the vertex's whole row. From then on, the watcher picks the changes to that row from
+// those of the whole border, which all are told.
 #pragma once
 
 #include <vector>
 
-#include "exchange.hpp"
-#include "subgraph.hpp"
+#include "rows.hpp"
 
 namespace chroma {
 
-class SecondLayer {
- public:
-  SecondLayer(int self, Subgraph& graph, Endpoint& endpoint) : self_(self), graph_(graph), endpoint_(endpoint) {}
-
-  size_t bytes() const { return watchers_.size() * sizeof(uint64_t); }
-
-  // Follows the partition's own edges of a batch, before the regions are refreshed.
-  void follow(Span<Edge> edges) {
-    edges_.assign(edges.begin(), edges.end());
-    watchers_.resize(graph_.count());
-    std::vector<int32_t> unwatched;
-    for (int32_t vertex : graph_.stale()) {
-      const Local& local = graph_[vertex];
-      if (graph_.owns(vertex) || (local.cut != 0) == (local.region == 2)) continue;
-      endpoint_.send(local.owner, kSubscriptions,
-                     Subscription{local.id, self_, local.cut ? Subscription::kWatch : Subscription::kUnwatch});
-      if (!local.cut) unwatched.push_back(vertex);
-    }
-    // An edge to a ghost that is watched only from now on goes too: nobody would tell us if this batch deleted it.
-    graph_.store().read_rows(unwatched, [&](int32_t vertex, Csr::Row row) {
-      for (int32_t neighbor : row) {
-        if (!graph_[neighbor].cut || graph_[neighbor].region != 2) graph_.stage(vertex, neighbor, false);
-      }
-    });
-    if (!unwatched.empty()) graph_.commit();
-  }
-
-  // Goes with Subgraph::renumber, just before it.
-  void renumber() {
-    size_t kept = 0;
-    for (size_t vertex = 0; vertex < watchers_.size(); ++vertex) {
-      if (graph_[vertex].region) watchers_[kept++] = watchers_[vertex];
-    }
-    watchers_.resize(kept);
-  }
-
-  void share() {
-    std::vector<int32_t> newly_watched;
-    std::vector<int> new_watchers;
-    graph_.for_each_held(endpoint_.read<Subscription>(kSubscriptions),
-                         [&](const Subscription& subscription, int32_t vertex) {
-                           watchers_[vertex] &= ~(uint64_t{1} << subscription.sender);
-                           if (subscription.kind != Subscription::kWatch) return;
-                           newly_watched.push_back(vertex);
-                           new_watchers.push_back(subscription.sender);
-                         });
-    for (const Edge& edge : edges_) {
-      uint64_t watchers = watchers_[graph_.find(edge.src)] | watchers_[graph_.find(edge.dst)];
-      for_each_partition(watchers, [&](int watcher) { pass_on(watcher, edge); });
-    }
-    auto watcher = new_watchers.begin();
-    graph_.store().read_rows(newly_watched, [&](int32_t vertex, Csr::Row row) {
-      for (int32_t neighbor : row) pass_on(*watcher, edge_between(vertex, neighbor));
-      watchers_[vertex] |= uint64_t{1} << *watcher++;
-    });
-  }
-
- private:
-  Edge edge_between(int32_t a, int32_t b) const {
-    return {graph_[a].id, graph_[b].id, graph_.color(a), graph_.color(b), graph_[a].owner, graph_[b].owner, true};
-  }
-
-  // The owners of its ends have it from the coordinator.
-  void pass_on(int watcher, const Edge& edge) {
-    if (watcher != edge.src_owner && watcher != edge.dst_owner) endpoint_.send(watcher, kEdges, edge);
-  }
-
-  uint16_t self_;
-  Subgraph& graph_;
-  Endpoint& endpoint_;
-  std::vector<uint64_t> watchers_;  // of each owned vertex
-  std::vector<Edge> edges_;
+struct BorderChange {
+  RowEntry ends[2];
+  uint32_t insert;
 };
+
+// Shares a change that this partition keeps, if another may watch an end. The change must be staged.
+inline void share_with_watchers(Partition& partition, int32_t a, int32_t b, bool insert) {
+  Subgraph& graph = partition.graph;
+  if (!graph[a].cut && !graph[b].cut && graph.owns(a) && graph.owns(b)) return;
+  partition.endpoint.share(BorderChange{{entry_of(graph[a]), entry_of(graph[b])}, insert});
+}
+
+// Takes two supersteps, once the partitions have committed and pruned their own edges. Calls changed(partition, a, b,
+// insert) for each edge between ghosts that comes or goes.
+template <class Changed>
+void update_second_layer(Partitions& partitions, Changed&& changed) {
+  partitions.step([&](Partition& partition) {
+    Subgraph& graph = partition.graph;
+    std::vector<int32_t> wanted;
+    std::copy_if(graph.stale().begin(), graph.stale().end(), std::back_inserter(wanted),
+                 [&](int32_t vertex) { return !graph.owns(vertex) && graph[vertex].cut && !graph[vertex].is_watched; });
+    radix_sort(wanted);
+    for (int32_t vertex : wanted) partition.endpoint.send(graph[vertex].owner, graph[vertex].id);
+  });
+
+  partitions.step([&](Partition& partition) {
+    Subgraph& graph = partition.graph;
+    answer_with_rows(partition);
+    auto is_watched = [&](const RowEntry& end) {
+      int32_t vertex = graph.find(end.id);
+      return vertex != kNoId && graph[vertex].is_watched;
+    };
+    for (const auto& [ends, insert] : partitions.shared<BorderChange>()) {
+      if (ends[0].owner == partition.number || ends[1].owner == partition.number) continue;
+      if (!is_watched(ends[0]) && !is_watched(ends[1])) continue;
+      int32_t a = admit(graph, ends[0]), b = admit(graph, ends[1]);
+      graph.stage(a, b, insert);
+      changed(partition, a, b, insert);
+    }
+    graph.commit();
+  });
+
+  partitions.each([&](Partition& partition) {
+    store_rows(partition, [&](int32_t a, int32_t b) { changed(partition, a, b, true); });
+  });
+}
 
 }  // namespace chroma

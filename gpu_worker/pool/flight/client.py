@@ -7,17 +7,25 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-import numpy as np
 import pyarrow as pa
 from pyarrow import flight
 
-from gpu_worker.batches import ColoredBatches, ColoredGraph, EdgeChanges, Ids, UnsupportedGraphError
 from gpu_worker.pool.flight import messages
 from gpu_worker.pool.flight.access import Address, read_pem, read_token
 from gpu_worker.pool.flight.messages import PoolMessage
-from gpu_worker.pool.protocol import JobEpoch, PoolLostError
+from gpu_worker.pool.protocol import (
+    NAMED_DELTAS,
+    POOL_COUNTS,
+    EventBatches,
+    JobEpoch,
+    NamedBatches,
+    PoolLostError,
+    SnapshotPart,
+    UnsupportedEventsError,
+)
 from gpu_worker.settings import TOKEN_VARIABLE, ColoringSettings
 from schemas.errors import ChromastreamError, InputError
+from schemas.graph import VERTICES, GraphSettings
 from schemas.settings import is_loopback
 
 # A pool that was started just before the job may not be listening yet.
@@ -31,10 +39,8 @@ _WATCH_SECONDS = 0.5
 class RemotePool:
     """A `Pool` behind Flight. The job holds the pool for as long as its exchange is open."""
 
-    def __init__(self, settings: ColoringSettings, job: JobEpoch) -> None:
+    def __init__(self, settings: ColoringSettings, graph: GraphSettings, job: JobEpoch) -> None:
         self._address = Address.parse(settings.pool, "--pool")
-        self._batches = 0
-        self._clique: Ids = np.empty(0, np.int32)
         self._messages = 0  # of life
         self._is_waiting = self._is_given_up = False
         self._closed = threading.Event()
@@ -42,28 +48,28 @@ class RemotePool:
         threading.Thread(target=self._watch, name="pool-watch", daemon=True).start()
         wanted = (settings.algorithm, settings.device, settings.threads, settings.partitions, settings.ghost_layers)
         try:
-            opened = self._ask(messages.Open(job.id, job.epoch, *wanted))  # type: ignore[arg-type]
+            opened = self._ask(messages.Open(job.id, job.epoch, *wanted, graph.edge_ttl, graph.directed))  # type: ignore[arg-type]
         except BaseException:
             self.close()
             raise
         self.partitions: int = opened.header.partitions  # type: ignore[attr-defined]
 
-    def restore(self, graph: ColoredGraph, owners: Ids | None) -> None:
-        known = np.empty(0, np.int32) if owners is None else owners
-        self._ask(messages.Restore(), graph.src, graph.dst, graph.colors, graph.clique, known)
-        self._clique = np.sort(graph.clique)
+    def color(self, batches: EventBatches) -> NamedBatches:
+        reply = self._ask(messages.Color(batches.first_batch), *messages.tables_of(batches))
+        deltas, counts, clique = reply.expect(NAMED_DELTAS, POOL_COUNTS, VERTICES)
+        return NamedBatches(deltas, counts, clique, reply.header.color_seconds)  # type: ignore[attr-defined]
 
-    def color(self, changes: EdgeChanges) -> ColoredBatches:
-        reply = self._ask(messages.Color(self._batches), changes.src, changes.dst, changes.insert, changes.ends)
-        *columns, self._clique = reply.columns
-        self._batches += len(changes.ends)
-        return ColoredBatches(*columns)
+    def read(self, part: SnapshotPart, restarts: bool) -> pa.Table:
+        return self._ask(messages.Read(part, restarts)).tables[0]
 
-    def clique(self) -> Ids:
-        return self._clique
+    def restore(self, table: pa.Table) -> None:
+        self._ask(messages.Restore(), table)
 
-    def owners(self) -> Ids | None:
-        return self._ask(messages.AskOwners()).columns[0] if self.partitions > 1 else None
+    def adopt(self, batches: EventBatches, deltas: pa.Table) -> None:
+        self._ask(messages.Adopt(), *messages.tables_of(batches), deltas)
+
+    def finish_restore(self, clique: pa.Table) -> None:
+        self._ask(messages.FinishRestore(), clique)
 
     def partition_stats(self) -> list[dict[str, int]]:
         return self._ask(messages.AskStats()).header.partitions  # type: ignore[attr-defined]
@@ -118,9 +124,9 @@ class RemotePool:
             return f"the handshake failed; if a pool listens there, its address may start with {other}"
         return _first_sentence(error)
 
-    def _ask(self, header: messages.Header, *columns: np.ndarray) -> PoolMessage:
+    def _ask(self, header: messages.Header, *tables: pa.Table) -> PoolMessage:
         with self._awaiting():
-            for batch, metadata in messages.encode(PoolMessage(header, columns)):
+            for batch, metadata in messages.encode(PoolMessage(header, tables)):
                 self._writer.write_with_metadata(batch, metadata)
                 self._messages += 1
             while (reply := messages.decode(self._chunks(), sys.maxsize)) and isinstance(
@@ -130,12 +136,10 @@ class RemotePool:
         match reply and reply.header:
             case None:
                 raise PoolLostError(f"the pool at {self._address} ended the exchange")
-            case messages.Refused(reason, is_input_error):
-                raise (InputError if is_input_error else ChromastreamError)(f"the pool at {self._address}: {reason}")
-            case messages.UnsupportedGraph(edge, reason, batch):
-                refusal = UnsupportedGraphError(edge, reason)
-                refusal.batch = batch
-                raise refusal
+            case messages.Refused(reason, "unsupported graph"):
+                raise UnsupportedEventsError(reason)
+            case messages.Refused(reason, cause):
+                raise (InputError if cause == "input" else ChromastreamError)(f"the pool at {self._address}: {reason}")
         assert reply
         return reply
 

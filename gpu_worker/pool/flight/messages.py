@@ -1,88 +1,111 @@
 """The requests and replies of an exchange.
 
-A message is a JSON header, in the metadata of a record batch, and then the bytes of its columns, in that batch and as
-many more as they need. Nothing in it is trusted.
+A message is a JSON header and some Arrow tables. A stream has only one schema, so that has a list of rows for each kind
+of table, and each record batch is one row: a slice of every table of the message. The header is the metadata of the
+first. Nothing in a message is trusted.
 """
 
 import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Annotated, Any, ClassVar, Literal
+from itertools import zip_longest
+from typing import Annotated, Literal
 
 import msgspec
-import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from gpu_worker.pool.protocol import NAMED_DELTAS, POOL_COUNTS, EventBatches, SnapshotPart
 from gpu_worker.settings import MAX_PARTITIONS, MAX_THREADS
 from schemas.errors import InputError
+from schemas.events import EVENTS, TIME, times_of
+from schemas.graph import ARCS, COUNTERS, LAYOUT, LOCAL_IDS, TIMED_ARCS, UNTIMED_EVENTS, VERTICES
+from schemas.stored.buffers import in_few_batches
 
-VERSION = 1
+VERSION = 2
 COMMAND = b"chromastream.pool"
-SCHEMA = pa.schema([("bytes", pa.uint8())])
 
-_PIECE_BYTES = 1 << 22
-_MAX_HEADER_BYTES = 1 << 16
+CUTS = pa.schema([("end", pa.int64()), ("event_time", TIME)])  # of EventBatches
+TABLES = {
+    "events": UNTIMED_EVENTS,
+    "timed_events": EVENTS,
+    "cuts": CUTS,
+    "deltas": NAMED_DELTAS,
+    "counts": POOL_COUNTS,
+    "layout": LAYOUT,
+    "counters": COUNTERS,
+    "local_ids": LOCAL_IDS,
+    "vertices": VERTICES,
+    "arcs": ARCS,
+    "timed_arcs": TIMED_ARCS,
+}
+SCHEMA = pa.schema([(name, pa.list_(pa.struct(schema))) for name, schema in TABLES.items()])
 
-Count = Annotated[int, msgspec.Meta(ge=0)]
+_NO_ROWS = {field.name: pa.array([[]], field.type) for field in SCHEMA}
+_SLICE_BYTES = 1 << 20
+_MAX_HEADER_BYTES = 1 << 21  # the stats of thousands of partitions
+
 Text = Annotated[str, msgspec.Meta(max_length=1000)]
 
 
 class Header(msgspec.Struct, tag=True, tag_field="kind", frozen=True):
-    columns: ClassVar[tuple[str, ...]] = ()  # the NumPy type of each
+    pass
 
 
 class Open(Header, frozen=True):
     job: Text
-    epoch: int = msgspec.field(name="attempt")
+    epoch: int
     algorithm: Text
     device: Literal["auto", "cpu", "cuda"]
     threads: Annotated[int, msgspec.Meta(ge=1, le=MAX_THREADS)] | None
     partitions: Annotated[int, msgspec.Meta(ge=1, le=MAX_PARTITIONS)] | None
     ghost_layers: Literal[1, 2]
+    edge_ttl: Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)] | None
+    directed: bool
 
 
 class Opened(Header, frozen=True):
     partitions: int
 
 
-class Restore(Header, frozen=True):
-    """The columns of a ColoredGraph, and the owners, of which there may be none."""
-
-    columns = ("<i4",) * 5
-
-
-class Restored(Header, frozen=True):
-    pass
-
-
 class Color(Header, frozen=True):
-    """The columns of EdgeChanges. Batches are counted from the start of the exchange."""
+    """Its tables are the events and their cuts."""
 
-    columns = ("<i4", "<i4", "?", "<i8")
-    first_batch: int
+    first_batch: Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 
 
 class Colored(Header, frozen=True):
-    """The columns of ColoredBatches, and the clique."""
+    """Its tables are those of NamedBatches."""
 
-    columns = ("<i4",) * 3 + ("<i8",) * 6 + ("<i4",)
+    color_seconds: float
 
 
-class AskOwners(Header, frozen=True):
+class Read(Header, frozen=True):
+    part: SnapshotPart
+    restarts: bool
+
+
+class Restore(Header, frozen=True):
+    """Its table is one of a snapshot's."""
+
+
+class Adopt(Header, frozen=True):
+    """Its tables are the events, their cuts and their deltas."""
+
+
+class FinishRestore(Header, frozen=True):
+    """Its table is the clique."""
+
+
+class Done(Header, frozen=True):
+    """After Read, it has the table."""
+
+
+class AskStats(Header, frozen=True):
     pass
 
 
-class Owners(Header, frozen=True):
-    columns = ("<i4",)
-
-
-class AskStats(Header, frozen=True, tag="AskFigures"):
-    pass
-
-
-class Stats(Header, frozen=True, tag="Figures"):
+class Stats(Header, frozen=True):
     partitions: list[dict[str, int]]
 
 
@@ -92,21 +115,17 @@ class Working(Header, frozen=True):
 
 class Refused(Header, frozen=True):
     reason: str
-    is_input_error: bool
+    cause: Literal["input", "unsupported graph", "other"]
 
 
-class UnsupportedGraph(Header, frozen=True, tag="Misfit"):
-    """A UnsupportedGraphError."""
-
-    edge: tuple[int, int]
-    reason: str
-    batch: int | None
-
-
-class _Envelope(msgspec.Struct):
+class _Versioned(msgspec.Struct):
     version: int
-    lengths: list[Count]
+
+
+class _Envelope(_Versioned):
     header: msgspec.Raw
+    tables: Annotated[list[str], msgspec.Meta(max_length=len(TABLES))]
+    record_batches: Annotated[int, msgspec.Meta(ge=1)]
 
 
 _HEADERS = msgspec.json.Decoder(reduce(operator.or_, Header.__subclasses__()))
@@ -115,22 +134,32 @@ _HEADERS = msgspec.json.Decoder(reduce(operator.or_, Header.__subclasses__()))
 @dataclass(frozen=True)
 class PoolMessage:
     header: Header
-    columns: Sequence[NDArray[Any]] = ()
+    tables: Sequence[pa.Table] = ()  # each of another kind
+
+    def expect(self, *schemas: pa.Schema) -> Sequence[pa.Table]:
+        if [table.schema for table in self.tables] != list(schemas):
+            wanted = ", ".join(map(_kind_of, schemas)) or "none"
+            raise _malformed(f"the tables of {type(self.header).__name__} must be: {wanted}")
+        return self.tables
+
+
+def tables_of(batches: EventBatches) -> list[pa.Table]:
+    return [batches.events, pa.Table.from_arrays([batches.ends, pa.array(batches.event_times, TIME)], schema=CUTS)]
+
+
+def event_batches(first_batch: int, events: pa.Table, cuts: pa.Table) -> EventBatches:
+    return EventBatches(first_batch, events, cuts["end"].to_numpy(), times_of(cuts, "event_time"))
 
 
 def encode(message: PoolMessage) -> Iterator[tuple[pa.RecordBatch, bytes]]:
     """The record batches, each with its metadata."""
+    kinds = [_kind_of(table.schema) for table in message.tables]
+    slices = list(zip_longest(*map(_slices, message.tables))) or [(None,) * len(kinds)]
     header = msgspec.Raw(msgspec.json.encode(message.header))
-    metadata = msgspec.json.encode(_Envelope(VERSION, [len(column) for column in message.columns], header))
-    typed = zip(message.columns, message.header.columns, strict=True)
-    parts = [np.ascontiguousarray(column, dtype).view(np.uint8) for column, dtype in typed]
-    if sum(map(len, parts)) <= _PIECE_BYTES:
-        pieces = [np.concatenate([np.empty(0, np.uint8), *parts])]
-    else:
-        pieces = [part[at : at + _PIECE_BYTES] for part in parts for at in range(0, len(part), _PIECE_BYTES)]
-    for piece in pieces:
-        array = pa.Array.from_buffers(pa.uint8(), len(piece), [None, pa.py_buffer(piece)])
-        yield pa.RecordBatch.from_arrays([array], schema=SCHEMA), metadata
+    metadata = msgspec.json.encode(_Envelope(VERSION, header, kinds, len(slices)))
+    for own in slices:
+        columns = _NO_ROWS | {kind: _as_one_list(rows) for kind, rows in zip(kinds, own, strict=True) if rows}
+        yield pa.RecordBatch.from_arrays(list(columns.values()), schema=SCHEMA), metadata
         metadata = b""
 
 
@@ -139,52 +168,60 @@ def decode(chunks: Iterator[tuple[pa.RecordBatch | None, pa.Buffer | None]], max
     first = next(chunks, None)
     if first is None:
         return None
-    batch, metadata = first
-    header, lengths = _parse_envelope(metadata)
-    sizes = [length * np.dtype(dtype).itemsize for length, dtype in zip(lengths, header.columns, strict=True)]
-    if sum(sizes) > max_bytes:
-        raise InputError(f"a message of {sum(sizes):,} bytes is too large; the limit here is {max_bytes:,}")
-    body = bytearray(_bytes_of(batch))
-    while len(body) < sum(sizes) and (chunk := next(chunks, None)):
-        body += _bytes_of(chunk[0])
-    if len(body) != sum(sizes):
-        raise _malformed(f"its columns take {sum(sizes):,} bytes, but it has {len(body):,}")
-    columns, start = [], 0
-    for length, size, dtype in zip(lengths, sizes, header.columns, strict=True):
-        column = np.frombuffer(body, dtype, length, start)
-        if dtype == "?" and column.view(np.uint8).max(initial=0) > 1:
-            raise _malformed("a boolean is neither 0 nor 1")
-        columns.append(column if column.flags.aligned else column.copy())
-        start += size
-    return PoolMessage(header, columns)
+    header, envelope = _parse_envelope(first[1])
+    slices: dict[str, list[pa.RecordBatch]] = {kind: [] for kind in envelope.tables}
+    size = 0
+    for number in range(envelope.record_batches):
+        batch, _ = next(chunks, (None, None)) if number else first
+        if batch is None or batch.num_rows != 1 or not batch.schema.equals(SCHEMA):
+            raise _malformed("each of its record batches must be one row in the pool's schema")
+        if (size := size + batch.get_total_buffer_size()) > max_bytes:
+            raise InputError(f"a message of {size:,} bytes or more is too large; the limit here is {max_bytes:,}")
+        for kind, own in slices.items():
+            own.append(_rows_in(batch[kind]))
+    return PoolMessage(header, [pa.Table.from_batches(own, TABLES[kind]) for kind, own in slices.items()])
 
 
-def _parse_envelope(metadata: pa.Buffer | None) -> tuple[Header, list[int]]:
+def _kind_of(schema: pa.Schema) -> str:
+    return next(kind for kind, known in TABLES.items() if known == schema)
+
+
+def _slices(table: pa.Table) -> list[pa.RecordBatch]:
+    rows = max(1, table.num_rows * _SLICE_BYTES // max(table.nbytes, 1))
+    return in_few_batches(table).to_batches(rows) if table.num_rows else []
+
+
+def _as_one_list(rows: pa.RecordBatch) -> pa.Array:
+    return pa.ListArray.from_arrays(pa.array([0, rows.num_rows], pa.int32()), rows.to_struct_array())
+
+
+def _rows_in(column: pa.ListArray) -> pa.RecordBatch:
+    try:
+        column.validate(full=True)
+        rows = pa.RecordBatch.from_struct_array(column.flatten())
+    except pa.ArrowException as error:
+        raise _malformed(str(error)[:200]) from None
+    if any(values.null_count for values in rows.columns):
+        raise _malformed("a table has nulls")
+    return rows
+
+
+def _parse_envelope(metadata: pa.Buffer | None) -> tuple[Header, _Envelope]:
     if metadata is None or not 0 < len(metadata) <= _MAX_HEADER_BYTES:
         raise _malformed(f"it must start with a header of at most {_MAX_HEADER_BYTES:,} bytes")
     try:
-        envelope = msgspec.json.decode(bytes(metadata), type=_Envelope)
-        if envelope.version != VERSION:
+        if (version := msgspec.json.decode(bytes(metadata), type=_Versioned).version) != VERSION:
             raise InputError(
-                f"one side speaks version {VERSION} of the pool's protocol and the other version {envelope.version}; "
+                f"one side speaks version {VERSION} of the pool's protocol and the other version {version}; "
                 "install the same release on both"
             )
+        envelope = msgspec.json.decode(bytes(metadata), type=_Envelope)
         header = _HEADERS.decode(envelope.header)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise _malformed(str(error)[:200]) from None
-    if len(envelope.lengths) != len(header.columns):
-        raise _malformed(f"{type(header).__name__} has {len(header.columns)} columns, not {len(envelope.lengths)}")
-    return header, envelope.lengths
-
-
-def _bytes_of(batch: pa.RecordBatch | None) -> memoryview:
-    if batch is None or not batch.schema.equals(SCHEMA):
-        raise _malformed("each record batch must have the one column bytes, of type uint8")
-    try:
-        batch.validate(full=True)
-        return batch.column(0).to_numpy().data
-    except pa.ArrowException as error:
-        raise _malformed(str(error)[:200]) from None
+    if not TABLES.keys() >= set(envelope.tables):
+        raise _malformed(f"the kinds of tables are {', '.join(TABLES)}")
+    return header, envelope
 
 
 def _malformed(cause: str) -> InputError:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpu_worker.batches import NO_COLOR, ColoredBatches, EdgeChanges
+from gpu_worker.batches import NO_COLOR
 from gpu_worker.metrics import Sample, graph_samples, partition_samples
+from gpu_worker.pool.protocol import NamedBatches
 from schemas.changelog import LATEST
 
 
@@ -26,12 +27,14 @@ class PoolStats:
     partitions: list[dict[str, int]] = field(default_factory=list)
     last_batch: float = field(default_factory=time.monotonic)
 
-    def count(self, changes: EdgeChanges, colored: ColoredBatches) -> None:
-        if len(changes.ends):
-            self.batches += len(changes.ends)
-            self.changes += len(changes.src)
-            self.recolorings += int(np.count_nonzero((colored.old_color != NO_COLOR) & (colored.new_color != NO_COLOR)))
-            self.graph = {name: int(getattr(colored, name)[-1]) for name in LATEST}
+    def count(self, colored: NamedBatches) -> None:
+        counts = colored.counts
+        if counts.num_rows:
+            old, new = (colored.deltas[name].to_numpy() for name in ("old_color", "new_color"))
+            self.batches += counts.num_rows
+            self.changes += int(counts["inserted"].to_numpy().sum() + counts["deleted"].to_numpy().sum())
+            self.recolorings += int(np.count_nonzero((old != NO_COLOR) & (new != NO_COLOR)))
+            self.graph = {name: counts[name][-1].as_py() for name in LATEST}
             self.last_batch = time.monotonic()
 
     def forget_job(self) -> None:

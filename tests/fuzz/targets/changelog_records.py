@@ -13,9 +13,12 @@ from tests.fuzz.targets.changelog import changelog
 def seeds():
     directory = ChangelogDirectory(changelog()[0])
     chunk: SourcedChunk = next(directory.chunks())
+    batch_id, coloring = directory.snapshot()
+    with records.encode_snapshot("run", batch_id, coloring.schema, [coloring]) as messages:
+        snapshot = list(messages)
     for message in (
         *records.encode_batches("run", chunk),
-        *records.encode_snapshot("run", *directory.snapshot()),
+        *snapshot,
         records.CommitRecord(directory.record(), "topic", 1, 2, 3).to_message(),
     ):
         yield b"".join(b"%s=%s\n" % (name.encode(), value) for name, value in message.headers) + b"\n" + message.value

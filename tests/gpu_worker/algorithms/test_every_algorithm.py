@@ -126,7 +126,6 @@ def test_a_unsupported_graph_is_named_and_the_call_is_undone(spec, batch, reason
     consumer.feed(worker, PATH)
     with pytest.raises(UnsupportedGraphError, match=reason) as refusal:
         worker.color(changes_of([(7, 8, True)], batch))
-    assert refusal.value.batch == 1
     assert refusal.value.edge in {change[:2] for change in batch}
     consumer.feed(worker, [(2, 7, True)])
 
@@ -134,9 +133,8 @@ def test_a_unsupported_graph_is_named_and_the_call_is_undone(spec, batch, reason
 def test_a_restored_graph_that_does_not_fit_is_refused():
     consumer = Consumer()
     consumer.feed(worker_for("global"), [*PATH, (0, 2, True)])
-    with pytest.raises(UnsupportedGraphError, match="odd cycle") as refusal:
+    with pytest.raises(UnsupportedGraphError, match="odd cycle"):
         worker_for("bipartite-dynamic").restore(consumer.graph())
-    assert refusal.value.batch is None
 
 
 @pytest.mark.parametrize("spec", ["bipartite-dynamic", "levels:max_degree=2"])

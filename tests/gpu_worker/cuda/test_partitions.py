@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 
 from gpu_worker.cuda.errors import DeviceFullError
+from gpu_worker.pool.protocol import read_snapshot
 from schemas.errors import ChromastreamError
-from tests.gpu_worker.pool.streams import check_partitions, net, pool_for
-from tests.gpu_worker.streams import Oracle, assert_same, changes_of, random_stream, using_threads
+from schemas.graph import GraphSettings
+from tests.gpu_worker.pool.events import Follower, cut
+from tests.gpu_worker.pool.streams import check_partitions, open_test_pool, pool_for
+from tests.gpu_worker.streams import Oracle, assert_same, random_stream, using_threads
+from tests.model import SECOND, random_events
 
 
 def compare(batches, partitions, ghost_layers, algorithm="lvcu", threads=1):
@@ -14,9 +18,9 @@ def compare(batches, partitions, ghost_layers, algorithm="lvcu", threads=1):
         pool_for(partitions, ghost_layers, algorithm, device=name, threads=threads) for name in ("cuda", "cpu")
     )
     oracle = Oracle()
-    for batch in net(batches):
-        colored = cuda.color(changes_of(batch))
-        assert_same(colored, cpu.color(changes_of(batch)))
+    for batch in batches:
+        colored = cuda.color(batch)
+        assert_same(colored, cpu.color(batch))
         oracle.check(batch, colored, cuda.clique())
         check_partitions(cuda, oracle, ghost_layers)
 
@@ -40,6 +44,20 @@ def test_a_pool_with_a_full_gpu_does_not_go_on(emulate):
     emulate(memory=20_000)
     pool = pool_for(2, device="cuda")
     with pytest.raises(DeviceFullError):
-        pool.color(changes_of([(at, at + 1, True) for at in range(1000)]))
-    with pytest.raises(ChromastreamError, match="make a new one"):
-        pool.color(changes_of([(0, 2, True)]))
+        pool.color([(at, at + 1, True) for at in range(1000)])
+    with pytest.raises(ChromastreamError, match="open a new one"):
+        pool.color([(0, 2, True)])
+
+
+@pytest.mark.parametrize("graph", [GraphSettings(), GraphSettings(200 * SECOND, True)], ids=str)
+@pytest.mark.parametrize("partitions", [1, 3])
+def test_a_pool_goes_on_alike_when_it_moves_between_the_cpu_and_a_gpu(any_gpu, partitions, graph):
+    unbroken, pool = (open_test_pool(partitions, graph=graph) for _ in range(2))
+    follower = Follower(graph)
+    for turn, batches in enumerate(cut(cut(random_events(1, 1200, 80), 2, 90), 3, 8)):
+        taken, colored = follower.color(pool, batches)
+        assert colored.deltas == unbroken.color(taken).deltas
+        stored, pool = pool, open_test_pool(partitions, graph=graph, device="cpu" if turn % 2 else "cuda")
+        for table in read_snapshot(stored):
+            pool.restore(table)
+        pool.finish_restore(colored.clique)

@@ -9,19 +9,19 @@ import pyarrow as pa
 import pytest
 from pyarrow import flight
 
-from gpu_worker.batches import UnsupportedGraphError
 from gpu_worker.pool.flight import client, messages, server
 from gpu_worker.pool.flight.jobs import Jobs
 from gpu_worker.pool.flight.messages import PoolMessage
-from gpu_worker.pool.partitioned import PartitionedPool
-from gpu_worker.pool.protocol import JobEpoch, PoolLostError
+from gpu_worker.pool.in_process import InProcessPool
+from gpu_worker.pool.protocol import EventBatches, JobEpoch, PoolLostError, UnsupportedEventsError
 from schemas.errors import ChromastreamError, InputError
+from schemas.graph import ARCS, LAYOUT, UNTIMED_EVENTS, VERTICES
 from tests.gpu_worker.pool.servers import serving
-from tests.gpu_worker.pool.streams import edges_of, follow, graph_of, net, pool_for
-from tests.gpu_worker.streams import assert_same, changes_of, clique_edges, random_stream
+from tests.gpu_worker.pool.streams import follow, pool_for
+from tests.gpu_worker.streams import assert_same, clique_edges, random_stream
 
 EDGE = [(0, 1, True)]
-OPEN = PoolMessage(messages.Open("raw", 0, "lvcu", "cpu", 1, 2, 1))
+OPEN = PoolMessage(messages.Open("raw", 0, "lvcu", "cpu", 1, 2, 1, None, False))
 
 
 @pytest.fixture
@@ -32,19 +32,18 @@ def address():
 
 @pytest.mark.parametrize(("partitions", "algorithm"), [(1, "lvcu"), (1, "dc-local"), (3, "lvcu")])
 def test_a_remote_pool_answers_as_the_embedded_one(address, partitions, algorithm, monkeypatch):
-    monkeypatch.setattr(messages, "_PIECE_BYTES", 1000)
-    batches = list(net(random_stream(4, batches=12)))
+    monkeypatch.setattr(messages, "_SLICE_BYTES", 1000)
+    batches = list(random_stream(4, batches=12))
     earlier = pool_for(partitions)
-    oracle = follow(earlier, batches[:4])
-    embedded = pool_for(partitions, algorithm=algorithm)
+    follow(earlier, batches[:4])
+    embedded = pool_for(partitions, algorithm=algorithm).copy_from(earlier)
     with closing(pool_for(partitions, algorithm=algorithm, pool=address)) as remote:
-        for pool in (embedded, remote):
-            pool.restore(graph_of(edges_of(oracle), oracle.colors, earlier.clique()), earlier.owners())
-        for changes in (changes_of(*batches[4:9]), changes_of(), changes_of([]), changes_of(*batches[9:-1])):
-            assert_same(embedded.color(changes), remote.color(changes))
+        remote.copy_from(earlier)
+        for call in (batches[4:9], [], [[]], batches[9:-1]):
+            assert_same(embedded.color(*call), remote.color(*call))
             assert remote.clique().tolist() == embedded.clique().tolist()
         assert remote.partitions == partitions
-        assert np.array_equal(remote.owners(), embedded.owners())
+        assert remote.vertices() == embedded.vertices()
         assert remote.partition_stats() == embedded.partition_stats()
 
 
@@ -62,7 +61,7 @@ def test_a_later_epoch_fences_the_earlier_for_good(address):
     with closing(pool_for(2, pool=address, job=JobEpoch("job", 1))) as early:
         late = pool_for(2, pool=address, job=JobEpoch("job", 2))
         with pytest.raises(ChromastreamError, match="a later epoch of this job has taken over"):
-            early.color(changes_of(EDGE))
+            early.color(EDGE)
     with closing(late):
         follow(late, [EDGE])
     with pytest.raises(ChromastreamError, match="a later epoch"):
@@ -72,18 +71,16 @@ def test_a_later_epoch_fences_the_earlier_for_good(address):
 def test_an_algorithms_refusals_arrive_whole(address):
     with pytest.raises(InputError, match="dc-star cannot be partitioned"):
         pool_for(2, algorithm="dc-star", pool=address)
-    with closing(pool_for(1, algorithm="bipartite-incremental", pool=address)) as pool:
-        with pytest.raises(UnsupportedGraphError, match="odd cycle") as unsupported_graph:
-            pool.color(changes_of([(5, 6, True)], clique_edges(range(3))))
-        assert (unsupported_graph.value.batch, unsupported_graph.value.edge) == (1, (1, 2))
-        follow(pool, [EDGE])
+    pool = pool_for(1, algorithm="bipartite-incremental", pool=address)
+    with closing(pool), pytest.raises(UnsupportedEventsError, match=r"^batch 1, edge '1' - '2': .*odd cycle"):
+        pool.color([(5, 6, True)], clique_edges(range(3)))
 
 
 def test_a_bug_ends_the_job_but_not_the_pool(address, monkeypatch):
     with closing(pool_for(2, pool=address)) as pool, monkeypatch.context() as patched:
-        patched.delattr(PartitionedPool, "color")
+        patched.delattr(InProcessPool, "color")
         with pytest.raises(ChromastreamError, match="failed with AttributeError"):
-            pool.color(changes_of(EDGE))
+            pool.color(EDGE)
     with closing(pool_for(2, pool=address)) as pool:
         follow(pool, [EDGE])
 
@@ -107,7 +104,7 @@ def test_a_silent_pool_is_lost(monkeypatch):
     with serving(jobs) as address, closing(pool_for(2, pool=address)) as pool:
         monkeypatch.setattr(client, "SILENCE_SECONDS", 0.2)
         with pytest.raises(PoolLostError, match="said nothing"):
-            pool.color(changes_of(EDGE))
+            pool.color(EDGE)
         jobs.release.set()
 
 
@@ -119,7 +116,7 @@ def test_a_slow_pool_says_that_it_is_working(monkeypatch):
             opened = ask(messages.encode(OPEN))
             while isinstance(opened, messages.Working):
                 opened = hear()
-            assert ask(color(0, [0], [1], [1], [1])) == messages.Working()
+            assert ask(color()) == messages.Working()
             threading.Timer(0.2, jobs.release.set).start()
             while not isinstance(hear(), messages.Colored):
                 pass
@@ -155,43 +152,45 @@ def final(ask, hear, pieces):
     return reply
 
 
-def color(first_batch, src, dst, insert, ends):
-    columns = [np.array(src), np.array(dst), np.array(insert, np.uint8).view(bool), np.array(ends)]
-    return list(messages.encode(PoolMessage(messages.Color(first_batch), columns)))
+def request(header, *tables):
+    return list(messages.encode(PoolMessage(header, tables)))
 
 
-def restore(*columns):
-    return list(messages.encode(PoolMessage(messages.Restore(), [np.array(column) for column in columns])))
+def color(first_batch=0, src="a", op=0, end=1):
+    events, ends = pa.table([[src], ["b"], [op]], schema=UNTIMED_EVENTS), np.array([end])
+    return request(messages.Color(first_batch), *messages.tables_of(EventBatches(first_batch, events, ends, ends)))
 
 
-def raw(metadata, body=b""):
-    text = metadata if isinstance(metadata, bytes) else json.dumps({"version": 1} | metadata).encode()
-    return [(pa.record_batch([pa.array(list(body), pa.uint8())], schema=messages.SCHEMA), text)]
+def raw(metadata):
+    ((batch, _),) = request(messages.Working())
+    usual = {"version": messages.VERSION, "tables": [], "record_batches": 1}
+    return [(batch, metadata if isinstance(metadata, bytes) else json.dumps(usual | metadata).encode())]
 
 
+def layout(partitions):
+    return pa.table([["lvcu"], [partitions], [1], [0]], schema=LAYOUT)
+
+
+NOT_TEXT = pa.array([b"\xff"]).view(pa.string())[0]
 COLOR = {"kind": "Color", "first_batch": 0}
 BAD_REQUESTS = {
     "must start with a header": raw(b""),
     "malformed message": raw(b"\xff{"),
-    "version 2": raw({"version": 2, "lengths": [], "header": {}}),
-    "Invalid value 'Pickle'": raw({"lengths": [], "header": {"kind": "Pickle"}}),
-    "has 4 columns, not 1": raw({"lengths": [0], "header": COLOR}),
-    ">= 0": raw({"lengths": [-1, 0, 0, 0], "header": COLOR}),
-    "too large": raw({"lengths": [2**50, 0, 0, 0], "header": COLOR}),
-    "take 0 bytes, but it has 3": raw({"lengths": [0, 0, 0, 0], "header": COLOR}, b"abc"),
-    "Working is not a request": raw({"lengths": [], "header": {"kind": "Working"}}),
+    "the other version 1": raw(b'{"version": 1, "lengths": [], "header": {}}'),
+    "Invalid value 'Pickle'": raw({"header": {"kind": "Pickle"}}),
+    "the tables of Color must be: events, cuts": raw({"header": COLOR}),
+    "the kinds of tables are": raw({"header": COLOR, "tables": ["pickles"]}),
+    ">= 1": raw({"header": COLOR, "record_batches": 0}),
+    "Working is not a request": raw({"header": {"kind": "Working"}}),
     "only one job": list(messages.encode(OPEN)),
-    "neither 0 nor 1": color(0, [0], [1], [2], [1]),
-    "batch 5 is out of order": color(5, [0], [1], [1], [1]),
-    "src[0] is -1": color(0, [-1], [1], [1], [1]),
-    "dst[0] is 2147483647": color(0, [0], [2**31 - 1], [1], [1]),
-    "of one length": color(0, [0, 2], [1], [1], [1]),
-    "must rise to 1": color(0, [0], [1], [1], [9]),
-    "changes that have an effect": color(0, [0], [1], [0], [1]),
-    "not proper": restore([0], [1], [0, 0], [], []),
-    "dst[0] is 7": restore([0], [7], [0, 1], [], []),
-    "allows colors up to": restore([0], [1], [0, 2**31 - 1], [], []),
-    "an edge that is there": restore([0, 1], [1, 0], [0, 1], [], []),
+    "a table has nulls": color(src=None),
+    "Invalid UTF8": color(src=NOT_TEXT),
+    "an unknown op": color(op=7),
+    "must rise to the number of events": color(end=9),
+    "from the layout on": request(messages.Restore(), ARCS.empty_table()),
+    "1 to 4,096 partitions": request(messages.Restore(), layout(0)),
+    "does not join two vertices": request(messages.Restore(), layout(1), pa.table([[0], [7]], schema=ARCS)),
+    "the clique is not one": request(messages.FinishRestore(), pa.table([[0], ["a"], [0], [0]], schema=VERTICES)),
 }
 
 
@@ -206,10 +205,18 @@ def test_a_bad_request_is_refused_and_the_pool_lives_on(address, reason):
 
 def test_requests_must_come_in_order_and_in_the_schema(address):
     with raw_exchange(address) as exchange:
-        assert "must be Open" in final(*exchange, color(0, [0], [1], [1], [1])).reason
+        assert "must be Open" in final(*exchange, color()).reason
         final(*exchange, messages.encode(OPEN))
-        assert final(*exchange, color(0, [0], [1], [1], [1])) == messages.Colored()
-        assert "before any batch" in final(*exchange, restore([], [], [], [], [])).reason
+        assert isinstance(final(*exchange, color(3)), messages.Colored)
+        assert "batch 5 is out of order; batch 4 comes next" in final(*exchange, color(5)).reason
+        assert "before any batch" in final(*exchange, request(messages.Restore(), layout(2))).reason
     other = pa.record_batch({"text": ["a"]})
     with raw_exchange(address, other.schema) as exchange:
-        assert "one column bytes" in final(*exchange, [(other, next(messages.encode(OPEN))[1])]).reason
+        assert "the pool's schema" in final(*exchange, [(other, next(messages.encode(OPEN))[1])]).reason
+
+
+def test_a_request_too_large_for_the_pool_is_refused():
+    jobs = Jobs(None, "cpu")
+    jobs.max_request_bytes = 10_000
+    with serving(jobs) as address, raw_exchange(address) as exchange:
+        assert "too large; the limit here is 10,000" in final(*exchange, color(src="a" * 10_000)).reason

@@ -7,15 +7,18 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+import pyarrow as pa
 import pytest
 
-from gpu_worker.pool.protocol import PoolLostError
+from gpu_worker.pool.protocol import PoolLostError, read_snapshot
 from infra.pool import LocalPool, mpiexec
 from pipelines import generate, run, verify
 from pipelines.consumer import read_changelog
+from pipelines.generate.workloads.rmat import Rmat
 from schemas.errors import ChromastreamError, InputError
-from tests.gpu_worker.pool.streams import edges_of, follow, graph_of, net, pool_for
-from tests.gpu_worker.streams import assert_same, changes_of, random_stream
+from schemas.graph import VERTICES
+from tests.gpu_worker.pool.streams import drawn_batches, follow, pool_for
+from tests.gpu_worker.streams import assert_same, random_stream
 
 EDGE = [(0, 1, True)]
 
@@ -28,14 +31,20 @@ def ranks(request, tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("algorithm", "partitions", "ghost_layers"),
-    [("lvcu", None, 1), ("lvcu", None, 2), ("lvcu-paper", None, 2), ("lvcu", 1, 1), ("lvcu", 3, 1), ("lvcu", 8, 1)],
+    [("lvcu", None, 1), ("lvcu", None, 2), ("lvcu-paper", None, 2), ("lvcu", 1, 1), ("lvcu", 3, 1), ("lvcu", 70, 1)],
 )
 def test_ranks_give_the_deltas_of_the_embedded_pool(ranks, algorithm, partitions, ghost_layers):
-    changes = changes_of(*list(net(random_stream(4)))[:-1])
+    batches = [*list(random_stream(4))[:-1], *drawn_batches(Rmat(vertices=1000, events=9000, deletions=0.2), 3000)]
     embedded = pool_for(partitions or ranks.ranks, ghost_layers, algorithm)
     with closing(pool_for(partitions, ghost_layers, algorithm, pool=ranks.address)) as remote:
-        assert_same(embedded.color(changes), remote.color(changes))
+        assert_same(embedded.color(*batches[:-1]), remote.color(*batches[:-1]))
         assert remote.partition_stats() == embedded.partition_stats()
+        snapshot = list(read_snapshot(remote))
+    with closing(pool_for(partitions, ghost_layers, algorithm, pool=ranks.address)) as refilled:
+        for table in snapshot:
+            refilled.restore(table)
+        refilled.finish_restore(remote.last_clique)
+        assert_same(embedded.color(batches[-1]), refilled.color(batches[-1]))
 
 
 def test_a_run_writes_the_changelog_of_the_embedded_pool(ranks, tmp_path):
@@ -53,8 +62,10 @@ def test_a_run_writes_the_changelog_of_the_embedded_pool(ranks, tmp_path):
 def test_the_ranks_live_on_after_a_job_fails(ranks):
     with pytest.raises(InputError, match="dc-star cannot be partitioned; give --partitions 1"):
         pool_for(None, algorithm="dc-star", pool=ranks.address)
-    with closing(pool_for(None, pool=ranks.address)) as pool, pytest.raises(InputError, match="have an effect"):
-        pool.color(changes_of(EDGE, EDGE))
+    # Each name has another home, so the ranks take turns to fail.
+    for name in "abcdefgh":
+        with closing(pool_for(None, pool=ranks.address)) as pool, pytest.raises(ChromastreamError, match="is not one"):
+            pool.finish_restore(pa.table([[0], [name], [0], [0]], schema=VERTICES))
     with closing(pool_for(None, pool=ranks.address)) as pool:
         follow(pool, [EDGE])
 
@@ -72,37 +83,37 @@ def test_idle_ranks_burn_no_cpu(ranks):
 
 def test_a_dead_pool_is_lost_and_its_successor_can_be_refilled(tmp_path, monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
-    batches = list(net(random_stream(4, batches=10)))
+    batches = list(random_stream(4, batches=10))
     with LocalPool(2, tmp_path / "log") as ranks:
         with pytest.raises(ChromastreamError, match="cannot use CUDA"):
             pool_for(None, pool=ranks.address, device="cuda")
         with closing(pool_for(None, pool=ranks.address)) as pool:
             oracle = follow(pool, batches[:5])
-            graph, owners = graph_of(edges_of(oracle), oracle.colors, pool.clique()), pool.owners()
+            stored = pool_for(2).copy_from(pool)
             ranks.kill(1)
             with pytest.raises(PoolLostError, match="broke"):
-                pool.color(changes_of(batches[5]))
+                pool.color(batches[5])
         ranks.start()
         with closing(pool_for(None, pool=ranks.address)) as pool:
-            pool.restore(graph, owners)
+            pool.copy_from(stored)
             assert follow(pool, batches[5:], oracle).colors == {}
             assert ranks.stop() == 0
 
 
 ONE_RANK_WITHOUT_A_DEVICE = """
-from gpu_worker.pool import partitioned
+from gpu_worker.pool import in_process
 from gpu_worker.pool.flight import jobs, messages
 from gpu_worker.pool.ranks import Ranks
 
 ranks = Ranks()
 if ranks.rank == 1:
-    partitioned.open_device = lambda *_: bytearray(2**60)
+    in_process.open_device = lambda *_: bytearray(2**60)
 if ranks.rank:
     jobs.follow(ranks)
 else:
     host = jobs.Jobs(ranks)
     for partitions in (3, 1):
-        request = messages.PoolMessage(messages.Open("job", 0, "lvcu", "cpu", 1, partitions, 1))
+        request = messages.PoolMessage(messages.Open("job", 0, "lvcu", "cpu", 1, partitions, 1, None, False))
         print(host.answer(jobs.Session(), request).header)
     host.close()
 """

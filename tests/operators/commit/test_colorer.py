@@ -50,6 +50,34 @@ def test_the_changelog_is_right_however_often_the_run_dies(tmp_path_factory, see
     assert dict(zip(*snapshot.to_pydict().values(), strict=True)) == colors
 
 
+@pytest.mark.parametrize(
+    "coloring",
+    [
+        {},
+        {"partitions": 3},
+        {"partitions": 2, "ghost_layers": 2},
+        {"algorithm": "levels"},
+        {"algorithm": "dc-random:p=0.5"},
+    ],
+    ids=str,
+)
+def test_a_run_that_stops_again_and_again_gives_the_deltas_of_one_that_never_did(tmp_path, coloring):
+    events, draw = random_events(2, 1500, 60, deletes=0.15), random.Random(1)
+    options = {"size": 30, "ttl": 600 * SECOND, **coloring}
+    color_log(tmp_path / "unbroken", events, **options)
+    while not color_log(tmp_path / "stopped", events, groups=draw.randint(0, 4), **options).finished:
+        pass
+    for folder in ("deltas", "batches"):
+        assert rows(tmp_path / "stopped", folder) == rows(tmp_path / "unbroken", folder)
+
+
+def test_a_state_resumes_with_any_other_number_of_partitions(tmp_path):
+    for partitions in (1, 4, 2, 70, 1, 3):
+        color_log(tmp_path, EVENTS, groups=3, batches_a_group=1, partitions=partitions, ttl=90 * SECOND)
+    color_log(tmp_path, EVENTS, ttl=90 * SECOND)
+    check_changelog(tmp_path, BATCHES, 90 * SECOND)
+
+
 def test_deltas_do_not_depend_on_how_batches_are_grouped(tmp_path):
     for count in (1, 3, 100):
         color_log(tmp_path / str(count), EVENTS, batches_a_group=count, ttl=40 * SECOND)
@@ -75,7 +103,7 @@ def test_a_topic_that_is_read_and_cut_again_counts_once(tmp_path, seed):
     assert sorted(row["place"] for row in rows(tmp_path, "rejected")) == bad_places(topic)
 
 
-def test_a_sink_that_is_behind_is_caught_up_and_nothing_is_colored_again(tmp_path, monkeypatch):
+def test_a_sink_that_is_behind_is_caught_up_with_the_deltas_of_the_journal(tmp_path, monkeypatch):
     color_log(tmp_path / "whole", EVENTS, groups=1)
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(DirectorySink, "write", lambda *_: 1 / 0)
@@ -96,7 +124,7 @@ def test_a_run_resumes_with_another_algorithm(tmp_path):
 
 def test_old_state_and_snapshots_are_removed(tmp_path):
     color_log(tmp_path, EVENTS, size=2)
-    assert len(files_in(tmp_path / "state")) <= 5
+    assert len(files_in(tmp_path / "state")) <= 6
     assert len(files_in(tmp_path / "snapshots")) == 2
 
 
@@ -143,14 +171,16 @@ def test_an_overwrite_that_the_runner_retries_discards_only_once(tmp_path):
     assert not files_in(tmp_path / "rejected")
 
 
-def test_a_lost_pool_is_waited_for_and_refilled(tmp_path, monkeypatch):
+@pytest.mark.parametrize("partitions", [1, 3])
+def test_a_lost_pool_is_waited_for_and_gives_the_same_deltas(tmp_path, monkeypatch, partitions):
+    color_log(tmp_path / "unbroken", EVENTS, partitions=partitions)
     opened = []
 
-    def open_failing_pool(settings, job):
-        opened.append(pool := open_pool(settings, job))
+    def open_failing_pool(settings, graph, job):
+        opened.append(pool := open_pool(settings, graph, job))
         if len(opened) % 3 == 2:
             raise PoolLostError("not back yet")
-        lives, color_batches = iter(range(3)), pool.color
+        lives, color_batches = iter(range(6)), pool.color
 
         def color_until_lost(changes):
             colored = color_batches(changes)
@@ -163,20 +193,20 @@ def test_a_lost_pool_is_waited_for_and_refilled(tmp_path, monkeypatch):
 
     monkeypatch.setattr(pool_client, "open_pool", open_failing_pool)
     monkeypatch.setattr(pool_client, "_FIRST_PAUSE", 0)
-    color_log(tmp_path, EVENTS)
-    assert len(opened) > 4
-    check_changelog(tmp_path, BATCHES)
+    color_log(tmp_path / "out", EVENTS, partitions=partitions)
+    assert len(opened) > 2
+    assert rows(tmp_path / "out", "deltas") == rows(tmp_path / "unbroken", "deltas")
 
 
 @pytest.fixture
 def pool_that_dies(monkeypatch):
     """Every request to color loses the pool. Set `comes_back` to say whether it can be opened again."""
 
-    def open_dying_pool(settings, job):
+    def open_dying_pool(settings, graph, job):
         if open_dying_pool.opened and not open_dying_pool.comes_back:
             raise PoolLostError("nothing listens")
         open_dying_pool.opened += 1
-        (pool := open_pool(settings, job)).color = lose
+        (pool := open_pool(settings, graph, job)).color = lose
         return pool
 
     def lose(_changes):

@@ -130,7 +130,8 @@ def test_a_run_resumes_from_a_snapshot_and_a_journal_on_s3(tmp_path, s3, s3_opti
     monkeypatch.setattr(journal, "_MIN_SNAPSHOT_WEIGHT", 2 * journal._MIN_ENTRY_WEIGHT)
     events = random_events(4, 100, 12)
     color_log(tmp_path, events, groups=4, state_dir=s3, s3=s3_options)
-    assert [name.partition(".")[2] for name in visible(open_folder(s3, s3_options).names())] == ["snapshot", "journal"]
+    kinds = [name.partition(".")[2] for name in visible(open_folder(s3, s3_options).names())]
+    assert kinds == ["snapshot", "snapshot-000000", "journal"]
     color_log(tmp_path, events, state_dir=s3, s3=s3_options)
     check_changelog(tmp_path, batches_of_log(events, 10))
 

@@ -3,7 +3,7 @@ import struct
 
 import pytest
 
-from operators.commit import folders
+from operators.commit import folders, journal
 from operators.commit.journal import Journal
 from schemas.errors import InputError
 from schemas.stored import envelope
@@ -95,9 +95,9 @@ def test_nonsense_under_a_right_checksum_is_damage_too(unpublished, spoil):
 def test_a_newer_format_is_refused(unpublished):
     path = entries(unpublished)[-1]
     data = bytearray(path.read_bytes())
-    struct.pack_into("<I", data, 8, 3)
+    struct.pack_into("<I", data, 8, 4)
     path.write_bytes(data)
-    with pytest.raises(InputError, match=r"has format 3.*upgrade"):
+    with pytest.raises(InputError, match=r"has format 4.*upgrade"):
         color_log(unpublished, EVENTS)
 
 
@@ -124,3 +124,33 @@ def test_only_the_first_entry_holds_the_record_of_the_run(tmp_path):
     color_log(tmp_path, EVENTS, groups=2)
     assert [b"fingerprint" in path.read_bytes() for path in entries(tmp_path)] == [True] + [False] * 5
     assert Journal(str(tmp_path / "state")).peek().run.segments[0].input.files[0].name == "log"
+
+
+@pytest.fixture
+def parts(tmp_path, monkeypatch):
+    """The parts of a state's one snapshot."""
+    monkeypatch.setattr(journal, "_MIN_SNAPSHOT_WEIGHT", 2 * journal._MIN_ENTRY_WEIGHT)
+    monkeypatch.setattr(journal, "_PART_BYTES", 1)
+    color_log(tmp_path, EVENTS, groups=4, batches_a_group=1, partitions=2)
+    return sorted((tmp_path / "state").glob("*.snapshot-*"))
+
+
+def test_a_snapshot_is_written_in_parts_that_go_with_it(tmp_path, parts):
+    assert len(parts) == 5
+    color_log(tmp_path, EVENTS, batches_a_group=1, partitions=2)
+    check_changelog(tmp_path, BATCHES)
+    assert not any(part.exists() for part in parts)
+
+
+@pytest.mark.parametrize(
+    "harm",
+    [
+        lambda parts: parts[3].unlink(),
+        lambda parts: parts[3].write_bytes(parts[3].read_bytes()[:-9]),
+        lambda parts: shutil.copy(parts[4], parts[3]),
+    ],
+)
+def test_a_part_that_is_missing_short_or_another_is_named(tmp_path, parts, harm):
+    harm(parts)
+    with pytest.raises(DamagedError, match=parts[3].name):
+        color_log(tmp_path, EVENTS, partitions=2)

@@ -10,7 +10,7 @@ from schemas.errors import InputError
 from schemas.graph import GraphSettings
 from schemas.log_settings import LogSettings
 from schemas.stored import envelope
-from schemas.stored.arrow_files import decode_table, encode_table
+from schemas.stored.arrow_files import decode_table, encode_tables
 from schemas.stored.errors import DamagedError
 from schemas.stored.run_record import InputFile, InputFiles, InputSegment, InputTopic, RunRecord
 
@@ -51,14 +51,14 @@ def test_no_change_to_an_envelope_goes_unnoticed_or_passes_for_a_truncated_end()
 
 
 def test_an_arrow_file_opens_with_plain_pyarrow_and_with_ours():
-    data = b"".join(encode_table(TABLE, COLORING))
+    data = b"".join(encode_tables([TABLE], COLORING))
     assert pa.ipc.open_file(data).read_all().equals(TABLE, check_metadata=True)
     assert decode_table(data, COLORING, "here") == TABLE
 
 
 def test_no_change_to_an_arrow_file_is_read_as_other_rows():
     table = TABLE.take([0])
-    data = b"".join(encode_table(table, COLORING))
+    data = b"".join(encode_tables([table], COLORING))
     for changed in [*with_each_byte_changed(data), *(data[:size] for size in range(0, len(data), 7))]:
         with contextlib.suppress(DamagedError):
             assert decode_table(changed, COLORING, "here") == table

@@ -15,12 +15,12 @@ constexpr Id kNoId = -1;
 
 class FreeIds {
  public:
-  // Every id that was ever taken is below this.
+  // Every id that is taken is below this.
   size_t bound() const { return free_.size() * 64; }
   bool taken(Id id) const { return static_cast<size_t>(id) < bound() && !(free_[id / 64] & bit(id)); }
 
   Id lowest() {
-    while (!open_.empty() && !free_[open_.top()]) open_.pop();
+    while (!open_.empty() && (static_cast<size_t>(open_.top()) >= free_.size() || !free_[open_.top()])) open_.pop();
     if (open_.empty()) cover(bound());
     return open_.top() * 64 + __builtin_ctzll(free_[open_.top()]);
   }
@@ -30,6 +30,11 @@ class FreeIds {
   void give_back(Id id) {
     if (!free_[id / 64]) open_.push(id / 64);
     free_[id / 64] |= bit(id);
+  }
+
+  // Lowers the bound as far as the taken ids allow.
+  void trim() {
+    while (!free_.empty() && free_.back() == ~uint64_t{0}) free_.pop_back();
   }
 
   // Raises the bound past `id`.

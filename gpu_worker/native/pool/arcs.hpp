@@ -19,6 +19,8 @@ inline Key edge_key(Id a, Id b) { return Key(std::min(a, b)) << 32 | Key(std::ma
 inline Key edge_of(Key key) { return key & ~Key{1}; }
 inline Id lower_of(Key key) { return static_cast<Id>(key >> 32); }
 inline Id higher_of(Key key) { return static_cast<Id>(static_cast<uint32_t>(key) >> 1); }
+inline Id src_of(Key key) { return key & 1 ? higher_of(key) : lower_of(key); }
+inline Id dst_of(Key key) { return key & 1 ? lower_of(key) : higher_of(key); }
 
 // An arc's slot. Both directions hash alike, so that finding the reverse arc costs no second cache miss.
 struct Arc {

@@ -1,0 +1,97 @@
+// Answers the heuristics on one device that holds the whole graph.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "class_walk.hpp"
+#include "clique_probes.hpp"
+#include "effort.hpp"
+#include "rebuild.hpp"
+
+namespace chroma {
+
+class DeviceAccess final : public GraphAccess {
+ public:
+  DeviceAccess(Device& device, HostColoring& coloring, Search& search, const Effort& effort)
+      : device_(device), coloring_(coloring), search_(search), effort_(effort) {}
+
+  void archive(CounterArchive& archive) { walk_.archive(archive); }
+
+  int32_t palette() override { return coloring_.palette(); }
+  int64_t ids() override { return static_cast<int64_t>(device_.vertex_count()); }
+  int32_t first_of_top_class() override { return coloring_.first_of_top_class(); }
+
+  std::vector<uint32_t> degrees(const std::vector<int32_t>& vertices) override {
+    const VertexInfo* infos = device_.read_vertices(vertices);
+    std::vector<uint32_t> degrees(vertices.size());
+    for (size_t at = 0; at < vertices.size(); ++at) degrees[at] = infos[at].degree;
+    return degrees;
+  }
+
+  CliqueCheck check_clique(const std::vector<int32_t>& clique, bool may_grow) override {
+    return probes_.check(clique, device_.changes(), may_grow);
+  }
+
+  std::vector<Turn> take_turns(int32_t lowest_color, size_t groups, Budget& budget) override {
+    return walk_.take(device_, coloring_, lowest_color, palette(), groups, budget);
+  }
+
+  void give_back(const std::vector<Turn>& turns) override {
+    if (!turns.empty()) walk_.resume_at(turns.back().vertex, turns.back().color);
+  }
+
+  CliqueExtension extend_clique(const std::vector<int32_t>& clique, ProbePlan probe) override {
+    return probes_.extend(clique, probe);
+  }
+
+  std::vector<int32_t> find_clique(const std::vector<ProbePlan>& probes, int32_t size, Budget& budget) override {
+    return probes_.find(probes, size, palette(), budget);
+  }
+
+  ShrinkResult empty_top_class(int32_t obstacle, Budget& budget) override {
+    int32_t top = palette() - 1;
+    size_t mark = coloring_.mark();
+    SearchRules rules{top, effort_.depth, UINT32_MAX, false, nullptr};
+    // Most tries fail early, so the rounds widen only as this one lasts.
+    SearchQueue queue{{}, 1};
+    if (obstacle != kNoVertex) queue.tasks.push_back({obstacle, kNoColor});
+    Item next{0, top};
+    for (size_t groups = kMinGroups; coloring_.class_size(top);) {
+      // Stopping early leaves each vertex the means for a real search, so that a failure says something.
+      if (coloring_.mark() > mark && budget.left() < effort_.shrink.savings / 2) return {ShrinkResult::kUnfinished};
+      if (queue.tasks.empty()) {
+        size_t affordable = budget.left() / (4 * HostColoring::kGroup);
+        if (affordable == 0 || next.vertex == kNoVertex) return {ShrinkResult::kUnfinished};
+        HostColoring::ClassMembers members = coloring_.find_members({next}, std::min(groups, affordable));
+        budget.spend(members.groups * HostColoring::kGroup);
+        for (Item member : members.items) queue.tasks.push_back({member.vertex, kNoColor});
+        std::reverse(queue.tasks.begin(), queue.tasks.end());
+        next = members.next;
+        groups *= 4;
+        continue;
+      }
+      bool is_alone = std::min(queue.width, queue.tasks.size()) == 1;
+      int32_t failed = search_.run_round(queue, rules, budget.left() / (is_alone ? 1 : 2), budget);
+      if (failed != kNoVertex) {
+        coloring_.undo_to(mark);
+        return {ShrinkResult::kFailed, failed};
+      }
+    }
+    return {ShrinkResult::kEmptied};
+  }
+
+  RebuildResult rebuild(RebuildGoal goal) override { return Rebuild(device_, coloring_, search_).run(goal); }
+
+ private:
+  static constexpr size_t kMinGroups = 64;
+
+  Device& device_;
+  HostColoring& coloring_;
+  Search& search_;
+  const Effort& effort_;
+  ClassWalk walk_;
+  CliqueProbes probes_{device_};
+};
+
+}  // namespace chroma

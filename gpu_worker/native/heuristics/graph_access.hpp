@@ -1,0 +1,80 @@
+// What the heuristics ask of a graph. One device answers with its own kernels, and partitions answer together.
+#pragma once
+
+#include <vector>
+
+#include "../kernels/work.hpp"
+#include "budget.hpp"
+
+namespace chroma {
+
+constexpr int32_t kNoVertex = -1;
+
+struct CliqueCheck {
+  std::vector<Item> broken;  // the clique's edges that the batch deleted, with the end to drop first
+  bool can_grow = false;     // an edge has come that lets a vertex join
+};
+
+// A vertex whose turn it is to be probed. A hint has no color.
+struct Turn {
+  int32_t vertex;
+  int32_t color;
+  uint32_t degree;
+};
+
+// A planned look at up to `capacity` neighbors of a vertex.
+struct ProbePlan {
+  int32_t vertex;
+  uint32_t degree;
+  uint32_t capacity;
+};
+
+struct CliqueExtension {
+  std::vector<int32_t> vertices;  // that join
+  size_t candidates;
+};
+
+struct ShrinkResult {
+  enum Status { kEmptied, kUnfinished, kFailed } status;
+  int32_t obstacle = kNoVertex;
+};
+
+struct RebuildGoal {
+  int32_t palette;  // the most colors that are worth adopting
+  int32_t lower_bound;
+  int32_t passes;  // of iterated greedy
+};
+
+struct RebuildResult {
+  int32_t palette;  // 0 if nothing was adopted
+  int64_t work;
+};
+
+class GraphAccess {
+ public:
+  virtual ~GraphAccess() = default;
+
+  virtual int32_t palette() = 0;
+  // The vertex ids that a pass over all of them would visit.
+  virtual int64_t ids() = 0;
+  virtual std::vector<uint32_t> degrees(const std::vector<int32_t>& vertices) = 0;
+  // The graph must not be empty.
+  virtual int32_t first_of_top_class() = 0;
+
+  // Checks a clique, which is sorted like all of them, against the batch.
+  virtual CliqueCheck check_clique(const std::vector<int32_t>& clique, bool may_grow) = 0;
+  // The next members of the classes from `lowest_color` up, in about so many groups of ids. The first comes last.
+  virtual std::vector<Turn> take_turns(int32_t lowest_color, size_t groups, Budget& budget) = 0;
+  // The next turns begin with these, which were not used.
+  virtual void give_back(const std::vector<Turn>& turns) = 0;
+  // Adds greedily of the probe's candidates that are next to all of the clique.
+  virtual CliqueExtension extend_clique(const std::vector<int32_t>& clique, ProbePlan probe) = 0;
+  // A clique of more than `size` vertices that holds the vertex of a probe, or an empty one.
+  virtual std::vector<int32_t> find_clique(const std::vector<ProbePlan>& probes, int32_t size, Budget& budget) = 0;
+
+  // Moves the members of the highest class to lower ones, `obstacle` first. A failure leaves every color as it was.
+  virtual ShrinkResult empty_top_class(int32_t obstacle, Budget& budget) = 0;
+  virtual RebuildResult rebuild(RebuildGoal goal) = 0;
+};
+
+}  // namespace chroma

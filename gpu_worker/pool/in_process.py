@@ -1,0 +1,199 @@
+"""The pool in this process: one worker, or partitions, which may be spread over MPI ranks that follow this one."""
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gpu_worker import _native  # type: ignore[attr-defined]
+from gpu_worker.algorithms import ALGORITHMS
+from gpu_worker.algorithms.pool_worker import PoolWorker
+from gpu_worker.batches import NO_COLOR, BatchTooLargeError, UnsupportedGraphError
+from gpu_worker.devices import open_device, usable_cores
+from gpu_worker.pool.columns import event_columns, string_column, table_of, times_or_none, vertex_columns, vertex_table
+from gpu_worker.pool.protocol import (
+    NAMED_DELTAS,
+    POOL_COUNTS,
+    EventBatches,
+    NamedBatches,
+    SnapshotPart,
+    UnsupportedEventsError,
+)
+from gpu_worker.pool.ranks import Ranks
+from gpu_worker.settings import MAX_PARTITIONS, ColoringSettings
+from gpu_worker.workers import check_settings, parse_algorithm
+from schemas.errors import ChromastreamError, InputError
+from schemas.events import NO_TIME
+from schemas.graph import (
+    COUNTERS,
+    LAYOUT,
+    LOCAL_IDS,
+    VERTICES,
+    GraphSettings,
+    arcs_schema,
+    events_schema,
+    snapshot_schemas,
+)
+
+# A rebuild gathers the core on one partition, and this many ends of edges take that one about 50 MB.
+MAX_CORE_ENDS = 1 << 21
+
+# What a pool has been given so far. The steps between these two are the places of a snapshot's tables.
+_NOTHING, _ADOPTED, _FILLED = -1, 100, 101
+
+
+def open_native_pool(settings: ColoringSettings, graph: GraphSettings, ranks: Ranks | None) -> _native.NativePool:
+    check_settings(settings)
+    name, options = parse_algorithm(settings.algorithm)
+    kind = _native.GraphKind(graph.directed, graph.edge_ttl is not None)
+    if name in ALGORITHMS:
+        return _native.SinglePool(PoolWorker(ALGORITHMS[name], options), kind)
+    if (settings.partitions or 1) == 1:
+        return _native.SinglePool(open_device(settings.device, settings.threads), options.native(), kind)
+
+    threads = settings.threads or (ranks.cores if ranks else usable_cores())
+    place = ranks.place if ranks else None
+
+    def open_own_device(partition: int, held: int) -> _native.Device:
+        return open_device(settings.device, max(1, threads // held), partition if place is None else place)
+
+    layout = _native.PartitionLayout(settings.partitions, settings.ghost_layers)
+    return _native.PartitionedPool(layout, options.native(), kind, ranks, open_own_device, threads, MAX_CORE_ENDS)
+
+
+class InProcessPool:
+    """A `Pool` around the native one, which trusts the order of the calls. One thread at a time may use it."""
+
+    def __init__(self, settings: ColoringSettings, graph: GraphSettings, ranks: Ranks | None = None) -> None:
+        self.native = open_native_pool(settings, graph, ranks)
+        self.partitions = settings.partitions or 1
+        self._graph = graph
+        name, options = parse_algorithm(settings.algorithm)
+        self._layout = {
+            "algorithm": f"{name}:" + ",".join(f"{key}={value}" for key, value in dataclasses.asdict(options).items()),
+            "partitions": self.partitions,
+            "ghost_layers": settings.ghost_layers if self.partitions > 1 else 1,
+            "version": _native.COUNTERS_VERSION,
+        }
+        self._stored_layout: dict[str, Any] = {}
+        self._stored_counters = COUNTERS.empty_table()
+        self._given = _NOTHING
+        self._is_broken = False
+
+    def color(self, batches: EventBatches) -> NamedBatches:
+        self._require_filled()
+        columns = self._apply(batches, recolors=True)
+        deltas = [string_column(*columns["vertex"]), columns["old_color"], columns["new_color"]]
+        counts = [columns["ends"], *(columns[name] for name in POOL_COUNTS.names[1:])]
+        with self._working():
+            clique = vertex_table(*self.native.clique())
+        return NamedBatches(
+            pa.Table.from_arrays(deltas, schema=NAMED_DELTAS),
+            pa.Table.from_arrays(counts, schema=POOL_COUNTS),
+            clique,
+            columns["color_seconds"],
+        )
+
+    def read(self, part: SnapshotPart, restarts: bool) -> pa.Table:
+        self._require_filled()
+        with self._working():
+            match part:
+                case "layout":
+                    return pa.Table.from_pylist([self._layout] * restarts, LAYOUT)
+                case "counters":
+                    return table_of(self.native.counters(), COUNTERS) if restarts else COUNTERS.empty_table()
+                case "local_ids":
+                    return table_of(self.native.read_local_ids(restarts), LOCAL_IDS)
+                case "vertices":
+                    return vertex_table(*self.native.read_vertices(restarts))
+                case "arcs":
+                    return table_of(self.native.read_arcs(restarts), arcs_schema(self._graph))
+
+    def restore(self, table: pa.Table) -> None:
+        schemas = snapshot_schemas(self._graph)
+        place = schemas.index(table.schema) if table.schema in schemas else _NOTHING
+        if place < max(self._given, 0) or (place == 0) != (self._given == _NOTHING):
+            raise InputError("a snapshot's tables must come in their order, from the layout on, and before any batch")
+        self._given = place
+        is_same_layout = self._stored_layout == self._layout
+        with self._working():
+            if table.schema == LAYOUT:
+                if table.num_rows != 1 or not 1 <= table["partitions"][0].as_py() <= MAX_PARTITIONS:
+                    raise InputError(f"a layout is one row, with 1 to {MAX_PARTITIONS:,} partitions")
+                (self._stored_layout,) = table.to_pylist()
+            elif table.schema == VERTICES:
+                self.native.restore_vertices(vertex_columns(table), self._stored_layout["partitions"])
+            elif table.schema == schemas[-1]:
+                self.native.restore_arcs(table["src"].to_numpy(), table["dst"].to_numpy(), times_or_none(table))
+            elif table.schema == COUNTERS and is_same_layout:
+                self._stored_counters = pa.concat_tables([self._stored_counters, table])
+            elif is_same_layout and self._stored_counters.num_rows:
+                self.native.restore_local_ids(*(column.to_numpy() for column in table.columns))
+
+    def adopt(self, batches: EventBatches, deltas: pa.Table) -> None:
+        if self._given == _FILLED or self._stored_counters.num_rows:
+            raise InputError("batches can be adopted only while a pool is filled, and without a snapshot's counters")
+        self._given = _ADOPTED
+        self._apply(batches, recolors=False)
+        colored = deltas.filter(deltas["new_color"].to_numpy() != NO_COLOR)
+        unknown = np.zeros(colored.num_rows, np.int32)
+        vertices = pa.table([unknown, colored["vertex"], colored["new_color"], unknown], schema=VERTICES)
+        with self._working():
+            self.native.set_colors(vertex_columns(vertices))
+
+    def finish_restore(self, clique: pa.Table) -> None:
+        if self._given == _FILLED:
+            raise InputError("only a pool that is being filled can finish that")
+        self._given = _FILLED
+        counters = (column.to_numpy() for column in self._stored_counters.columns)
+        try:
+            with self._working():
+                self.native.finish_restore(vertex_columns(clique), *counters)
+        except UnsupportedGraphError as refusal:
+            raise self._with_names("the stored graph", refusal) from refusal
+
+    def partition_stats(self) -> list[dict[str, int]]:
+        with self._working():
+            return self.native.stats() if self.partitions > 1 else []
+
+    def close(self) -> None:
+        """Frees the graph, which must not wait for a collection: a refill is about to build another."""
+        self.native, self._is_broken = None, True
+
+    def _apply(self, batches: EventBatches, recolors: bool) -> dict[str, Any]:
+        if batches.events.schema != events_schema(self._graph):
+            raise InputError(f"the events must have the columns {', '.join(events_schema(self._graph).names)}")
+        # Arcs live while their newest insert is after this.
+        lifetime = self._graph.edge_ttl or 0
+        horizons = np.maximum(batches.event_times, NO_TIME + lifetime) - lifetime
+        done = np.zeros(1, np.int64)
+        try:
+            with self._working():
+                return self.native.apply(event_columns(batches.events), batches.ends, horizons, recolors, done)
+        except UnsupportedGraphError as refusal:
+            raise self._with_names(f"batch {batches.first_batch + done[0]}", refusal) from refusal
+        except _native.BatchTooLarge:
+            raise BatchTooLargeError(f"there is no memory for batch {batches.first_batch + done[0]}") from None
+
+    def _with_names(self, place: str, refusal: UnsupportedGraphError) -> UnsupportedEventsError:
+        u, v = string_column(*self.native.names(refusal.edge)).to_pylist()
+        return UnsupportedEventsError(f"{place}, edge {u!r} - {v!r}: {refusal.reason}")
+
+    def _require_filled(self) -> None:
+        if self._given not in (_NOTHING, _FILLED):
+            raise InputError("the pool is still being filled")
+        self._given = _FILLED
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        if self._is_broken:
+            raise ChromastreamError("this pool has failed in the middle of a request; open a new one")
+        self._is_broken = True
+        try:
+            yield
+        except _native.InvalidInput as error:
+            raise InputError(str(error)) from None
+        self._is_broken = False
