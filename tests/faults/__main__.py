@@ -16,7 +16,7 @@ from infra.broker import Broker
 from infra.pool import LocalPool
 from schemas.flags import parse_settings
 from schemas.settings import setting, whole_number
-from tests.faults.harness import PoolRank, Round
+from tests.faults.harness import POOL_RANK, PoolRank, Round
 from tests.faults.inputs import Log, Topic
 
 
@@ -31,11 +31,13 @@ def _round(folder, seed, broker, from_topic, to_topic, pool):
     if from_topic:
         with KafkaAdminClient(bootstrap_servers=broker.servers) as admin:
             admin.create_topics({f"events{seed}": {"num_partitions": 3}}, wait_for_metadata=True)
-    source = Topic(broker.url(f"events{seed}"), seed) if from_topic else Log(folder / "log.csv", seed, 3000)
+    source = Topic(broker.url(f"events{seed}"), seed) if from_topic else Log(folder / "log.csv", seed, 4000)
     services = {"the broker": broker} if from_topic or to_topic else {}
-    services |= {"a pool rank": PoolRank(pool, seed)} if pool else {}
+    services |= {POOL_RANK: PoolRank(pool, seed)} if pool else {}
     output = broker.url(f"colors{seed}") if to_topic else None
-    return Round(folder, seed, source, output, flags=[f"--pool={pool.address}"] if pool else [], services=services)
+    flags = [f"--pool={pool.address}"] if pool else []
+    coloring = None if from_topic or to_topic else [f"--partitions={1 + seed % 3}"]
+    return Round(folder, seed, source, output, flags=flags, services=services, coloring=coloring)
 
 
 def _play(settings):

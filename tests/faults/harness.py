@@ -6,13 +6,15 @@ import io
 import random
 import signal
 import time
+from pathlib import Path
 
 from operators.kafka.address import is_kafka
 from pipelines import verify
-from tests.faults.victim import STEPS, Victim
+from tests.faults.victim import POOL_STEPS, STEPS, Victim
 from tests.faults.watcher import Watcher
-from tests.runs import files_in
+from tests.runs import files_in, rows
 
+POOL_RANK = "a pool rank"
 _TIMEOUT = 120  # seconds
 _COMMITTED = "after the sink"
 _ONLY_IN_A_DIRECTORY = ("after the dead letters", "between deltas and batches")
@@ -22,11 +24,15 @@ _ONCE_AN_EPOCH = ("after the claim", "during recovery", "before the catch-up", "
 
 
 class Round:
-    """`services` are what can be killed beside the pipeline, by name; each has `kill` and `start`."""
+    """`services` are what can be killed beside the pipeline, by name; each has `kill` and `start`.
 
-    def __init__(self, folder, seed, source, output=None, *, flags=(), services=None, quirks=()):
+    Each start colors in another way, unless the flags for that are given as `coloring`. A log must then end as the very
+    changelog of a run that nothing struck.
+    """
+
+    def __init__(self, folder, seed, source, output=None, *, flags=(), services=None, quirks=(), coloring=None):
         self._folder, self._source, self._services, self._quirks = folder, source, services or {}, quirks
-        self._draw = random.Random(seed)
+        self._draw, self._coloring = random.Random(seed), coloring
         self._output = output or str(folder / "files" / "out")
         self._flags = [
             *("--input", source.location, "--output", self._output, "--state-dir", str(folder / "files" / "state")),
@@ -44,6 +50,8 @@ class Round:
         faults += [("service", name) for name in self._services]
         self._draw.shuffle(faults)
         first = "after the dead letters" if "after the dead letters" in self._steps else "between journal and sink"
+        # These come last, and in their order, as a refill has tables only once there is a snapshot.
+        faults += [("pool", step) for step in POOL_STEPS if POOL_RANK in self._services]
         return [("crash", first), *faults]
 
     def play(self, faults):
@@ -64,7 +72,16 @@ class Round:
         assert audit["batches lost"] == audit["batches repeated"] == 0, audit
         with contextlib.redirect_stdout(io.StringIO()):
             assert verify.main(["--input", self._source.location, "--changelog", self._output]) == 0
+        if self._coloring:
+            self._compare_with_an_unbroken_run()
         return audit
+
+    def _compare_with_an_unbroken_run(self):
+        unbroken = self._folder / "unbroken"
+        status, printed = self._start(flags=[f"--output={unbroken}", f"--state-dir={unbroken / 'state'}"]).end()
+        assert status == 0, printed
+        for table in ("deltas", "batches"):
+            assert rows(Path(self._output), table) == rows(unbroken, table)
 
     def _strike(self, kind, detail):
         if kind == "crash":
@@ -77,9 +94,13 @@ class Round:
             self._freeze_replace_and_wake()
         elif kind == "retry":
             self._reach(self._start(_COMMITTED, 8, quirks=["retried bundle"])).kill()
+        elif kind == "pool":
+            self._kill_service(POOL_RANK, self._at(detail))
         else:
-            self._kill_service(detail)
-        self.survived[f"crash {detail}" if kind == "crash" else f"SIGKILL of {detail}" if detail else kind] += 1
+            step = self._draw.choice(["before the journal", "between journal and sink", _COMMITTED])
+            self._kill_service(detail, self._at(step, least=2))
+        named = {"crash": f"crash {detail}", "service": f"SIGKILL of {detail}", "pool": f"SIGKILL of a rank {detail}"}
+        self.survived[named.get(kind, kind)] += 1
 
     def _at_a_random_moment(self):
         """It then runs freely, though no further than some commits, so that a log lasts."""
@@ -113,9 +134,8 @@ class Round:
         replacement.go_on(_COMMITTED, 2)
         self._reach(replacement).kill()
 
-    def _kill_service(self, name):
-        """The run meets the loss in the middle of a commit, and must go on by itself once the service is back."""
-        victim = self._at(self._draw.choice(["before the journal", "between journal and sink", _COMMITTED]), least=2)
+    def _kill_service(self, name, victim):
+        """The run meets the loss where it stands, and must go on by itself once the service is back."""
         self._services[name].kill()
         victim.go_on(_COMMITTED, 3)
         self._services[name].start()
@@ -127,9 +147,8 @@ class Round:
 
     def _start(self, step=None, count=1, flags=(), quirks=()):
         errors = self._folder / f"run-{len(self._victims)}.txt"
-        # Each start may color in another way.
         algorithm, partitions = self._draw.choice(["lvcu", "lvcu:effort=0", "lvcu-paper"]), self._draw.randint(1, 3)
-        flags = [*flags, f"--algorithm={algorithm}", f"--partitions={partitions}"]
+        flags = [*flags, *(self._coloring or [f"--algorithm={algorithm}", f"--partitions={partitions}"])]
         self._victims.append(Victim([*self._flags, *flags], errors, step, count, [*self._quirks, *quirks]))
         return self._victims[-1]
 

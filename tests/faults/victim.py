@@ -13,6 +13,7 @@ import os
 import resource
 import sys
 
+from gpu_worker.pool.flight.client import RemotePool
 from operators.batching.groups import BatchGroup
 from operators.commit import journal
 from operators.commit.colorer import Colorer
@@ -36,9 +37,16 @@ STEPS = {
     "in a transaction": (Producer, "_produce", "after"),
     "after the sink": (Publisher, "publish", "after"),
     "between the two snapshots": (Journal, "write_snapshot", "before"),
+    "after a part of a snapshot": (LocalFolder, "write", "after", ".snapshot-"),
     "during a snapshot": (os, "replace", "before", ".snapshot"),
     "before the cleanup": (Journal, "write_snapshot", "after"),
     "during the cleanup": (os, "replace", "after", ".journal staged"),
+}
+# Where a pool in other processes is in the middle of a stream of chunks.
+POOL_STEPS = {
+    "during a snapshot of the pool": (RemotePool, "read", "after", "arcs"),
+    "during a published coloring": (RemotePool, "read", "after", "vertices"),
+    "during a refill": (RemotePool, "restore", "after"),
 }
 
 _TIMEOUT = 120  # seconds
@@ -94,7 +102,7 @@ def _live(arguments, errors, pipe, goal, quirks):
         _cut_the_first_reading_short()
         arguments = [*arguments, "--direct_runner_bundle_repeat=1"]
     stops = _Stops(pipe, *goal)
-    for step, place in STEPS.items():
+    for step, place in (STEPS | POOL_STEPS).items():
         _wrap(functools.partial(stops.reach, step), *place)
     sys.exit(run.main(arguments))
 
@@ -118,12 +126,12 @@ class _Stops:
 def _wrap(reach, owner, name, when, part=""):
     original = getattr(owner, name)
 
-    def wrapped(*arguments):
+    def wrapped(*arguments, **named):
         # Of a path only the last name counts, so that ".journal staged" is a journal file on its way out.
         chosen = not part or part in " ".join(str(getattr(argument, "name", argument)) for argument in arguments[:2])
         if chosen and when == "before":
             reach()
-        result = original(*arguments)
+        result = original(*arguments, **named)
         if chosen and when == "after":
             reach()
         return result
