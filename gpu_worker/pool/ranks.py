@@ -17,7 +17,7 @@ _DATA, _FAILURE, _JOB_OVER = range(3)
 _HEADER = struct.Struct("<B?6xQ")
 _MAX_BLOCK, _MIN_BLOCK, _ALL_BLOCKS = 2048, 64, 1 << 16
 # MPI's blocking calls spin. These poll instead, and sleep for a share of the wait so far.
-_MIN_SLEEP, _MAX_SLEEP, _SLEEP_SHARE = 0.00002, 0.025, 1 / 3
+_MIN_SLEEP, _MAX_SLEEP, _SLEEP_SHARE = 0.00002, 0.025, 1 / 8
 
 
 class JobOver(Exception):
@@ -80,7 +80,7 @@ class Ranks:
             _HEADER.pack_into(self._sent, block, status, has_long_part, size)
             if 0 < size <= room:
                 self._sent[block + _HEADER.size : block + _HEADER.size + size] = data[start : start + size]
-        _wait(self._world.Ialltoall(self._sent, self._received))
+        self._wait(self._world.Ialltoall(self._sent, self._received))
 
         statuses, have_long_parts, lengths = zip(
             *(_HEADER.unpack_from(self._received, at) for at in blocks), strict=True
@@ -94,18 +94,21 @@ class Ranks:
             *places, total = 0, *accumulate(received)
             rest = np.empty(total, np.uint8).data
             byte = self._mpi.BYTE
-            _wait(self._world.Ialltoallv([data, (sent, starts), byte], [rest, (received, places), byte]))
+            self._wait(self._world.Ialltoallv([data, (sent, starts), byte], [rest, (received, places), byte]))
             parts = [
                 rest[at : at + size] if size else part for at, size, part in zip(places, received, parts, strict=True)
             ]
         return parts, list(statuses)
 
-
-def _wait(request: Any) -> None:
-    start = time.monotonic()
-    # MPI moves messages along only within its calls, so the first of two may only bring in what the second finds.
-    while not (request.Test() or request.Test()):
-        time.sleep(min(_MIN_SLEEP + (time.monotonic() - start) * _SLEEP_SHARE, _MAX_SLEEP))
+    def _wait(self, request: Any) -> None:
+        start = time.monotonic()
+        while True:
+            # MPI moves about one message in a call. With fewer calls, a collective would take a sleep for every few
+            # ranks, and the ranks would lengthen each other's sleeps without end.
+            for _ in range(self.size + 2):
+                if request.Test():
+                    return
+            time.sleep(min(_MIN_SLEEP + (time.monotonic() - start) * _SLEEP_SHARE, _MAX_SLEEP))
 
 
 def _start_mpi() -> Any:
