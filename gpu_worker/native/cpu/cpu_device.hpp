@@ -142,12 +142,12 @@ class CpuDevice final : public Device {
     }
   }
 
-  // True when a fifth of the arena is idle: a freed block serves only its own size. The freeing pays for a compaction.
+  // True when a ninth of the arena is idle: a freed block serves only its own size. The freeing pays for a compaction.
   bool is_wasteful() const {
     int64_t live = compacted_units_;
     for (const Heap& heap : heaps_) live += heap.live_units();
     int64_t slack = static_cast<int64_t>(vertex_count_ / 8 + heaps_.size() * 4096);
-    return static_cast<int64_t>(arena_.used_units()) > live + live / 4 + slack;
+    return static_cast<int64_t>(arena_.used_units()) > live + live / 8 + slack;
   }
 
   // Slides the blocks down in the order of their addresses. A second arena would nearly double the peak of memory.
