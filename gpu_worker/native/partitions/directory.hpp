@@ -1,7 +1,7 @@
 // A partition's share of the directory, which says of each name what its id is and who owns it.
 //
 // A fixed hash of a name picks its home, the partition that keeps its entry, and its id tells the same. Ownership is
-// thus free to follow the communities. This is the distributed directory of Zoltan (Devine et al. 2002).
+// thus free to follow the communities. This is the distributed directory of Zoltan.
 #pragma once
 
 #include <cstring>

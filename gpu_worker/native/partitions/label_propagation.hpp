@@ -1,5 +1,4 @@
-// Finds the communities by label propagation (Raghavan et al. 2007), under a balance cap (after PuLP, Slota et al.
-// 2014).
+// Finds the communities by label propagation, under a balance cap (after PuLP, Slota et al. 2014).
 //
 // Each partition sweeps over its own vertices, a slice at a time, and only as fast as the changes pay for. A vertex
 // takes the label that most of its neighbors have. That costs a message, where a move costs all its edges, and a label
