@@ -4,11 +4,11 @@ BIN := $(VENV)/bin
 RUN := $(BIN)/python
 NATIVE := CMakeLists.txt $(shell find gpu_worker/native -type f)
 CPP := $(shell find benchmarks gpu_worker tests -regex '.*\.\(cpp\|hpp\|cu\|cuh\)')
-BENCHMARKS := quality engine bus pipeline memory logs recovery kafka partitions scaling algorithms
+BENCHMARKS := quality engine bus pipeline memory logs recovery kafka flink partitions scaling algorithms
 
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: help install demo live cluster test lint format faults bench bench-full clean
+.PHONY: help install demo live flink cluster test lint format faults bench bench-full clean
 
 help: ## list these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-11s %s\n", $$1, $$2 }' Makefile
@@ -27,12 +27,14 @@ live: install ## start a broker, the pipeline and a replay, and watch the deltas
 	@infra/system-tools broker
 	$(RUN) -m infra.live
 
-cluster: install $(VENV)/.dev ## run a replay through a broker, a job server, a Beam worker and an MPI pool
-	@infra/system-tools broker cluster
+flink: install $(VENV)/.dev ## run a replay through a Flink cluster, Beam workers, a broker and an MPI pool
+	@infra/system-tools broker flink
 	$(RUN) -m infra.cluster
 
+cluster: flink
+
 test: install $(VENV)/.dev ## run the tests; pass pytest's arguments as ARGS=...
-	@infra/system-tools broker cluster tests
+	@infra/system-tools broker flink prism tests
 	@$(RUN) -m infra.prism >/dev/null
 	$(RUN) -m pytest -n 2 --dist loadfile $(ARGS)
 
@@ -48,12 +50,13 @@ format: $(VENV)/.dev ## format the Python and C++ sources
 	$(BIN)/ruff format .
 	@$(BIN)/clang-format -i $(CPP)
 
-faults: install $(VENV)/.dev ## survive at least 200 crashes and other faults
-	@infra/system-tools broker
+faults: install $(VENV)/.dev ## survive at least 200 crashes and other faults, and then those of a Flink cluster
+	@infra/system-tools broker flink
 	$(RUN) -m tests.faults
+	$(RUN) -m tests.faults.flink
 
 bench: install $(VENV)/.dev ## measure against the peers, quickly
-	@infra/system-tools broker benchmarks
+	@infra/system-tools broker flink benchmarks
 	@set -e; for name in $(BENCHMARKS); do printf '\n== %s\n' $$name; $(RUN) -m benchmarks.$$name $(ARGS); done
 
 bench-full: ## the same at full size, which takes about an hour and 20 GB of memory

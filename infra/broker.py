@@ -2,11 +2,9 @@
 
 import contextlib
 import fcntl
-import hashlib
 import os
 import random
 import secrets
-import shutil
 import signal
 import socket
 import subprocess
@@ -18,13 +16,12 @@ from pathlib import Path
 from typing import Self
 
 from gpu_worker.commands import exit_status
+from infra.jars import CACHE, jars, run_java_tool
 from schemas.errors import ChromastreamError
 from schemas.flags import parse_settings
 from schemas.settings import REQUIRED, setting, whole_number
-from schemas.terminal import LOGGER
 
 POM = Path(__file__).resolve().with_name("broker-pom.xml")
-CACHE = POM.parent.parent / ".cache"
 # A small heap and the quick compiler: the broker shares its machine with the pipeline.
 JAVA = ["java", "-Xmx384m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
 READY = "Kafka Server started"
@@ -86,11 +83,13 @@ class Broker:
             raise ChromastreamError(f"the broker of {self.directory} is already running")
         if not _is_free(self.host, self.port):
             raise ChromastreamError(f"{self.servers} is in use; choose another --port")
-        java = [*JAVA, "-cp", str(_jars() / "*")]
+        java = [*JAVA, "-cp", str(jars("Kafka", POM) / "*")]
         self.directory.mkdir(parents=True, exist_ok=True)
         self._properties.write_text("".join(f"{key}={value}\n" for key, value in self._settings().items()))
         if not (self.directory / "data" / "meta.properties").exists():
-            _call([*java, "kafka.tools.StorageTool", "format", "-t", secrets.token_hex(11), "-c", self._properties])
+            run_java_tool(
+                [*java, "kafka.tools.StorageTool", "format", "-t", secrets.token_hex(11), "-c", self._properties]
+            )
         with self._log.open("wb") as log, self._pid_file.open("w") as pid_file:
             # The broker inherits this lock, and so holds it for as long as it lives.
             fcntl.flock(pid_file, fcntl.LOCK_EX)
@@ -156,8 +155,10 @@ class Broker:
         if self._process is None:
             keystore.unlink(missing_ok=True)
             keytool = ["keytool", "-keystore", str(keystore), "-storepass", self.password, "-alias", "broker"]
-            _call([*keytool, "-genkeypair", "-keyalg", "EC", "-dname", "CN=broker", "-ext", f"san=ip:{self.host}"])
-            _call([*keytool, "-exportcert", "-rfc", "-file", certificate])
+            run_java_tool(
+                [*keytool, "-genkeypair", "-keyalg", "EC", "-dname", "CN=broker", "-ext", f"san=ip:{self.host}"]
+            )
+            run_java_tool([*keytool, "-exportcert", "-rfc", "-file", certificate])
         self.client_config.write_text(
             f"security.protocol=SASL_SSL\nssl.ca.location={certificate}\n"
             f"sasl.mechanism=PLAIN\nsasl.username=client\nsasl.password={self.password}\n"
@@ -171,30 +172,6 @@ class Broker:
                 f'org.apache.kafka.common.security.plain.PlainLoginModule required user_client="{self.password}";'
             ),
         }
-
-
-def _jars() -> Path:
-    """The folder of the broker's jars, fetched on first use."""
-    jars = CACHE / f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:8]}"
-    CACHE.mkdir(exist_ok=True)
-    with POM.open() as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not jars.exists():
-            LOGGER.info("fetching Kafka with Maven, once")
-            partial = jars.with_suffix(".partial")
-            _call(["mvn", "-B", "-q", "-f", POM, "dependency:copy-dependencies", f"-DoutputDirectory={partial}"])
-            partial.rename(jars)
-    return jars
-
-
-def _call(command: Sequence[str | Path]) -> None:
-    if not shutil.which(command[0]):
-        raise ChromastreamError(
-            f"{command[0]} is missing: the broker needs Java 17 and Maven (apt-get install default-jre-headless maven)"
-        )
-    process = subprocess.run(command, capture_output=True, text=True)
-    if process.returncode:
-        raise ChromastreamError(f"{command[0]} failed:\n{(process.stdout + process.stderr).strip()[-2000:]}")
 
 
 def _free_ports(host: str, count: int) -> list[int]:

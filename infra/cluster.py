@@ -1,8 +1,9 @@
-"""A cluster on this machine's loopback, with no Docker: a broker, Prism's job server, Beam workers and an MPI pool.
+"""A cluster on this machine's loopback, with no Docker: Flink, Beam workers, a broker and an MPI pool.
 
 It replays a made-up log through them, verifies the changelog, and stops them all.
 """
 
+import shlex
 import signal
 import subprocess
 import sys
@@ -15,10 +16,11 @@ from pathlib import Path
 
 from gpu_worker.commands import exit_status
 from infra.broker import Broker
+from infra.flink import SLOTS, LocalFlink
 from infra.installation import install
 from infra.live import started
 from infra.pool import LocalPool
-from infra.prism import BeamWorkers, JobServer, free_port
+from infra.servers import BeamWorkers, free_port
 from operators.commit.journal import Journal
 from operators.kafka.address import KafkaAddress
 from operators.kafka.client.cluster import Cluster
@@ -47,8 +49,9 @@ def _try_out(settings: TrialSettings) -> int:
         folder, pool_metrics, run_metrics = Path(name), free_port(), free_port()
         LOGGER.info("starting the cluster; Ctrl-C stops everything")
         python = install(folder / "workers")
-        server = parts.enter_context(JobServer(folder))
-        LOGGER.info("  job server    %s (Prism)", server.address)
+        flink = parts.enter_context(LocalFlink(folder))
+        LOGGER.info("  Flink         %s, two task managers with %d slots", flink.job_manager.address, SLOTS)
+        LOGGER.info("  job server    %s", flink.job_server.address)
         workers = parts.enter_context(BeamWorkers(folder, python))
         LOGGER.info("  Beam workers  %s, with the wheel installed in %s", workers.address, python.parents[1])
         pool = parts.enter_context(LocalPool(_RANKS, folder / "pool.log", [f"--metrics-port={pool_metrics}"]))
@@ -56,8 +59,13 @@ def _try_out(settings: TrialSettings) -> int:
         broker = parts.enter_context(Broker(folder / "broker"))
         LOGGER.info("  broker        %s", broker.servers)
         LOGGER.info("replaying %s events; metrics at %s", f"{settings.events:,}", _metrics_url(run_metrics))
-        flags = [*server.flags(workers), f"--pool={pool.address}", f"--metrics-port={run_metrics}"]
-        return _replay(settings, folder, broker.url("edges"), broker.url("colors"), flags)
+        flags = [*flink.flags(), *workers.flags(), "--parallelism=2", f"--pool={pool.address}"]
+        status = _replay(
+            settings, folder, broker.url("edges"), broker.url("colors"), [*flags, f"--metrics-port={run_metrics}"]
+        )
+        flink.job_manager.wait_until(flink.is_idle)
+        LOGGER.info("Flink has no job left, and all of its slots are free")
+        return status
 
 
 def _replay(settings: TrialSettings, folder: Path, edges: str, colors: str, flags: Sequence[str]) -> int:
@@ -68,7 +76,9 @@ def _replay(settings: TrialSettings, folder: Path, edges: str, colors: str, flag
         generate.wait()
     with Cluster(address := KafkaAddress.parse(edges)) as cluster:
         cluster.ensure_topic(address.topic, _TOPIC_PARTITIONS)
-    with started("run", "--input", edges, "--output", colors, "--state-dir", state, *flags) as run:
+    arguments = ["--input", edges, "--output", colors, "--state-dir", str(state), *flags]
+    LOGGER.info("python -m pipelines.run %s", shlex.join(arguments))
+    with started("run", *arguments) as run:
         _await_events(0, state, [run])
         with started("replay", log, "--to", edges, "--rate", settings.rate) as replay:
             _await_events(settings.events, state, [run, replay])

@@ -9,7 +9,7 @@ import tempfile
 import venv
 from pathlib import Path
 
-from infra.broker import CACHE
+from infra.jars import CACHE
 from schemas.errors import ChromastreamError
 from schemas.terminal import LOGGER
 

@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+from infra.servers import children
 from schemas.errors import ChromastreamError
 
 _START_SECONDS = 120
@@ -50,8 +51,8 @@ class LocalPool:
 
     def rank_ids(self) -> list[int]:
         """The process ids of the ranks, which are the launcher's grandchildren."""
-        proxies = _children(self._process.pid) if self._process else []
-        return sorted(rank for proxy in proxies for rank in _children(proxy))
+        proxies = children(self._process.pid) if self._process else []
+        return sorted(rank for proxy in proxies for rank in children(proxy))
 
     def kill(self, rank: int = 0) -> None:
         """SIGKILL for one rank, upon which the launcher ends the others."""
@@ -88,12 +89,3 @@ class LocalPool:
 
     def __exit__(self, *_: object) -> None:
         self.stop()
-
-
-def _children(parent: int) -> list[int]:
-    children = []
-    for status in Path("/proc").glob("[0-9]*/stat"):
-        with suppress(OSError):
-            if int(status.read_text().rpartition(")")[2].split()[1]) == parent:
-                children.append(int(status.parent.name))
-    return children

@@ -1,4 +1,4 @@
-"""Prism, Beam's portable runner for one machine, and an external Beam worker pool for it. Both keep to loopback.
+"""Prism, Beam's portable runner for one machine, on loopback.
 
 Run as a command, it builds Prism if need be, and prints its path.
 """
@@ -7,98 +7,32 @@ import fcntl
 import importlib.metadata
 import json
 import os
-import secrets
 import shutil
-import socket
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Self
 
 from gpu_worker.commands import exit_status
-from infra.broker import CACHE
+from infra.jars import CACHE
+from infra.servers import LocalServer, free_port
 from schemas.errors import ChromastreamError
 from schemas.terminal import LOGGER
 
 _MODULE = "github.com/apache/beam/sdks/v2"
 _SERVER_SOURCE = "go/pkg/beam/runners/prism/internal/jobservices/server.go"
 _EVERY_INTERFACE, _LOOPBACK = 'fmt.Sprintf(":%d", port)', 'fmt.Sprintf("127.0.0.1:%d", port)'
-_START_SECONDS = 120
 
 
-class _Server:
-    """A process that listens on the port which ends its command line. It works in the folder of its log."""
-
-    def __init__(self, command: Sequence[str | Path], log: Path) -> None:
-        self.log = log
-        self._command = command
-        self._port = free_port()
-        self.address = f"127.0.0.1:{self._port}"
-        self._process: subprocess.Popen[bytes] | None = None
-
-    def __enter__(self) -> Self:
-        self.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.kill()
-
-    def start(self) -> None:
-        with self.log.open("ab") as log:
-            self._process = subprocess.Popen(
-                [*self._command, str(self._port)],
-                cwd=self.log.parent,
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                start_new_session=True,
-            )
-        deadline = time.monotonic() + _START_SECONDS
-        with ExitStack() as on_failure:
-            on_failure.callback(self.kill)
-            while not self._is_listening():
-                if self._process.poll() is not None or time.monotonic() > deadline:
-                    raise ChromastreamError(f"{self.log.stem} did not start:\n{self.log.read_text()[-2000:]}")
-                time.sleep(0.05)
-            on_failure.pop_all()
-
-    def kill(self) -> None:
-        if self._process:
-            self._process.kill()
-            self._process.wait()
-
-    def _is_listening(self) -> bool:
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self._port)) == 0
-
-
-class JobServer(_Server):
+class Prism(LocalServer):
     def __init__(self, folder: Path) -> None:
-        super().__init__([_prism(), "-serve_http=false", "-log_kind=text", "-job_port"], folder / "prism.log")
+        port = free_port()
+        command = [str(_prism()), "-serve_http=false", "-log_kind=text", f"-job_port={port}"]
+        super().__init__(command, port, folder / "prism.log")
 
-    def flags(self, workers: "BeamWorkers") -> list[str]:
+    def flags(self) -> list[str]:
         """The Beam options that send a job here."""
-        environment = ["--environment_type=EXTERNAL", f"--environment_config={workers.address}"]
-        return ["--runner=PortableRunner", f"--job_endpoint={self.address}", *environment]
-
-
-class BeamWorkers(_Server):
-    """They see only what is installed for `python`: neither this process's directory nor its PYTHONPATH."""
-
-    def __init__(self, folder: Path, python: str | Path = sys.executable) -> None:
-        super().__init__([python, "-I", Path(__file__).with_name("beam_workers.py")], folder / "beam-workers.log")
-
-
-def free_port() -> int:
-    """Below the ports that outgoing connections and the broker draw from, so that it stays free for a while."""
-    while True:
-        port = 10_000 + secrets.randbelow(5_000)
-        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
-            return port
+        return ["--runner=PortableRunner", f"--job_endpoint={self.address}"]
 
 
 def _prism() -> Path:

@@ -50,6 +50,7 @@ def test_the_cluster_runs_a_replay_verifies_it_and_leaves_nothing_running(tmp_pa
     process = subprocess.run(command, cwd=CHECKOUT, capture_output=True, text=True)
     assert process.returncode == 0, process.stderr
     assert "Stopped after 5,000 events" in process.stdout and "OK: every batch" in process.stdout
+    assert "all of its slots are free" in process.stderr
     assert not list(tmp_path.glob("chromastream-*"))
     assert not [path for path in Path("/proc").glob("[0-9]*") if _has_variable(path, f"TMPDIR={tmp_path}")]
 
