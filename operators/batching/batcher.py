@@ -74,8 +74,8 @@ class Batcher:
         complete = all(split.ended for split in self.splits.values())
         last = complete or chunk.stopping
         # A log that is stopped keeps its open batch, so that it is cut as if it had never been.
-        flush = complete or (self.live and chunk.stopping)
-        lagging = [number for number, split in self.splits.items() if self._is_waited_for(split)]
+        flush = complete or (self.live and chunk.stopping) or chunk.flush
+        lagging = [number for number, split in self.splits.items() if self._is_waited_for(split) and not chunk.flush]
 
         group = self._cut(lagging, flush) or BatchGroup(self.sent, self.sent)
         silent = self.last_sent is None or (self.live and self.clock - self.last_sent >= _HEARTBEAT)

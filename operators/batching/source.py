@@ -41,6 +41,7 @@ class SourceChunk:
     record_ranges: tuple[RecordRange, ...]
     clock: int  # when it was read, in microseconds since 1970
     stopping: bool = False  # set by the pipeline, not by a source: the user has asked it to stop
+    flush: bool = False  # no tick will follow, so all that waits is to be cut into batches now
 
 
 class LiveSource(Protocol):

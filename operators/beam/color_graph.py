@@ -16,16 +16,15 @@ from apache_beam.transforms.userstate import ReadModifyWriteStateSpec
 
 from gpu_worker.settings import ColoringSettings
 from gpu_worker.workers import check_settings
+from operators.beam.numbering import EventId, GapWarning, NumberEvents
 from operators.beam.path_validator import PathValidator
 from operators.beam.settings import ClusterSettings
 from operators.beam.stateful import ColorBatches, CutBatches, with_one_key
-from operators.beam.user_events import NumberEvents
 from operators.commit import resume
 from operators.commit.file_store import s3_options_in
 from operators.commit.job_spec import JobSpec
 from operators.commit.reader import Changelog
 from operators.files.locations import absolute, locate, open_changelog
-from operators.files.log_source import SPLITS
 from operators.kafka.settings import ClientSettings, ClockSettings
 from schemas.batching import BatchSettings
 from schemas.changelog_batch import Batch, split_batches
@@ -56,6 +55,10 @@ class ColorGraph(beam.PTransform):
     The changelog is also written to `output`, exactly once, and a later job on the same output goes on from its
     graph. Without one it goes to a temporary directory, which only a runner on this machine can reach. A PCollection
     has no order, so give the events times where it matters, and order the batches by `id`.
+
+    No event is lost, but one that the runner replays after a failure may be applied again. To apply each exactly once,
+    give an unbounded input `ids`: a function from an element to its stream and its number in that stream, both counted
+    from 0, without gaps.
     """
 
     def __init__(
@@ -64,6 +67,7 @@ class ColorGraph(beam.PTransform):
         *,
         state_dir: str | os.PathLike[str] | None = None,
         overwrite: bool = False,
+        ids: EventId | None = None,
         **options: Any,
     ) -> None:
         super().__init__()
@@ -73,6 +77,7 @@ class ColorGraph(beam.PTransform):
         self._output = None if output is None else os.fspath(output)
         self._state_dir = None if state_dir is None else os.fspath(state_dir)
         self._overwrite = overwrite
+        self._ids = ids
 
     def expand(self, events: beam.PCollection) -> beam.PCollection:
         settings, live = self._settings, not events.is_bounded
@@ -88,9 +93,9 @@ class ColorGraph(beam.PTransform):
         job = job.with_segment(InputSegment(0, None, log, settings.batching, settings.coloring.algorithm))
         progress = (
             events
-            | NumberEvents(job.segment, job.start.position, settings.clock.max_skew(settings.graph.edge_ttl))
-            | CutBatches(job, live, SPLITS)
-            | ColorBatches(job)
+            | "Number" >> NumberEvents(job, settings.clock.max_skew(settings.graph.edge_ttl), self._ids)
+            | "Cut" >> CutBatches(job, live, (), watch=GapWarning() if self._ids else None)
+            | "Color" >> ColorBatches(job)
         )
         return with_one_key(progress, Progress) | beam.ParDo(_ReadBackFn(sink.name, config, job.start.batches))
 

@@ -23,10 +23,20 @@ _KEY = 0
 
 
 @beam.ptransform_fn
-def CutBatches(chunks: Any, job: JobSpec, live: bool, splits: Sequence[int], idle_timeout: int = IDLE_TIMEOUT) -> Any:
-    """Turns source chunks, which may come in any order and repeat, into groups of batches. It uses no timer."""
+def CutBatches(
+    chunks: Any,
+    job: JobSpec,
+    live: bool,
+    splits: Sequence[int],
+    idle_timeout: int = IDLE_TIMEOUT,
+    watch: Callable[[Batcher], None] | None = None,
+) -> Any:
+    """Turns source chunks, which may come in any order and repeat, into groups of batches. It uses no timer.
+
+    `watch` sees the batcher after each chunk.
+    """
     start = partial(Batcher.starting, job.segment.batching, live, job.start.position, splits, idle_timeout=idle_timeout)
-    return with_one_key(chunks, SourceChunk) | beam.ParDo(_CutFn(start)).with_output_types(BatchGroup)
+    return with_one_key(chunks, SourceChunk) | beam.ParDo(_CutFn(start, watch)).with_output_types(BatchGroup)
 
 
 class ColorBatches(beam.PTransform):
@@ -58,14 +68,17 @@ def _keyed(element):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202 - B
 class _CutFn(beam.DoFn):
     BATCHER = beam.DoFn.StateParam(ReadModifyWriteStateSpec("batcher", EnvelopeCoder(Batcher)))
 
-    def __init__(self, start: Callable[[int], Batcher]) -> None:
+    def __init__(self, start: Callable[[int], Batcher], watch: Callable[[Batcher], None] | None) -> None:
         self._start = start
+        self._watch = watch
 
     def process(self, element: tuple[int, SourceChunk], state: Any = BATCHER) -> Iterator[BatchGroup]:
         _, chunk = element
         batcher = state.read() or self._start(chunk.clock)
         group = batcher.add(chunk)
         state.write(batcher)
+        if self._watch:
+            self._watch(batcher)
         if group:
             yield group
 
