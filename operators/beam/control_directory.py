@@ -19,6 +19,7 @@ from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from operators.commit.file_store import FileStore, s3_options_in
+from operators.commit.folders import fenced
 from operators.commit.stopping import StoppedError, stopped_by
 from schemas.errors import ChromastreamError, InputError
 from schemas.settings import is_remote
@@ -45,8 +46,7 @@ class ControlDirectory(FileStore):
     def check(self) -> None:
         """Refuses a worker that cannot see this directory: it would keep a state of its own, on its own disk."""
         if not self.has(_OPEN):
-            state_dir = self.path.rpartition("/")[0]
-            raise InputError(f"a worker cannot see {state_dir}; mount it at that path on every worker")
+            raise InputError(f"a worker cannot see {self._state_dir}; mount it at that path on every worker")
 
     @contextmanager
     def relaying(self) -> Iterator[None]:
@@ -79,6 +79,31 @@ class ControlDirectory(FileStore):
         if _ERROR in names and (payload := self.read_json(_ERROR)):
             raise _as_error(payload)
 
+    def stop_earlier_jobs(self) -> None:
+        """In the command: asks the jobs of earlier commands on this state to stop, and tells those commands why."""
+        for earlier in self._earlier():
+            with suppress(OSError):
+                if earlier.has(_OPEN):
+                    earlier.write_json(_ERROR, _error_payload(fenced(self._state_dir)))
+                    earlier.write_json(STOP)
+
+    def remove_earlier(self) -> None:
+        for earlier in self._earlier():
+            earlier.delete("/")
+
+    @property
+    def _state_dir(self) -> str:
+        return self.path.rpartition("/")[0]
+
+    def _earlier(self) -> list[FileStore]:
+        """The control directories of earlier commands."""
+        own = int(self.path.rpartition(_PREFIX)[2])
+        names = FileStore(self._state_dir, self.s3_options).names()
+        numbers = [int(found[1]) for name in names if (found := re.fullmatch(rf"{re.escape(_PREFIX)}(\d+)", name))]
+        return [
+            FileStore(f"{self._state_dir}/{_PREFIX}{number}", self.s3_options) for number in numbers if number < own
+        ]
+
     def _beat(self, stop: threading.Event) -> None:
         while _FORWARDER.control == self:
             with suppress(OSError):
@@ -109,9 +134,7 @@ def open_control_directory(state_dir: str, job: int, options: PipelineOptions) -
         control.write_json(_OPEN)
         yield control
         with suppress(OSError):
-            for name in state.names():
-                if re.fullmatch(re.escape(_PREFIX) + r"\d+", name) and int(name.removeprefix(_PREFIX)) < job:
-                    state.delete(f"{name}/")
+            control.remove_earlier()
     finally:
         with suppress(OSError):
             control.delete(_OPEN)

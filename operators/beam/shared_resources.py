@@ -3,7 +3,7 @@
 import threading
 import uuid
 from collections import Counter
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 
 class _Closable(Protocol):
@@ -14,7 +14,7 @@ Resource = TypeVar("Resource", bound=_Closable)
 
 _LOCK = threading.Lock()
 _COPIES: Counter[str] = Counter()
-_RESOURCES: dict[tuple[str, int], _Closable] = {}
+_RESOURCES: dict[tuple[str, int], Any] = {}
 
 
 class SharedResources(Generic[Resource]):
@@ -35,11 +35,14 @@ class SharedResources(Generic[Resource]):
         self.close()
 
     def get(self, key: int) -> Resource | None:
-        return _RESOURCES.get((self._name, key))  # type: ignore[return-value]
+        return _RESOURCES.get((self._name, key))
+
+    def all(self) -> dict[int, Resource]:
+        return {key: resource for (name, key), resource in _RESOURCES.copy().items() if name == self._name}
 
     def take(self, key: int) -> Resource | None:
         """Removes a resource, for the caller's use alone until it is put back."""
-        return _RESOURCES.pop((self._name, key), None)  # type: ignore[return-value]
+        return _RESOURCES.pop((self._name, key), None)
 
     def put(self, key: int, resource: Resource) -> None:
         if other := self.take(key):
@@ -47,6 +50,6 @@ class SharedResources(Generic[Resource]):
         _RESOURCES[self._name, key] = resource
 
     def close(self) -> None:
-        for name, key in list(_RESOURCES):
-            if name == self._name and (resource := self.take(key)):
+        for key in self.all():
+            if resource := self.take(key):
                 resource.close()

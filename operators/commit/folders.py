@@ -34,7 +34,7 @@ def new_job_number(newest_epoch: int) -> int:
 def next_epoch(job: int, newest_epoch: int, place: str) -> int:
     """A new epoch for a job, which may open the state many times. A random step keeps simultaneous ones apart."""
     if newest_epoch // _EPOCHS_PER_JOB > job:
-        raise _fenced(place)
+        raise fenced(place)
     return max(newest_epoch, job * _EPOCHS_PER_JOB) + 1 + secrets.randbelow(64)
 
 
@@ -94,7 +94,7 @@ class Folder(ABC):
 
     def _refuse_if_overtaken(self) -> None:
         if max(epochs(self.names()), default=0) > self._epoch:
-            raise _fenced(self.path)
+            raise fenced(self.path)
 
 
 def open_folder(path: str, s3_options: S3Options | None = None) -> Folder:
@@ -222,7 +222,7 @@ class RemoteFolder(Folder):
             time.sleep(1)
 
 
-def _fenced(place: str) -> FencedError:
+def fenced(place: str) -> FencedError:
     return FencedError(f"a newer run has taken over {place}, so this one has stopped")
 
 

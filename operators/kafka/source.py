@@ -3,7 +3,7 @@
 import math
 import re
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -28,6 +28,7 @@ _ENOUGH_BYTES = 256 << 10
 _TICK_SECONDS = (0.002, 0.25)  # the least and the most
 # This often, new partitions are looked for, and quiet ones are named again so that the batcher still counts on them.
 _METADATA_REFRESH_SECONDS = 1.0
+_SEVERAL_BROKERS_SECONDS = 0.1  # a fetch ends only when the last broker has answered
 _NO_OFFSETS = np.empty(0, np.int64)
 _START_OVER = "to start over from what the topic holds now, run with --overwrite"
 
@@ -47,9 +48,10 @@ class KafkaSource:
         self._group = "chromastream-" + re.sub(r"[^\w.-]", "_", output.rstrip("/").rpartition("/")[2])
         self._identity: InputTopic | None = None
         self._offsets: GroupOffsets | None = None
+        self._kept: Cluster | None = None
 
     def __getstate__(self) -> dict[str, object]:
-        return {**vars(self), "_offsets": None}
+        return {**vars(self), "_offsets": None, "_kept": None}
 
     def identify(self) -> InputTopic:
         with self._connect() as cluster:
@@ -71,6 +73,26 @@ class KafkaSource:
             decode = partial(to_record_ranges, settings=self._settings, max_skew=self._max_skew)
             yield from _TopicReader(cluster, topic, decode, splits, stops, only is None and not ends).chunks(tick)
 
+    def count_partitions(self) -> int | None:
+        """The number of partitions now, or None while the broker is away."""
+        cluster = self._kept_connection()
+        return cluster.try_once(lambda: len(cluster.topic(self._address.topic, fresh=True).leaders))
+
+    def await_records(self, offsets: Mapping[int, int], seconds: float) -> bool:
+        """Waits for about that long. Returns whether a partition has something at its offset, or needs a look."""
+        cluster = self._kept_connection()
+
+        def has_news() -> bool:
+            topic = cluster.topic(self._address.topic)
+            wait = seconds if len(topic.by_leader(offsets)) == 1 else min(seconds, _SEVERAL_BROKERS_SECONDS)
+            fetches = fetch(cluster, topic, offsets, wait=wait, partition_bytes=1)
+            return any(fetched.stable_end > fetched.start for fetched in fetches)
+
+        try:
+            return bool(cluster.try_once(has_news))
+        except OffsetGoneError:
+            return True
+
     def acknowledge(self, position: Offsets) -> None:
         self._offsets = self._offsets or GroupOffsets(self._address, self._group)
         self._offsets.move_to({split: offset.record for split, offset in position.items()})
@@ -79,9 +101,16 @@ class KafkaSource:
         if self._offsets:
             self._offsets.close()
             self._offsets = None
+        if self._kept:
+            self._kept.close()
+            self._kept = None
 
     def _connect(self) -> Cluster:
         return Cluster(self._address, wait=self._identity is not None)
+
+    def _kept_connection(self) -> Cluster:
+        self._kept = self._kept or self._connect()
+        return self._kept
 
     def _topic(self, cluster: Cluster) -> Topic:
         if topic := cluster.find_topic(self._address.topic):

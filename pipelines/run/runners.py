@@ -34,9 +34,13 @@ def open_runner(
     if is_embedded(options):
         yield EmbeddedRunner(options, stop)
         return
+    from operators.beam.portable.flink import FlinkJobs, use_sidecar_workers
     from operators.beam.portable.runner import PortableRunner
+    from operators.beam.portable.submission import Submitter
 
+    use_sidecar_workers(options)
     validator = PathValidator.of(options, options.view_as(StandardOptions).runner, settings.cluster)
     validator.check_job(job, settings.kafka.kafka_config)
+    flink_jobs = FlinkJobs.of(options, job.state_dir, job.number)
     with open_control_directory(job.state_dir, job.number, options) as control:
-        yield PortableRunner(options, validator, control, stop)
+        yield PortableRunner(Submitter(options, control, stop, flink_jobs), validator)

@@ -12,7 +12,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 class Stop(threading.Event):
     """An event that the first signal sets. A second one ends the process at once, which loses nothing."""
 
-    exit_status = 0
+    exit_status = 1  # if the runner has stopped the job, and not a signal
 
     @contextmanager
     def on_signals(self) -> Iterator[None]:

@@ -33,14 +33,14 @@ def StageFiles(
 ) -> Any:
     """Leaves each file in the control directory, sorted, with a report on it. There is no output."""
     stage = _StageFileFn(files, log, chunk_size(batching.batch_size), control)
-    return begin | Splits(range(len(files))) | "Stage" >> beam.ParDo(stage).with_output_types(int)
+    return begin | "Splits" >> Splits(range(len(files))) | "Stage" >> beam.ParDo(stage).with_output_types(int)
 
 
 @beam.ptransform_fn
 def ReadStaged(begin: Any, job: JobSpec, files: int, first_row: int, control: ControlDirectory) -> Any:
     """Reads the staged files as source chunks, from the job's position on."""
     read = beam.ParDo(_ReadStagedFn(job, files, first_row, control)).with_output_types(SourceChunk)
-    return begin | Splits([REJECTED_SPLIT, EVENT_SPLIT]) | "Read" >> read
+    return begin | "Splits" >> Splits([REJECTED_SPLIT, EVENT_SPLIT]) | "Read" >> read
 
 
 def path_of(file: LogFile) -> str:

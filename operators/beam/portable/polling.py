@@ -1,7 +1,8 @@
 """The splittable DoFn behind every source: it reads a little of one split, and gives the rest back to the runner.
 
 The splits' numbers are its elements, so the runner spreads them over its workers. Each call ends in a checkpoint, since
-Flink and Prism pass nothing on while a bundle lasts.
+Flink and Prism pass nothing on while a bundle lasts. Flink ignores the delay of a checkpoint once the stage's input has
+ended, so none is asked for: a bundle that has no output does the waiting, before it ends.
 """
 
 import dataclasses
@@ -24,7 +25,7 @@ from operators.commit.job_spec import JobSpec, committed
 from schemas.batching import next_record
 
 BACKPRESSURE_PAUSE = 0.1  # seconds between looks at the journal, while a split waits for the colorer
-_CONTROL_DIRECTORY_SECONDS = 0.5  # between looks at the control directory, which may be on an object store
+_CONTROL_DIRECTORY_SECONDS = 1.0  # between looks at the control directory, which may be on an object store
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,10 @@ class Restriction:
     wait_for_offset: int = 0
     window_end: int = 0
     events: int = 0  # since the mark
-    active: int = 0  # the clock when it last had something to tell
+    active: int = 0  # the clock when it last had news
+    emitted: int = 0  # the clock at its last output, which may have been a tick
+    caught_up: bool = False
+    added: "dict[int, Restriction]" = dataclasses.field(default_factory=dict)  # of later splits that go with this one
 
     def after(self, events: int, end: int, enough: int) -> "Restriction":
         """The restriction after more events have been read, up to offset `end`."""
@@ -59,7 +63,7 @@ DONE = Restriction(done=True)
 class PollResult:
     output: Sequence[Any]
     restriction: Restriction
-    pause: float = 0  # seconds until the next step
+    pause: float = 0  # seconds until it is worth polling again, if there is no output
     time: int | None = None  # microseconds: the output's timestamp, and the split's watermark from now on
 
 
@@ -133,6 +137,14 @@ class PollingFn(beam.DoFn, ABC):
     def poll(self, split: int, restriction: Restriction) -> PollResult:
         """Reads a little. A runner may ask for the same restriction again, on any worker."""
 
+    def wait(self, seconds: float) -> bool:
+        """Waits for at most that long. Returns whether it is worth polling before the pause is over."""
+        time.sleep(seconds)
+        return False
+
+    def start_bundle(self) -> None:
+        self._pauses: list[float] = []
+
     @beam.DoFn.unbounded_per_element()
     def process(self, split: int, tracker: Any = RESTRICTION, watermark: Any = WATERMARK) -> Iterator[Any]:
         if (restriction := tracker.current_restriction()).done:
@@ -146,8 +158,17 @@ class PollingFn(beam.DoFn, ABC):
             watermark.set_watermark(max(watermark.current_watermark(), Timestamp(micros=result.time)))
         for output in result.output:
             yield TimestampedValue(output, watermark.current_watermark())
+        self._pauses.append(0 if result.output else result.pause)
         if not result.restriction.done:
-            tracker.defer_remainder(Duration(seconds=result.pause))
+            tracker.defer_remainder(Duration(seconds=0))
+
+    def finish_bundle(self) -> None:
+        deadline = time.monotonic() + min(self._pauses, default=0)
+        with self.control.relaying():
+            while (left := deadline - time.monotonic()) > 0 and not self.stopping:
+                if self.wait(min(left, _CONTROL_DIRECTORY_SECONDS)):
+                    return
+                self._look_at_control_directory()
 
     def _look_at_control_directory(self) -> None:
         if time.monotonic() >= self._next_look:

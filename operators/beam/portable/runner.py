@@ -1,17 +1,15 @@
 """Builds and runs the jobs of one command on a portable runner."""
 
-import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import apache_beam as beam
-from apache_beam.options.pipeline_options import PipelineOptions
 
 from operators.beam.control_directory import ENDED, ControlDirectory
 from operators.beam.path_validator import PathValidator
 from operators.beam.portable.files import ReadStaged, StageFiles, path_of
-from operators.beam.portable.submission import new_pipeline, run_to_end
+from operators.beam.portable.submission import Submitter
 from operators.beam.portable.topic import ReadTopic
 from operators.beam.stateful import ColorBatches, CutBatches
 from operators.commit.job_spec import JobSpec
@@ -21,7 +19,7 @@ from operators.files.log_source import EVENT_SPLIT, REJECTED_SPLIT
 from operators.files.staged import StagedLog
 from operators.kafka.source import KafkaSource
 from schemas.batching import BatchSettings
-from schemas.errors import InputError
+from schemas.errors import ChromastreamError, InputError
 from schemas.log_settings import LogSettings
 from schemas.settings import is_remote
 from schemas.terminal import LOGGER, printable
@@ -32,10 +30,12 @@ _IDLE_TIMEOUT = 30_000_000
 
 @dataclass
 class PortableRunner:
-    options: PipelineOptions
+    submitter: Submitter
     validator: PathValidator
-    control: ControlDirectory
-    stop: threading.Event
+
+    @property
+    def control(self) -> ControlDirectory:
+        return self.submitter.control
 
     def read_log(
         self, files: Sequence[LogFile], log: LogSettings, batching: BatchSettings, first_row: int
@@ -50,9 +50,11 @@ class PortableRunner:
         reports = {StagedLog.report_name(number) for number in range(len(files))}
         for name in reports:
             control.delete(name)
-        pipeline = new_pipeline(self.options)
-        pipeline | StageFiles(files, log, batching, control)
-        run_to_end(pipeline, control, lambda: reports <= set(control.names()), self.stop)
+        pipeline = self.submitter.new_pipeline(restartable=False)
+        pipeline | "StageFiles" >> StageFiles(files, log, batching, control)
+        self.submitter.run_to_end(pipeline, lambda: reports <= set(control.names()))
+        if not reports <= set(control.names()):
+            raise ChromastreamError("the job was drained before it had read the files; nothing has changed")
         staged = StagedLog(control, len(files), first_row)
         for description, number in staged.descriptions.items():
             LOGGER.info("%s", printable(f"{files[number].name}: {description}"))
@@ -67,6 +69,8 @@ class PortableRunner:
     def _color(self, job: JobSpec, read: beam.PTransform, splits: Sequence[int]) -> None:
         control = self.control
         control.delete(ENDED)
-        pipeline = new_pipeline(self.options)
-        pipeline | read | CutBatches(job, job.source is not None, splits, _IDLE_TIMEOUT) | ColorBatches(job, control)
-        run_to_end(pipeline, control, lambda: control.has(ENDED), self.stop)
+        pipeline = self.submitter.new_pipeline(restartable=True)
+        cut = CutBatches(job, job.source is not None, splits, _IDLE_TIMEOUT)
+        # Beam's own labels would hold the arguments, and Flink finds a step's state in a savepoint by its label.
+        pipeline | "Source" >> read | "Cut" >> cut | "Color" >> ColorBatches(job, control)
+        self.submitter.run_to_end(pipeline, lambda: control.has(ENDED))

@@ -1,13 +1,18 @@
-"""Reads a topic on a portable runner: each partition is a split, decoded wherever the runner puts it."""
+"""Reads a topic on a portable runner: each partition is a split, decoded wherever the runner puts it.
+
+A partition that is added during the job goes to one of the splits that there are. A stage that emitted new splits would
+keep this one's input open, and Flink would then end its bundles only by a timer, which costs latency or CPU time.
+"""
 
 import dataclasses
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import apache_beam as beam
 import pyarrow.compute as pc
 from apache_beam.metrics import Metrics
+from apache_beam.transforms.window import GlobalWindows
 
 from operators.batching.source import RecordRange, SourceChunk
 from operators.beam.control_directory import ControlDirectory
@@ -20,11 +25,14 @@ from schemas.batching import Offset
 from schemas.events import NOTHING_DECODED
 
 _MIN_AHEAD = 1 << 17  # events that a partition may always be ahead of the journal
-_MIN_PAUSE = 0.02  # seconds; each step is a round trip through the runner
-_WATCH_PAUSE = 0.5
-_WATCH_MICROSECONDS = 5_000_000  # between looks for new partitions
+_SMALL_CHUNK = 1 << 13  # events
+_MIN_PAUSE = 0.04  # seconds; each poll is a round trip through the runner
+_IDLE_PAUSE = 5.0  # a record cuts it short, but a checkpoint of the runner must wait for it
+_NEW_PARTITIONS_SECONDS = 4  # between looks for them
+_MOVED_SECONDS = 30  # a partition that has not been polled here for so long has gone to another worker
 # The batcher would give up on a split that is silent while it waits, and let the others overtake it in event time.
 _KEEPALIVE_MICROSECONDS = 1_000_000
+_IDLE_TICK_MICROSECONDS = 4_000_000  # for the batcher's heartbeat
 
 
 @beam.ptransform_fn
@@ -38,29 +46,8 @@ def ReadTopic(
     control: ControlDirectory,
 ) -> Any:
     """Reads a topic as source chunks. With `follow`, it also takes up the partitions that are added later."""
-    numbers = begin | Splits([0] if follow else splits)
-    if follow:
-        numbers |= "Watch" >> beam.ParDo(_WatchPartitionsFn(source, control)).with_output_types(int)
-    read = _ReadPartitionFn(job, source, max(tick, _MIN_PAUSE), control)
-    return numbers | "Read" >> beam.ParDo(read).with_output_types(SourceChunk)
-
-
-class _WatchPartitionsFn(PollingFn):
-    """Emits the number of each partition as it appears. Its restriction holds how many there are so far."""
-
-    def __init__(self, source: KafkaSource, control: ControlDirectory) -> None:
-        super().__init__(control)
-        self._source = source
-
-    def poll(self, split: int, restriction: Restriction) -> PollResult:
-        now = time.time_ns() // 1000
-        if restriction.next and self.stopping:
-            return PollResult([], DONE)
-        if now - restriction.active < _WATCH_MICROSECONDS:
-            return PollResult([], restriction, _WATCH_PAUSE, now)
-        known = restriction.next or 0
-        count = max(known, len(self._source.splits({})))
-        return PollResult(range(known, count), Restriction(count, active=now), _WATCH_PAUSE, now)
+    read = _ReadPartitionFn(job, source, len(splits), max(tick, _MIN_PAUSE), follow, control)
+    return begin | "Splits" >> Splits(splits) | "Read" >> beam.ParDo(read).with_output_types(SourceChunk)
 
 
 @dataclasses.dataclass
@@ -69,19 +56,25 @@ class _OpenPartition:
 
     chunks: Any  # the generator of `KafkaSource.read`
     next: int | None
+    polled: float = 0
+    is_idle: bool = False
 
     def close(self) -> None:
         self.chunks.close()
 
 
 class _ReadPartitionFn(PollingFn):
-    """Reads one partition. Its restriction holds the next offset; its watermark is the greatest event time."""
+    """Reads a partition. Its restriction holds the next offset; its watermark is the greatest event time."""
 
-    def __init__(self, job: JobSpec, source: KafkaSource, pause: float, control: ControlDirectory) -> None:
+    def __init__(
+        self, job: JobSpec, source: KafkaSource, splits: int, pause: float, follow: bool, control: ControlDirectory
+    ) -> None:
         super().__init__(control)
         self._job = job
         self._source = source
+        self._splits = self._partitions = splits
         self._pause = pause
+        self._next_count = 0.0 if follow else float("inf")
         self._open: SharedResources[_OpenPartition] = SharedResources()
 
     def setup(self) -> None:
@@ -89,38 +82,95 @@ class _ReadPartitionFn(PollingFn):
 
     def teardown(self) -> None:
         self._open.leave()
+        self._source.close()
+
+    def start_bundle(self) -> None:
+        super().start_bundle()
+        self._small_chunks: list[SourceChunk] = []
+
+    def finish_bundle(self) -> Iterator[Any]:  # type: ignore[override]
+        """Emits the bundle's small chunks as one, since each element is a bundle of the batcher."""
+        if chunks := self._small_chunks:
+            record_ranges = tuple(records for chunk in chunks for records in chunk.record_ranges)
+            yield GlobalWindows.windowed_value_at_end_of_window(SourceChunk(record_ranges, chunks[-1].clock))
+        else:
+            super().finish_bundle()
 
     def poll(self, split: int, restriction: Restriction) -> PollResult:
-        now = time.time_ns() // 1000
         if self.stopping:
-            return PollResult([SourceChunk((), now, stopping=True)], DONE)
-        if restriction.next is not None and restriction.must_wait(self._job, split):
-            if now - restriction.active < _KEEPALIVE_MICROSECONDS:
-                return PollResult([], restriction, BACKPRESSURE_PAUSE)
-            waiting = SourceChunk((RecordRange(split, restriction.next, restriction.next, NOTHING_DECODED),), now)
-            return PollResult([waiting], dataclasses.replace(restriction, active=now), BACKPRESSURE_PAUSE)
-        chunk = self._read(split, restriction.next)
-        if chunk.record_ranges:
-            return self._result_of(chunk, restriction)
-        # Ticks are needed only until the last records have been through their --max-wait.
-        waited = (now - restriction.active) / 1e6 > self._job.segment.batching.max_wait / 1e6 + 2 * self._pause
-        return PollResult([] if waited else [chunk], dataclasses.replace(restriction, wait_for_offset=0), self._pause)
+            return PollResult([SourceChunk((), time.time_ns() // 1000, stopping=True)], DONE)
+        added = range(split + self._splits, self._count_partitions(), self._splits)
+        restrictions = {split: restriction} | dict.fromkeys(added, Restriction()) | restriction.added
+        results = {partition: self._poll_partition(partition, each) for partition, each in restrictions.items()}
+        own = results[split]
+        later = {partition: result.restriction for partition, result in results.items() if partition != split}
+        large: list[SourceChunk] = []
+        for chunk in (chunk for result in results.values() for chunk in result.output):
+            events = sum(records.decoded.events.num_rows for records in chunk.record_ranges)
+            (self._small_chunks if events <= _SMALL_CHUNK else large).append(chunk)
+        pause = min(result.pause for result in results.values())
+        return PollResult(large, dataclasses.replace(own.restriction, added=later), pause, own.time)
 
-    def _read(self, split: int, offset: int | None) -> SourceChunk:
-        partition = self._open.take(split)
-        if partition and partition.next != offset:
+    def wait(self, seconds: float) -> bool:
+        """Waits for a record in any partition that this process reads: the others may be queued behind this bundle."""
+        recent = time.monotonic() - _MOVED_SECONDS
+        partitions = {number: partition for number, partition in self._open.all().items() if partition.polled > recent}
+        offsets = {number: each.next for number, each in partitions.items() if each.is_idle and each.next is not None}
+        if offsets and len(offsets) == len(partitions):
+            return self._source.await_records(offsets, seconds)
+        time.sleep(min(seconds, self._pause))
+        return True
+
+    def _count_partitions(self) -> int:
+        if time.monotonic() >= self._next_count:
+            self._partitions = self._source.count_partitions() or self._partitions
+            self._next_count = time.monotonic() + _NEW_PARTITIONS_SECONDS
+        return self._partitions
+
+    def _poll_partition(self, number: int, restriction: Restriction) -> PollResult:
+        now = time.time_ns() // 1000
+        since_output = now - restriction.emitted
+        if (
+            restriction.caught_up
+            and restriction.active >= restriction.emitted
+            and 0 <= since_output < self._pause * 1e6
+        ):
+            return PollResult([], restriction, self._pause - since_output / 1e6)
+        if restriction.next is not None and restriction.must_wait(self._job, number):
+            if since_output < _KEEPALIVE_MICROSECONDS:
+                return PollResult([], restriction, BACKPRESSURE_PAUSE)
+            waiting = SourceChunk((RecordRange(number, restriction.next, restriction.next, NOTHING_DECODED),), now)
+            restriction = dataclasses.replace(restriction, emitted=now, caught_up=False)
+            return PollResult([waiting], restriction, BACKPRESSURE_PAUSE)
+        partition = self._take_open(number, restriction.next)
+        if not (chunk := next(partition.chunks, None)):  # it is so new that this broker does not know of it yet
+            return PollResult([], restriction, self._pause)
+        result = self._result_of(chunk, dataclasses.replace(restriction, wait_for_offset=0))
+        partition.next, partition.polled = result.restriction.next, time.monotonic()
+        partition.is_idle = result.pause == _IDLE_PAUSE
+        self._open.put(number, partition)
+        return result
+
+    def _take_open(self, number: int, offset: int | None) -> _OpenPartition:
+        if partition := self._open.take(number):
+            if partition.next == offset:
+                return partition
             partition.close()
-        if not partition or partition.next != offset:
-            position = self._job.start.position if offset is None else {split: Offset(offset)}
-            partition = _OpenPartition(self._source.read(position, 0, only=[split]), offset)
-        chunk = next(partition.chunks)
-        for records in chunk.record_ranges:
-            partition.next = records.end
-        self._open.put(split, partition)
-        return chunk
+        position = self._job.start.position if offset is None else {number: Offset(offset)}
+        return _OpenPartition(self._source.read(position, 0, only=[number]), offset)
 
     def _result_of(self, chunk: SourceChunk, restriction: Restriction) -> PollResult:
-        (records,) = chunk.record_ranges
+        for records in chunk.record_ranges:
+            if records.end > records.start or records.last or not (records.caught_up and restriction.caught_up):
+                return self._with_records(chunk, records, restriction)
+        # Ticks must be frequent only until one has told the batcher that the last records' --max-wait is over.
+        is_idle = restriction.emitted - restriction.active >= self._job.segment.batching.max_wait
+        pause, between_ticks = (_IDLE_PAUSE, _IDLE_TICK_MICROSECONDS) if is_idle else (self._pause, self._pause * 1e6)
+        if chunk.clock - restriction.emitted < between_ticks:
+            return PollResult([], restriction, pause)
+        return PollResult([chunk], dataclasses.replace(restriction, emitted=chunk.clock), pause)
+
+    def _with_records(self, chunk: SourceChunk, records: RecordRange, restriction: Restriction) -> PollResult:
         events = records.decoded.events
         Metrics.counter(NAMESPACE, "events_read").inc(events.num_rows)
         enough = max(self._job.segment.batching.batch_size, _MIN_AHEAD)
@@ -129,6 +179,8 @@ class _ReadPartitionFn(PollingFn):
             next=records.end,
             done=records.last,
             active=chunk.clock if records.end > records.start else restriction.active,
+            emitted=chunk.clock,
+            caught_up=records.caught_up,
         )
         newest = pc.max(events["time"]).value if events.num_rows else None
         return PollResult([chunk], restriction, self._pause if records.caught_up else 0, newest)

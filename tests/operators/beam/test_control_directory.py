@@ -1,9 +1,10 @@
 import errno
+from contextlib import ExitStack
 
 import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from operators.beam.control_directory import ControlDirectory, error_in, open_control_directory
+from operators.beam.control_directory import STOP, ControlDirectory, error_in, open_control_directory
 from schemas.errors import ChromastreamError, InputError
 
 OPTIONS = PipelineOptions([])
@@ -44,3 +45,14 @@ def test_only_a_run_that_went_well_clears_away_the_older_control_directories(tmp
     with open_control_directory(str(tmp_path), 2, OPTIONS):
         pass
     assert [path.name for path in tmp_path.iterdir()] == [".job-3"]
+
+
+def test_a_command_stops_the_jobs_before_it_and_no_later_one(tmp_path):
+    with ExitStack() as stack:
+        earlier, own, later = (
+            stack.enter_context(open_control_directory(str(tmp_path), job, OPTIONS)) for job in (9, 10, 11)
+        )
+        own.stop_earlier_jobs()
+        assert [control.has(STOP) for control in (earlier, own, later)] == [True, False, False]
+        with pytest.raises(ChromastreamError, match="a newer run has taken over"):
+            earlier.deliver()

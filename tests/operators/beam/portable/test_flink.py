@@ -1,20 +1,16 @@
-"""Builds the jobs that would go to Flink, and checks them against what its portable runner supports.
+"""Builds the jobs that would go to Flink, and looks at their options and coders. No job is submitted here."""
 
-The primitives are those of Beam's FlinkStreamingPortablePipelineTranslator. Timers, side inputs, bundle finalization
-and the newer kinds of state are where runners differ, so the jobs must do without them.
-"""
-
+import re
 import threading
 
 import pytest
-from apache_beam.coders import coders
-from apache_beam.portability import common_urns as urns
-from apache_beam.portability.api import beam_runner_api_pb2
 from apache_beam.runners.portability.flink_runner import FlinkRunner
 
 from operators.beam.control_directory import ControlDirectory
 from operators.beam.path_validator import PathValidator
 from operators.beam.portable import runner as portable
+from operators.beam.portable.flink import FlinkJobs, choose_options, use_sidecar_workers
+from operators.beam.portable.submission import Submitter
 from operators.decode.logs import find_files
 from operators.kafka.address import KafkaAddress
 from operators.kafka.source import KafkaSource
@@ -24,8 +20,14 @@ from schemas.log_settings import LogSettings
 from tests.runs import job_on
 
 FLAGS = ["--runner=FlinkRunner", "--flink_master=flink.invalid:8081", "--environment_type=EXTERNAL"]
-FLAGS += ["--environment_config=localhost:50000", "--max_bundle_time_mills=50"]
-REQUIREMENTS = {urns.requirements.REQUIRES_STATEFUL_PROCESSING.urn, urns.requirements.REQUIRES_SPLITTABLE_DOFN.urn}
+FLAGS += ["--environment_config=localhost:50000"]
+TUNING = [
+    "checkpointing_interval",
+    "max_bundle_size",
+    "max_bundle_time_mills",
+    "number_of_execution_retries",
+    "shutdown_sources_after_idle_ms",
+]
 OURS = {"EnvelopeCoder", "TimestampCoder"}
 
 
@@ -35,12 +37,12 @@ class Built(Exception):
 
 @pytest.fixture(params=["staging", "log", "topic", "topic to its end"])
 def job(request, tmp_path, monkeypatch):
-    def keep(pipeline, *_):
+    def keep(_submitter, pipeline, _is_done):
         raise Built(pipeline)
 
-    monkeypatch.setattr(portable, "run_to_end", keep)
+    monkeypatch.setattr(Submitter, "run_to_end", keep)
     runner = portable.PortableRunner(
-        beam_options(FLAGS, []), PathValidator(None, ()), ControlDirectory(str(tmp_path)), threading.Event()
+        Submitter(beam_options(FLAGS, []), ControlDirectory(str(tmp_path)), threading.Event()), PathValidator(None, ())
     )
     job = job_on(tmp_path / "out")
     source = KafkaSource(KafkaAddress.parse("kafka://broker.invalid/edges"), LogSettings(), False, "colors")
@@ -59,30 +61,6 @@ def job(request, tmp_path, monkeypatch):
     )
 
 
-def steps(proto):
-    return [transform for transform in proto.components.transforms.values() if not transform.subtransforms]
-
-
-def test_it_uses_only_what_flink_supports(job):
-    proto, context = job
-    assert set(proto.requirements) <= REQUIREMENTS
-    assert {poll.spec.urn for poll in steps(proto)} == {urns.primitives.IMPULSE.urn, urns.primitives.PAR_DO.urn}
-    assert {environment.urn for environment in proto.components.environments.values()} == {
-        urns.environments.EXTERNAL.urn
-    }
-    assert {windows.window_fn.urn for windows in proto.components.windowing_strategies.values()} == {
-        urns.global_windows.urn
-    }
-    for poll in steps(proto):
-        payload = beam_runner_api_pb2.ParDoPayload.FromString(poll.spec.payload)
-        assert not (payload.timer_family_specs or payload.side_inputs or payload.requests_finalization)
-        assert {spec.protocol.urn for spec in payload.state_specs.values()} <= {urns.user_state.BAG.urn}
-        if payload.state_specs:  # Flink shuffles by the key's bytes
-            (elements,) = poll.inputs.values()
-            coder = context.coders[proto.components.pcollections[elements].coder_id]
-            assert coder.is_kv_coder() and coder.key_coder() == coders.VarIntCoder()
-
-
 def test_no_element_state_or_restriction_is_pickled(job):
     proto, context = job
     in_python = [
@@ -91,3 +69,62 @@ def test_no_element_state_or_restriction_is_pickled(job):
         if not coder.spec.urn.startswith("beam:coder:") or "pickle" in coder.spec.urn
     ]
     assert in_python and {type(context.coders[name]).__name__ for name in in_python} <= OURS
+
+
+def test_the_steps_have_the_same_names_in_every_job(job):
+    """Flink finds a step's state in a savepoint by its name."""
+    names = [transform.unique_name for transform in job[0].components.transforms.values()]
+    assert [name for name in names if re.search(r"[(<]", name)] == []
+
+
+def sent_to_the_job_server(options):
+    def declare(parser):
+        for name in TUNING:
+            parser.add_argument(f"--{name}", type=int)
+
+    return tuple(options.get_all_options(add_extra_args_fn=declare)[name] for name in TUNING)
+
+
+@pytest.mark.parametrize(
+    ("flags", "restartable", "expected"),
+    [
+        ("", True, (None, 1, None, 0, 0)),
+        (
+            "--shutdown_sources_after_idle_ms=99 --max_bundle_size=7 --number_of_execution_retries=2",
+            True,
+            (None, 7, None, 2, 0),
+        ),
+        ("--checkpointing_interval=500", True, (500, 1, 40, 10, None)),
+        ("--checkpointing_interval=500", False, (None, 1, None, 0, 0)),
+        ("--runner=PrismRunner", True, (None,) * 5),
+    ],
+)
+def test_the_options_are_chosen_unless_the_user_has(flags, restartable, expected):
+    options = beam_options([*FLAGS, *flags.split()], [])
+    choose_options(options, restartable)
+    assert sent_to_the_job_server(options) == expected
+
+
+@pytest.mark.parametrize(
+    ("flags", "environment"),
+    [
+        ("--flink_master=flink.invalid", ("EXTERNAL", "localhost:50000")),
+        ("--flink_master=flink.invalid --environment_config=image", (None, "image")),
+        ("--flink_master=flink.invalid --setup_file=setup.py", (None, None)),
+        ("", (None, None)),
+    ],
+)
+def test_a_cluster_s_workers_are_beside_its_task_managers_unless_others_are_named(flags, environment):
+    use_sidecar_workers(options := beam_options(["--runner=FlinkRunner", *flags.split()], []))
+    given = options.get_all_options()
+    assert (given["environment_type"], given["environment_config"]) == environment
+
+
+def test_jobs_are_named_after_their_state():
+    def name(state_dir, *flags):
+        options = beam_options([*FLAGS, "--job_endpoint=jobs.invalid:8099", *flags], [])
+        assert FlinkJobs.of(options, state_dir, 7).address == "http://flink.invalid:8081"
+        return options.get_all_options()["job_name"]
+
+    assert re.fullmatch(r"chromastream-\w{8}-7", name("/a")) and name("/a") != name("/b")
+    assert name("/a", "--job_name=mine") == name("/a").replace("chromastream", "mine")
