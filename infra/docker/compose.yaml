@@ -79,18 +79,13 @@ services:
       - --pool=grpc://pool:8815
       - --metrics-host=0.0.0.0
       - --metrics-port=9464
-      - --runner=PortableRunner
+      - --runner=FlinkRunner
+      - --flink_master=jobmanager:8081
       - --job_endpoint=job-server:8099
-      - --environment_type=EXTERNAL
-      - --environment_config=localhost:50000
       - --parallelism=2
-      - --max_bundle_time_mills=50
-      # Flink only passes chunks on. After a failure the command is started again, and resumes from the journal.
-      - --number_of_execution_retries=0
-      - --shutdown_sources_after_idle_ms=9223372036854775807
     ports: ["127.0.0.1:9464:9464"]
     volumes: ["shared:/shared"]
-    restart: on-failure
+    restart: on-failure # it then resumes from the journal
     stop_grace_period: 90s
     depends_on:
       broker: {condition: service_healthy}

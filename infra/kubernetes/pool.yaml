@@ -17,7 +17,16 @@ spec:
           containers:
             - name: launcher
               image: chromastream-pool:0.1.0
-              command: [mpiexec, -n, "2", /usr/local/bin/python, -m, gpu_worker, serve]
+              # mpiexec calls each worker by name, and they call back by this pod's. DNS lags behind a pod's start.
+              command:
+                - sh
+                - -ec
+                - |
+                  for host in $(hostname --fqdn) $(cut -d : -f 1 "${HYDRA_HOST_FILE:-/etc/mpi/hostfile}"); do
+                    until getent --service=dns hosts "$host"; do echo "waiting for $host" && sleep 1; done
+                  done
+                  exec mpiexec -n 2 /usr/local/bin/python -m gpu_worker serve "$@"
+                - launcher
               args:
                 - --listen=grpc+tls://0.0.0.0:8815
                 - --token-file=/etc/pool/token

@@ -33,14 +33,10 @@ spec:
             - --pool-ca=/etc/pool/tls.crt
             - --metrics-host=0.0.0.0
             - --metrics-port=9464
-            - --runner=PortableRunner
+            - --runner=FlinkRunner
+            - --flink_master=flink-rest:8081
             - --job_endpoint=localhost:8099
-            - --environment_type=EXTERNAL
-            - --environment_config=localhost:50000
             - --parallelism=2
-            - --max_bundle_time_mills=50
-            - --number_of_execution_retries=0
-            - --shutdown_sources_after_idle_ms=9223372036854775807
           resources:
             requests: {cpu: 250m, memory: 512Mi}
           volumeMounts: [{name: shared, mountPath: /shared}]

@@ -1,6 +1,7 @@
 """The deployment files cannot be run here. Their own tools read them, and our own parsers read their commands."""
 
 import json
+import os
 import re
 import shlex
 import subprocess
@@ -106,18 +107,54 @@ def test_run_accepts_its_flags(arguments):
     assert settings.metrics.metrics_port == 9464
 
 
-def test_serve_accepts_its_flags(tmp_path):
-    (launcher := tmp_path / "bin" / "mpiexec").parent.mkdir()
-    launcher.write_text('#!/bin/sh\necho "$@"\n')
-    launcher.chmod(0o755)
-    script = ["bash", INFRA / "slurm" / "pool.sbatch", tmp_path, "secrets"]
-    slurm = subprocess.run(["env", "SLURM_NTASKS=8", *script], capture_output=True, text=True, check=True).stdout
+def stand_ins(folder, **scripts):
+    """Makes shell scripts in `bin`, and gives an environment that finds them first."""
+    (folder / "bin").mkdir()
+    for name, script in scripts.items():
+        (folder / "bin" / name).write_text(f"#!/bin/sh\n{script}\n")
+        (folder / "bin" / name).chmod(0o755)
+    return {"PATH": f"{folder / 'bin'}:{os.environ['PATH']}"}
+
+
+def check_serve_flags(words):
+    settings = parse_settings(ServeSettings, words[words.index("serve") + 1 :], "serve", None)
+    assert settings.insecure or (settings.token_file and settings.tls_cert and settings.tls_key)
+
+
+def test_serve_accepts_its_flags_in_compose():
+    check_serve_flags(shlex.split(COMPOSE["pool"]["command"]))
+
+
+def test_slurm_s_one_task_on_a_node_has_the_cpus_of_all_its_ranks(tmp_path):
+    script = INFRA / "slurm" / "pool.sbatch"
+    asked = dict(re.findall(r"#SBATCH --([\w-]+)=(.*)", script.read_text()))
+    environment = stand_ins(tmp_path, mpiexec='echo "$SRUN_CPUS_PER_TASK" "$@"', hostname="echo node")
+    for name, option in {
+        "JOB_NUM_NODES": "nodes",
+        "CPUS_PER_TASK": "cpus-per-task",
+        "GPUS_ON_NODE": "gpus-per-node",
+    }.items():
+        environment[f"SLURM_{name}"] = asked[option]
+    words = (
+        subprocess.check_output(["bash", script, tmp_path, "secrets"], env=environment, text=True)
+        .splitlines()[-1]
+        .split()
+    )
+    assert asked["ntasks-per-node"] == "1" and words[:5] == ["8", "-ppn", "4", "-n", "8"]
+    check_serve_flags(words)
+
+
+def test_the_kubernetes_launcher_waits_until_its_own_name_and_its_workers_resolve(tmp_path):
     replicas = MANIFESTS["MPIJob"]["spec"]["mpiReplicaSpecs"]
-    (kubernetes,) = replicas["Launcher"]["template"]["spec"]["containers"]
-    assert kubernetes["command"][1:3] == ["-n", str(replicas["Worker"]["replicas"])]
-    for words in (slurm.split(), shlex.split(COMPOSE["pool"]["command"]), kubernetes["command"] + kubernetes["args"]):
-        settings = parse_settings(ServeSettings, words[words.index("serve") + 1 :], "serve", None)
-        assert settings.insecure or (settings.token_file and settings.tls_cert and settings.tls_key)
+    (launcher,) = replicas["Launcher"]["template"]["spec"]["containers"]
+    second_time = 'test -e "$3" || { touch "$3"; exit 2; }'
+    environment = stand_ins(tmp_path, mpiexec='echo "$@"', hostname="echo own", getent=second_time, sleep="true")
+    (tmp_path / "hostfile").write_text("worker-0:1\nworker-1:1\n")
+    command, environment["HYDRA_HOST_FILE"] = launcher["command"] + launcher["args"], "hostfile"
+    *waits, started = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).splitlines()
+    assert waits == [f"waiting for {host}" for host in ("own", "worker-0", "worker-1")]
+    assert started.split()[:2] == ["-n", str(replicas["Worker"]["replicas"])]
+    check_serve_flags(started.split())
 
 
 def test_the_versions_agree_and_beam_supports_that_flink():
@@ -128,5 +165,8 @@ def test_the_versions_agree_and_beam_supports_that_flink():
     (flink,) = {".".join(found) for found in re.findall(r"(?:flink:?|flinkVersion: v)(\d)[._](\d+)", text)}
     assert flink in FlinkRunnerOptions.PUBLISHED_FLINK_VERSIONS
     assert set(re.findall(r"chromastream-\w+:([\d.]+\d)", text)) == {project["version"]}
+    assert f"beam-runners-flink-{flink}<" in (INFRA / "flink" / "pom.xml").read_text()
+    extras = {extra for listed in re.findall(r"\.whl\)\[(.*?)\]", text) for extra in listed.split(",")}
+    assert {"gcp", "s3", "mpi"} <= extras <= set(project["optional-dependencies"])
     (kafka,) = set(re.findall(r"apache/kafka:([\d.]+)", text))
     assert f"<version>{kafka}</version>" in (INFRA / "broker-pom.xml").read_text()
