@@ -1,5 +1,6 @@
 """Cuts a source's events into batches: by size, by event-time window and, for a live source, by waiting time."""
 
+import copy
 import dataclasses
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -65,6 +66,15 @@ class Batcher:
             batcher._split(number)
         return batcher
 
+    @property
+    def pending(self) -> int:
+        """The events that wait for a batch."""
+        return sum(split.events.num_rows for split in self.splits.values())
+
+    def copy(self) -> "Batcher":
+        """A batcher that later chunks do not change. It shares the tables, which never do."""
+        return dataclasses.replace(self, splits={number: copy.copy(split) for number, split in self.splits.items()})
+
     def add(self, chunk: SourceChunk) -> BatchGroup | None:
         """Returns the batches that a chunk closes. The first always gives a group, to open the colorer."""
         before, self.clock = min(self.clock, chunk.clock), max(self.clock, chunk.clock)
@@ -98,8 +108,7 @@ class Batcher:
         return self.live and bool(arrivals) and self.clock - min(arrivals) >= longest
 
     def _cut(self, lagging: list[int], flush: bool) -> BatchGroup | None:
-        pending = sum(split.events.num_rows for split in self.splits.values())
-        overdue = self._is_overdue()
+        pending, overdue = self.pending, self._is_overdue()
         if not flush and not overdue:
             too_few = pending < self.settings.batch_size and not (pending and self.settings.batch_window)
             if self.live and (too_few or (lagging and pending < _BACKLOG_GROUP)):

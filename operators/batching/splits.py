@@ -84,7 +84,7 @@ class SplitBuffer:
             dead_letters = _placed(rejected, offsets, records, Offset(new.record), PLACED_DEAD_LETTERS)
             self.events, self.rejected = joined([self.events, events]), joined([self.rejected, dead_letters])
             self.expected = records.end
-            self.arrivals.append((records.end, clock))
+            self.arrivals = [*self.arrivals, (records.end, clock)]
         if records.end == self.expected:
             self.caught_up = records.caught_up
         self.ended |= records.last

@@ -1,6 +1,7 @@
 """The two stateful operators. One graph is one key; the parallel work is in the sources and the pool."""
 
-from collections.abc import Callable, Iterator, Sequence
+import secrets
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any
@@ -20,6 +21,10 @@ from operators.commit.job_spec import JobSpec
 from schemas.stored.state import Progress
 
 _KEY = 0
+# The batcher is stored again once the chunks since the last time weigh this many times the events that wait in it.
+_CHUNKS_PER_STORE = 4
+_CHUNK_WEIGHT = 4096  # in events, beside its own
+_STORE_AT_ONCE = 1 << 62
 
 
 @beam.ptransform_fn
@@ -66,21 +71,49 @@ def _keyed(element):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202 - B
 
 
 class _CutFn(beam.DoFn):
+    """Runs the batcher. Its state is a stored batcher and the chunks since then, from which any worker can rebuild it.
+
+    Events wait there for the slowest partition, and to store them all again with each chunk would cost most of a run.
+    """
+
     BATCHER = beam.DoFn.StateParam(ReadModifyWriteStateSpec("batcher", EnvelopeCoder(Batcher)))
+    CHUNKS = beam.DoFn.StateParam(BagStateSpec("chunks", EnvelopeCoder(SourceChunk)))
+    VERSION = beam.DoFn.StateParam(ReadModifyWriteStateSpec("version", beam.coders.VarIntCoder()))
 
     def __init__(self, start: Callable[[int], Batcher], watch: Callable[[Batcher], None] | None) -> None:
         self._start = start
         self._watch = watch
+        self._cached: tuple[int, Batcher, int] | None = None  # a version, its batcher, and the weight of its chunks
 
-    def process(self, element: tuple[int, SourceChunk], state: Any = BATCHER) -> Iterator[BatchGroup]:
+    def process(
+        self, element: tuple[int, SourceChunk], stored: Any = BATCHER, chunks: Any = CHUNKS, version: Any = VERSION
+    ) -> Iterator[BatchGroup]:
         _, chunk = element
-        batcher = state.read() or self._start(chunk.clock)
+        cached, self._cached = self._cached, None
+        if cached and cached[0] == version.read():
+            _, batcher, weight = cached
+        else:
+            batcher, weight = self._rebuilt(stored.read(), chunks.read(), chunk.clock), _STORE_AT_ONCE
         group = batcher.add(chunk)
-        state.write(batcher)
+        weight += _CHUNK_WEIGHT + sum(records.decoded.events.num_rows for records in chunk.record_ranges)
+        if weight >= _CHUNKS_PER_STORE * batcher.pending:
+            stored.write(batcher.copy())  # Beam encodes it only when the bundle ends
+            chunks.clear()
+            weight = 0
+        else:
+            chunks.add(chunk)
+        self._cached = secrets.randbits(62), batcher, weight
+        version.write(self._cached[0])
         if self._watch:
             self._watch(batcher)
         if group:
             yield group
+
+    def _rebuilt(self, stored: Batcher | None, chunks: Iterable[SourceChunk], clock: int) -> Batcher:
+        batcher = stored.copy() if stored else self._start(clock)
+        for chunk in chunks:
+            batcher.add(chunk)  # its group has been emitted
+        return batcher
 
 
 class _ColorFn(beam.DoFn):

@@ -148,7 +148,9 @@ def test_the_kubernetes_launcher_waits_until_its_own_name_and_its_workers_resolv
     replicas = MANIFESTS["MPIJob"]["spec"]["mpiReplicaSpecs"]
     (launcher,) = replicas["Launcher"]["template"]["spec"]["containers"]
     second_time = 'test -e "$3" || { touch "$3"; exit 2; }'
-    environment = stand_ins(tmp_path, mpiexec='echo "$@"', hostname="echo own", getent=second_time, sleep="true")
+    environment = stand_ins(
+        tmp_path, mpiexec='printf "%s\\n" "$*"', hostname="echo own", getent=second_time, sleep="true"
+    )
     (tmp_path / "hostfile").write_text("worker-0:1\nworker-1:1\n")
     command, environment["HYDRA_HOST_FILE"] = launcher["command"] + launcher["args"], "hostfile"
     *waits, started = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).splitlines()

@@ -1,6 +1,8 @@
+import copy
 import datetime
 import json
 import random
+from functools import partial
 
 import apache_beam as beam
 import pyarrow as pa
@@ -12,6 +14,7 @@ from operators import ColorGraph
 from operators.batching.batcher import Batcher
 from operators.batching.groups import BatchGroup
 from operators.batching.source import SourceChunk
+from operators.beam import stateful
 from operators.beam.coders import EnvelopeCoder
 from operators.beam.stateful import ColorBatches, CutBatches
 from operators.files.log_source import SPLITS, read_chunks
@@ -116,3 +119,38 @@ def test_unbounded_events_are_colored_as_they_come_and_bad_ones_are_kept(tmp_pat
 def test_wrong_options_are_refused_at_once(options, message):
     with pytest.raises(InputError, match=message):
         ColorGraph(**options)
+
+
+class BeamState:
+    """Both kinds of Beam's state, as far as the batcher's DoFn uses them."""
+
+    def __init__(self, value):
+        self.value = value
+
+    def read(self):
+        return self.value
+
+    def write(self, value):
+        self.value = value
+
+    def add(self, value):
+        self.value = [*self.value, value]
+
+    def clear(self):
+        self.value = []
+
+
+def test_any_worker_rebuilds_the_batcher_from_the_state_also_after_a_rollback(monkeypatch):
+    monkeypatch.setattr(stateful, "_CHUNK_WEIGHT", 0)
+    draw = random.Random(2)
+    start = partial(Batcher.starting, BatchSettings(40), True, {}, range(3))
+    chunks = read_topic(random_topic(2), {}, draw, clock_step=1000)
+    workers, state = [stateful._CutFn(start, None) for _ in range(2)], [BeamState(value) for value in (None, [], None)]
+    unbroken, longest = start(chunks[0].clock), 0
+    for chunk in chunks:
+        worker = workers[draw.random() < 0.2]
+        if draw.random() < 0.2:  # a bundle that fails
+            list(worker.process((0, chunk), *map(copy.copy, state)))
+        assert contents(next(worker.process((0, chunk), *state), None)) == contents(unbroken.add(chunk))
+        longest = max(longest, len(state[1].value))
+    assert longest > 1

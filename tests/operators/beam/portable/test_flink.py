@@ -74,7 +74,7 @@ def test_no_element_state_or_restriction_is_pickled(job):
 def test_the_steps_have_the_same_names_in_every_job(job):
     """Flink finds a step's state in a savepoint by its name."""
     names = [transform.unique_name for transform in job[0].components.transforms.values()]
-    assert [name for name in names if re.search(r"[(<]", name)] == []
+    assert [name for name in names if re.search(r"<|\((?!_\w+Fn\))", name)] == []
 
 
 def sent_to_the_job_server(options):
