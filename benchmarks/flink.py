@@ -30,6 +30,7 @@ from schemas.flags import parse_settings
 from schemas.settings import setting
 
 PARTITIONS = 4
+_INPUTS = {"log": "a log", "json": "a topic of JSON", "arrow": "a topic of Arrow"}
 _SETTLING_SECONDS = 10
 _LONE_EVENT_GAP = 2.3  # seconds: longer than a reader's idle wait, and out of step with it
 
@@ -37,7 +38,7 @@ _LONE_EVENT_GAP = 2.3  # seconds: longer than a reader's idle wait, and out of s
 @dataclass(frozen=True)
 class FlinkBenchmark:
     full: bool = setting(False, "20 million events rather than 2 million, and a longer idle time")
-    only: str | None = setting(None, "one part alone", choices=("rates", "idle"))
+    only: str | None = setting(None, "one part alone", choices=(*_INPUTS, "idle"))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -54,8 +55,8 @@ def _benchmark(settings: FlinkBenchmark) -> None:
     ):
         bench = FlinkBench(Path(name), broker, [*flink.flags(), *workers.flags(), "--parallelism=2"])
         if settings.only != "idle":
-            bench.rates(20_000_000 if settings.full else 2_000_000)
-        if settings.only != "rates":
+            bench.rates(20_000_000 if settings.full else 2_000_000, [settings.only] if settings.only else [*_INPUTS])
+        if settings.only in (None, "idle"):
             bench.idle(60 if settings.full else 20)
 
 
@@ -65,17 +66,20 @@ class FlinkBench:
     broker: Broker
     on_flink: list[str]
 
-    def rates(self, events: int) -> None:
-        small, large = self._inputs("small", 1000), self._inputs("large", events)
-        self._seconds(small["a log"], self.on_flink)  # the JVMs load their classes
+    def rates(self, events: int, kinds: Sequence[str]) -> None:
+        small, large = self._inputs("small", 1000, kinds), self._inputs("large", events, kinds)
+        self._seconds(small[kinds[0]], self.on_flink)  # the JVMs load their classes
         print(f"{events:,} R-MAT events in batches of 100,000. Start-up is the same command on 1,000 events.")
         print(f"{'from':<18}{'embedded s':>11}{'start-up':>9}{'Flink s':>9}{'start-up':>9}   share (target: 25%)")
-        for name in large:
+        for kind in kinds:
             here, here_start, there, there_start = (
-                self._seconds(inputs[name], flags) for flags in ([], self.on_flink) for inputs in (large, small)
+                self._seconds(inputs[kind], flags) for flags in ([], self.on_flink) for inputs in (large, small)
             )
             share = (here - here_start) / (there - there_start)
-            print(f"{name:<18}{here:11.1f}{here_start:9.1f}{there:9.1f}{there_start:9.1f}   {share:.0%}", flush=True)
+            print(
+                f"{_INPUTS[kind]:<18}{here:11.1f}{here_start:9.1f}{there:9.1f}{there_start:9.1f}   {share:.0%}",
+                flush=True,
+            )
 
     def idle(self, seconds: int) -> None:
         edges, colors = self.broker.url("idle"), self.broker.url("idle-colors")
@@ -107,13 +111,13 @@ class FlinkBench:
             sum(after[process] - before.get(process, 0) for process in after if process != self.broker.pid()) / seconds
         )
 
-    def _inputs(self, name: str, events: int) -> dict[str, str]:
+    def _inputs(self, name: str, events: int, kinds: Sequence[str]) -> dict[str, str]:
         log = self.folder / f"{name}.csv"
         chromastream("generate", "rmat", "--events", events, "--vertices", events // 10, "--output", log)
-        inputs = {"a log": str(log)}
-        for encoding, label in ("json", "a topic of JSON"), ("arrow", "a topic of Arrow"):
-            inputs[label] = self.broker.url(f"{name}-{encoding}")
-            chromastream("replay", log, "--to", inputs[label], "--encoding", encoding, "--partitions", PARTITIONS)
+        inputs = {"log": str(log)}
+        for encoding in set(kinds) - {"log"}:
+            inputs[encoding] = self.broker.url(f"{name}-{encoding}")
+            chromastream("replay", log, "--to", inputs[encoding], "--encoding", encoding, "--partitions", PARTITIONS)
         return inputs
 
     def _seconds(self, source: str, flags: Sequence[str]) -> float:
