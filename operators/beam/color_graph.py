@@ -18,6 +18,7 @@ from gpu_worker.settings import ColoringSettings
 from gpu_worker.workers import check_settings
 from operators.beam.numbering import EventId, GapWarning, NumberEvents
 from operators.beam.path_validator import PathValidator
+from operators.beam.portable.flink import keep_output_out_of_checkpoints
 from operators.beam.settings import ClusterSettings
 from operators.beam.stateful import ColorBatches, CutBatches, with_one_key
 from operators.commit import resume
@@ -85,6 +86,7 @@ class ColorGraph(beam.PTransform):
         output = _temporary_directory() if self._output is None else self._output
         sink, state_dir = locate(output, self._state_dir, config)
         pipeline = events.pipeline
+        keep_output_out_of_checkpoints(pipeline.options)
         s3_options = s3_options_in(pipeline.options.get_all_options())
         job = JobSpec.on(state_dir, sink, settings.graph, settings.coloring, self._overwrite, s3_options)
         PathValidator.of(pipeline.options, type(pipeline.runner).__name__, settings.cluster).check_job(job, config)

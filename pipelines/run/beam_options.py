@@ -18,7 +18,7 @@ _EMBEDDED_RUNNERS = ("direct", "switchingdirect", "bundlebaseddirect", "testdire
 _FLINK_OPTIONS = """
     allow_non_restored_state attached_mode auto_watermark_interval checkpoint_timeout_millis checkpointing_interval
     checkpointing_mode disable_metrics execution_retry_delay externalized_checkpoints_enabled faster_copy
-    finish_bundle_before_checkpointing flink_conf_dir force_unaligned_checkpoint_enabled job_check_interval_in_secs
+    flink_conf_dir force_unaligned_checkpoint_enabled job_check_interval_in_secs
     latency_tracking_interval max_bundle_size max_bundle_time_mills min_pause_between_checkpoints
     num_concurrent_checkpoints number_of_execution_retries object_reuse operator_chaining report_checkpoint_duration
     retain_externalized_checkpoints_on_cancellation savepoint_path shutdown_sources_after_idle_ms state_backend

@@ -60,6 +60,14 @@ class _JobServerOptions(FlinkRunnerOptions):
         parser.add_argument("--savepoint_path")
 
 
+class _CheckpointOptions(PipelineOptions):
+    """An option of the job server that is set in users' pipelines too, where Beam would warn of an undeclared one."""
+
+    @classmethod
+    def _add_argparse_args(cls, parser: argparse.ArgumentParser) -> None:
+        parser.add_argument("--finish_bundle_before_checkpointing", action="store_true", default=None)
+
+
 def use_sidecar_workers(options: PipelineOptions) -> None:
     """Sets the environment for a Flink cluster, if the user has named none: Beam's own image lacks this package."""
     given = options.get_all_options()
@@ -68,10 +76,21 @@ def use_sidecar_workers(options: PipelineOptions) -> None:
         portable.environment_type, portable.environment_config = "EXTERNAL", _SIDECAR
 
 
+def keep_output_out_of_checkpoints(options: PipelineOptions) -> None:
+    """Makes Flink hand on a bundle's output before it takes a checkpoint or a savepoint.
+
+    By default it stores the output with them. A restore with another parallelism can give that to a subtask which has
+    no input, and so never hands it on.
+    """
+    if _runner(options) in ("flink", "portable"):
+        options.view_as(_CheckpointOptions).finish_bundle_before_checkpointing = True
+
+
 def choose_options(options: PipelineOptions, restartable: bool) -> None:
     """Sets the options that a job needs on Flink. Only a `restartable` one takes the user's checkpoints."""
     if _runner(options) not in ("flink", "portable"):
         return
+    keep_output_out_of_checkpoints(options)
     flink = options.view_as(_JobServerOptions)
     # An element holds many events, so it is a bundle of its own and waits for no timer.
     chosen = {"max_bundle_size": 1, "number_of_execution_retries": 0}

@@ -3,9 +3,12 @@
 import re
 import threading
 
+import apache_beam as beam
 import pytest
+from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners.portability.flink_runner import FlinkRunner
 
+from operators import ColorGraph
 from operators.beam.control_directory import ControlDirectory
 from operators.beam.path_validator import PathValidator
 from operators.beam.portable import runner as portable
@@ -103,6 +106,14 @@ def test_the_options_are_chosen_unless_the_user_has(flags, restartable, expected
     options = beam_options([*FLAGS, *flags.split()], [])
     choose_options(options, restartable)
     assert sent_to_the_job_server(options) == expected
+
+
+def test_no_output_waits_in_a_savepoint_of_a_run_or_of_a_user_s_pipeline(tmp_path):
+    choose_options(own := beam_options(FLAGS, []), restartable=True)
+    users = beam.Pipeline(options=PipelineOptions(FLAGS))
+    _ = users | beam.Create([("a", "b")]) | ColorGraph(tmp_path / "out", shared_dir=tmp_path)
+    for options in (own, users.options):
+        assert options.get_all_options()["finish_bundle_before_checkpointing"] is True
 
 
 @pytest.mark.parametrize(
