@@ -43,8 +43,8 @@ def _checked_charset(name: str) -> str:
 class LogSettings:
     columns: str | None = setting(
         None,
-        "each column's role by position, as src,dst,_,time, or by header, as src=NAME,dst=NAME,op=NAME,time=NAME "
-        "(default: detected)",
+        "each column's role by position, as src,dst,_,time, or by header or field, as src=NAME,dst=NAME,op=NAME,"
+        "time=NAME (default: detected in a log)",
         parse=_checked_columns,
         metavar="ROLES",
     )

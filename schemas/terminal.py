@@ -27,6 +27,11 @@ def say_once(message: str) -> None:
     LOGGER.info("%s", message)
 
 
+@cache
+def warn_once(message: str) -> None:
+    LOGGER.warning("%s", message)
+
+
 @contextmanager
 def showing(logger: logging.Logger, form: str = "%(message)s") -> Iterator[None]:
     """Prints what a logger logs, from INFO up. It is then left as it was, since a larger program may own it."""

@@ -91,7 +91,8 @@ class ColorGraph(beam.PTransform):
         job = JobSpec.on(state_dir, sink, settings.graph, settings.coloring, self._overwrite, s3_options)
         PathValidator.of(pipeline.options, type(pipeline.runner).__name__, settings.cluster).check_job(job, config)
         resume.refuse_other_meaning(job.start, settings.graph, settings.log)
-        log = dataclasses.replace(settings.log, on_error=settings.log.on_error or ("skip" if live else "fail"))
+        on_error = settings.log.on_error or ("skip" if live else "fail")
+        log = dataclasses.replace(settings.log, columns=None, on_error=on_error)  # a pipeline renames its own fields
         job = job.with_segment(InputSegment(0, None, log, settings.batching, settings.coloring.algorithm))
         progress = (
             events

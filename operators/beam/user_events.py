@@ -10,6 +10,7 @@ import pyarrow as pa
 from apache_beam.utils.timestamp import Timestamp
 
 from operators.decode.records import DecodedRecords, decode_records
+from operators.decode.records.change_events import CHANGE_KEYS
 from schemas.errors import InputError
 from schemas.events import EVENTS
 from schemas.log_settings import LogSettings
@@ -46,7 +47,7 @@ def _values(event: Any) -> Iterator[bytes]:
     elif isinstance(event, bytes | str):
         yield event.encode() if isinstance(event, str) else event
     else:
-        fields = {name: value for name, value in _fields(event).items() if name in EVENTS.names}
+        fields = {name: value for name, value in _fields(event).items() if name in (*EVENTS.names, *CHANGE_KEYS)}
         yield json.dumps(fields, default=_plain).encode()
 
 

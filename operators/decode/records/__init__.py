@@ -1,4 +1,4 @@
-"""Decodes Kafka records: JSON objects and Arrow IPC streams, in any mix, in bulk and in order."""
+"""Decodes Kafka records: JSON objects, Arrow IPC streams, a registry's frames and tombstones, in any mix, in order."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -11,15 +11,20 @@ from operators.decode.fields import to_events, well_formed
 from operators.decode.fields.columns import RowErrors, UnreadableError, lengths, mask, reject_rows
 from operators.decode.fields.times import DAY, TimeReader
 from operators.decode.records.arrow_streams import STREAM_MAGIC, arrow_errors, plain_column, too_large, unpacked_sizes
-from operators.decode.records.json_objects import pick_fields
+from operators.decode.records.change_events import read_objects
+from operators.decode.records.field_names import FieldNames
 from schemas import limits
 from schemas.errors import InputError
 from schemas.events import DEAD_LETTERS, EVENTS, NO_TIME
 from schemas.log_settings import LogSettings
 from schemas.settings import format_duration
 
-__all__ = ["DecodedRecords", "decode_records"]
+__all__ = ["DecodedRecords", "Unframe", "as_json", "decode_records"]
 
+Unframe = Callable[[bytes], bytes]  # gives the JSON in a schema registry's frame, or raises UnreadableError
+
+_FRAME_BYTES = 5  # a zero byte and a schema's id
+_NEEDS_REGISTRY = "the record is framed for a schema registry; give its address as --schema-registry URL"
 _NAMED_ROWS = 10  # bad rows of an Arrow record that its dead letter gives the reason for
 
 
@@ -51,20 +56,22 @@ def decode_records(
     clock: int | None,
     max_skew: int = DAY,
     place: Callable[[int], str],
+    keys: pa.BinaryArray | None = None,
+    unframe: Unframe | None = None,
 ) -> DecodedRecords:
     """Decodes record values, given the records' timestamps in milliseconds (negative: none).
 
     An event more than `max_skew` ahead of `clock`, both in microseconds, is a dead letter: it would expire the edges
     that are timed rightly. A record decodes the same whichever others come with it. `place` names one by its index.
+    `keys` matter only to tombstones.
     """
     packed = values if isinstance(values, pa.Array) else pa.array(values, pa.large_binary())
-    raws = packed.to_numpy(zero_copy_only=False)
     stamps = np.asarray(timestamps, np.int64)
     stamps = np.where(stamps < 0, NO_TIME, np.minimum(stamps, 2**52) * 1000)
     refused: RowErrors = {}
     tables, origins = [EVENTS.empty_table()], [np.empty(0, np.int64)]
     dead_letters: list[tuple[int, str, bytes | None]] = []
-    for rows in _rows_of(packed, raws, refused):
+    for rows in _rows_of(packed, keys, FieldNames.of(settings.columns), unframe, refused, place):
         try:
             events = _events(rows, stamps[rows.records], settings, clock, max_skew)
         except UnreadableError as error:
@@ -72,8 +79,8 @@ def decode_records(
             continue
         tables.append(events)
         origins.append(rows.records[well_formed(len(rows.records), rows.row_errors)])
-        dead_letters += _dead_letters(rows, raws)
-    dead_letters += [(record, reason, raws[record]) for record, reason in refused.items()]
+        dead_letters += _dead_letters(rows, packed)
+    dead_letters += [(record, reason, packed[record].as_py()) for record, reason in refused.items()]
     dead_letters.sort(key=lambda dead_letter: dead_letter[0])
     if dead_letters and settings.on_error == "fail":
         raise InputError(f"{place(dead_letters[0][0])}: {dead_letters[0][1]}")
@@ -87,24 +94,52 @@ def decode_records(
     return DecodedRecords(events, rejected, records, np.array(indexes, np.int64))
 
 
-def _rows_of(packed: pa.Array, values: np.ndarray, refused: RowErrors) -> Iterator[_UncheckedEvents]:
-    sizes, first_bytes = lengths(packed), pc.binary_slice(packed, 0, len(STREAM_MAGIC))
+def as_json(values: pa.Array, unframe: Unframe | None, row_errors: RowErrors) -> pa.Array:
+    """The values, with each frame of a schema registry replaced by its content."""
+    is_framed = mask(pc.starts_with(values, b"\0")) & (lengths(values) >= _FRAME_BYTES)
+    if not is_framed.any():
+        return values
+    contents = []
+    for row, frame in zip(np.flatnonzero(is_framed).tolist(), values.filter(is_framed).to_pylist(), strict=True):
+        try:
+            if not unframe:
+                raise UnreadableError(_NEEDS_REGISTRY)
+            contents.append(unframe(frame))
+        except UnreadableError as error:
+            row_errors[row] = str(error)
+            contents.append(b"{}")
+    return pc.replace_with_mask(values, is_framed, pa.array(contents, values.type))
+
+
+def _rows_of(
+    packed: pa.Array,
+    keys: pa.Array | None,
+    names: FieldNames,
+    unframe: Unframe | None,
+    refused: RowErrors,
+    place: Callable[[int], str],
+) -> Iterator[_UncheckedEvents]:
+    is_tombstone = mask(packed.is_null())
+    values = packed if keys is None else pc.if_else(is_tombstone, keys, packed)
+    sizes, first_bytes = lengths(values), pc.binary_slice(packed, 0, len(STREAM_MAGIC))
     too_long = f"the record is larger than the limit of {limits.size_text(limits.RECORD_BYTES)}"
     reject_rows(
-        refused, sizes == 0, lambda record: "the record " + ("has no value" if values[record] is None else "is empty")
+        refused, sizes == 0, lambda record: "the record " + ("has no value" if is_tombstone[record] else "is empty")
     )
     reject_rows(refused, sizes > limits.RECORD_BYTES, too_long)
     sound, is_stream = well_formed(len(values), refused), mask(pc.equal(first_bytes, STREAM_MAGIC))
     if (is_object := sound & ~is_stream).any():
-        row_errors: RowErrors = {}
-        columns = pick_fields(values[is_object].tolist(), EVENTS.names, ("src", "dst"), row_errors)
-        yield _UncheckedEvents(
-            dict(zip(EVENTS.names, columns, strict=True)), np.flatnonzero(is_object), False, row_errors
-        )
+        indexes, frame_errors = np.flatnonzero(is_object), RowErrors()
+        objects = as_json(values if is_object.all() else values.filter(is_object), unframe, frame_errors)
+        rows = read_objects(objects, is_tombstone[is_object], names, lambda row: place(int(indexes[row])))
+        row_errors = rows.row_errors | {
+            int(np.searchsorted(rows.records, row)): why for row, why in frame_errors.items()
+        }
+        yield _UncheckedEvents(rows.columns, indexes[rows.records], False, row_errors)
     streams: dict[pa.Schema, list[tuple[int, pa.Table]]] = {}
     for record in np.flatnonzero(sound & is_stream).tolist():
         try:
-            table = _read_stream(values[record])
+            table = _read_stream(packed[record].as_py(), names)
         except UnreadableError as error:
             refused[record] = str(error)
         else:
@@ -112,8 +147,8 @@ def _rows_of(packed: pa.Array, values: np.ndarray, refused: RowErrors) -> Iterat
                 streams.setdefault(table.schema, []).append((record, table))
     for alike in streams.values():
         records, tables = zip(*alike, strict=True)
-        for table, indexes in _in_parts(tables, records):
-            yield _UncheckedEvents({name: table[name].combine_chunks() for name in table.column_names}, indexes, True)
+        for table, owners in _in_parts(tables, records):
+            yield _UncheckedEvents({name: table[name].combine_chunks() for name in table.column_names}, owners, True)
 
 
 def _in_parts(tables: Sequence[pa.Table], records: Sequence[int]) -> Iterator[tuple[pa.Table, np.ndarray]]:
@@ -124,7 +159,7 @@ def _in_parts(tables: Sequence[pa.Table], records: Sequence[int]) -> Iterator[tu
         yield pa.concat_tables(chosen), np.repeat(np.take(records, members), [len(table) for table in chosen])
 
 
-def _read_stream(value: bytes) -> pa.Table:
+def _read_stream(value: bytes, names: FieldNames) -> pa.Table:
     limit = min(max(limits.UNPACK_RATIO * len(value), limits.HARMLESS_RECORD_BYTES), limits.UNPACKED_RECORD_BYTES)
     with arrow_errors("Arrow stream"):
         source = pa.BufferReader(value)
@@ -134,15 +169,24 @@ def _read_stream(value: bytes) -> pa.Table:
             raise UnreadableError("more bytes follow the end of the Arrow stream")
         table = pa.ipc.open_stream(value, options=pa.ipc.IpcReadOptions(use_threads=False)).read_all()
         columns = {}
-        for name in EVENTS.names:
-            found = table.schema.get_all_field_indices(name)
-            if len(found) > 1 or (not found and name in ("src", "dst")):
+        for role, name in names._asdict().items():
+            found = _columns_named(table, name)
+            if len(found) > 1 or (not found and role in ("src", "dst")):
                 raise UnreadableError(f"the Arrow stream has {len(found) or 'no'} columns named {name}")
             if found and table.num_rows:
-                chunks = [chunk for chunk in table.column(found[0]).chunks if len(chunk)]
+                chunks = [chunk for chunk in found[0].chunks if len(chunk)]
                 # Each batch may grow by its share of the limit.
-                columns[name] = pa.chunked_array([plain_column(c, limit * len(c) // len(table)) for c in chunks])
+                columns[role] = pa.chunked_array([plain_column(c, limit * len(c) // len(table)) for c in chunks])
         return pa.table(columns)
+
+
+def _columns_named(table: pa.Table, name: str) -> list[pa.ChunkedArray]:
+    """The columns of that name, or else the fields of structs that it is the path of."""
+    for _ in range(name.count(".")):
+        if name not in table.column_names:
+            table.validate(full=True)
+            table = table.flatten()
+    return [table.column(index) for index in table.schema.get_all_field_indices(name)]
 
 
 def _events(
@@ -165,7 +209,7 @@ def _events(
         return to_events(src, dst, op, times, settings.bipartite, rows.row_errors)
 
 
-def _dead_letters(rows: _UncheckedEvents, values: np.ndarray) -> Iterator[tuple[int, str, bytes | None]]:
+def _dead_letters(rows: _UncheckedEvents, values: pa.Array) -> Iterator[tuple[int, str, bytes | None]]:
     """One dead letter for each record with an error. An Arrow record's names its bad rows; the others were taken."""
     by_record: dict[int, list[int]] = {}
     for row in sorted(rows.row_errors):
@@ -176,4 +220,4 @@ def _dead_letters(rows: _UncheckedEvents, values: np.ndarray) -> Iterator[tuple[
             start, end = np.searchsorted(rows.records, [record, record + 1])
             named = "; ".join(f"row {row - start + 1}: {rows.row_errors[row]}" for row in bad[:_NAMED_ROWS])
             reason = f"{len(bad):,} of {end - start:,} rows left out: {named}"
-        yield record, reason, values[record]
+        yield record, reason, values[record].as_py()
