@@ -24,8 +24,8 @@ from schemas.settings import REQUIRED, setting, whole_number
 POM = Path(__file__).resolve().with_name("broker-pom.xml")
 # A small heap and the quick compiler: the broker shares its machine with the pipeline.
 JAVA = ["java", "-Xmx384m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
-READY = "Kafka Server started"
 START_SECONDS = 180
+_SECURITY = "org.apache.kafka.common.security"
 
 
 class Broker:
@@ -33,6 +33,9 @@ class Broker:
 
     With `secure`, it also listens for SASL over TLS on `secure_servers`, which the file `client_config` opens.
     """
+
+    ready = "Kafka Server started"  # in its log
+    main = "kafka.Kafka"
 
     def __init__(
         self, directory: Path, *, host: str = "127.0.0.1", port: int | None = None, secure: bool = False
@@ -79,22 +82,24 @@ class Broker:
 
     def start(self) -> None:
         """Returns once the broker serves clients."""
+        self.launch()
+        self.wait()
+
+    def launch(self) -> None:
         if self.pid():
             raise ChromastreamError(f"the broker of {self.directory} is already running")
         if not _is_free(self.host, self.port):
             raise ChromastreamError(f"{self.servers} is in use; choose another --port")
-        java = [*JAVA, "-cp", str(jars("Kafka", POM) / "*")]
+        java = [*JAVA, "-cp", str(self._jars() / "*")]
         self.directory.mkdir(parents=True, exist_ok=True)
         self._properties.write_text("".join(f"{key}={value}\n" for key, value in self._settings().items()))
-        if not (self.directory / "data" / "meta.properties").exists():
-            run_java_tool(
-                [*java, "kafka.tools.StorageTool", "format", "-t", secrets.token_hex(11), "-c", self._properties]
-            )
+        if (cluster_id := self._cluster_id()) and not (self.directory / "data" / "meta.properties").exists():
+            run_java_tool([*java, "kafka.tools.StorageTool", "format", "-t", cluster_id, "-c", self._properties])
         with self._log.open("wb") as log, self._pid_file.open("w") as pid_file:
             # The broker inherits this lock, and so holds it for as long as it lives.
             fcntl.flock(pid_file, fcntl.LOCK_EX)
             self._process = subprocess.Popen(
-                [*java, "kafka.Kafka", self._properties],
+                [*java, self.main, self._properties],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -102,8 +107,10 @@ class Broker:
                 start_new_session=True,
             )
             pid_file.write(str(self._process.pid))
+
+    def wait(self) -> None:
         deadline = time.monotonic() + START_SECONDS
-        while READY not in self._log.read_text(errors="replace"):
+        while self.ready not in self._log.read_text(errors="replace"):
             if not self.pid() or time.monotonic() > deadline:
                 self.kill()
                 raise ChromastreamError(f"the broker did not start; see {self._log}")
@@ -119,6 +126,25 @@ class Broker:
         """A crash and the recovery from it."""
         self.kill()
         self.start()
+
+    def freeze(self) -> None:
+        """Stops it with SIGSTOP, so that it keeps its connections and answers none."""
+        os.kill(self._running_pid(), signal.SIGSTOP)
+
+    def thaw(self) -> None:
+        os.kill(self._running_pid(), signal.SIGCONT)
+
+    def _running_pid(self) -> int:
+        if not (pid := self.pid()):
+            raise ChromastreamError(f"the broker of {self.directory} is not running")
+        return pid
+
+    def _jars(self) -> Path:
+        return jars("Kafka", POM)
+
+    def _cluster_id(self) -> str | None:
+        """The id with which to format new storage, if it must be."""
+        return secrets.token_hex(11)
 
     def _end(self, how: signal.Signals) -> None:
         if pid := self.pid():
@@ -141,6 +167,7 @@ class Broker:
             "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT",
             "log.dirs": self.directory / "data",
             "log.cleaner.dedupe.buffer.size": 8 << 20,
+            "log.cleaner.backoff.ms": 1000,
             "group.initial.rebalance.delay.ms": 0,
             "offsets.topic.num.partitions": 1,
             "offsets.topic.replication.factor": 1,
@@ -167,9 +194,14 @@ class Broker:
             "ssl.keystore.type": "PKCS12",
             "ssl.keystore.location": keystore,
             "ssl.keystore.password": self.password,
-            "sasl.enabled.mechanisms": "PLAIN",
+            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512,OAUTHBEARER",
+            "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": f"{_SECURITY}.scram.ScramLoginModule required;",
+            # Kafka's own validator for trials, which takes any unsigned token that has not expired.
+            "listener.name.sasl_ssl.oauthbearer.sasl.jaas.config": (
+                f'{_SECURITY}.oauthbearer.OAuthBearerLoginModule required unsecuredLoginStringClaim_sub="broker";'
+            ),
             "listener.name.sasl_ssl.plain.sasl.jaas.config": (
-                f'org.apache.kafka.common.security.plain.PlainLoginModule required user_client="{self.password}";'
+                f'{_SECURITY}.plain.PlainLoginModule required user_client="{self.password}";'
             ),
         }
 
