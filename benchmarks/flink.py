@@ -21,7 +21,7 @@ from infra.flink import LocalFlink
 from infra.live import started
 from infra.servers import BeamWorkers, children
 from operators.kafka.address import KafkaAddress
-from operators.kafka.client.cluster import Cluster
+from operators.kafka.cluster import Cluster
 from operators.kafka.event_producer import EventProducer
 from pipelines.consumer import ColorView
 from schemas.errors import ChromastreamError

@@ -20,7 +20,7 @@ from gpu_worker.commands import exit_status
 from infra.broker import Broker
 from infra.live import started
 from operators.kafka.address import KafkaAddress
-from operators.kafka.client.cluster import Cluster
+from operators.kafka.cluster import Cluster
 from operators.kafka.event_producer import EventProducer
 from pipelines.consumer import ColorView
 from schemas.batching import BatchSettings

@@ -23,7 +23,7 @@ from infra.pool import LocalPool
 from infra.servers import BeamWorkers, free_port
 from operators.commit.journal import Journal
 from operators.kafka.address import KafkaAddress
-from operators.kafka.client.cluster import Cluster
+from operators.kafka.cluster import Cluster
 from schemas.errors import ChromastreamError
 from schemas.flags import parse_settings
 from schemas.settings import setting, whole_number

@@ -17,7 +17,7 @@ from infra.broker import Broker
 from operators.commit.reader import Changelog
 from operators.files.locations import open_changelog
 from operators.kafka.address import KafkaAddress
-from operators.kafka.client.cluster import Cluster
+from operators.kafka.cluster import Cluster
 from pipelines.tail.rows import table_lines
 from schemas.changelog import DELTAS
 from schemas.errors import ChromastreamError

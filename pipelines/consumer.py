@@ -99,11 +99,11 @@ class ColorView(Mapping[str, int]):
         try:
             for chunk in self._changelog.chunks(self.batch_id + 1):
                 self._apply(chunk)
-        except BatchesMissingError:
+        except BatchesMissingError as error:
             # The run may just have taken a newer snapshot, and removed what that covers.
             newer = self._changelog.snapshot()
             if not newer or newer[0] <= self.batch_id:
-                raise
+                raise InputError(error.without_snapshot()) from None
             self._join(newer)
 
     def _apply(self, chunk: ChangelogChunk) -> None:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
     from operators.decode.logs import SortedEvents
-    from operators.kafka.client.cluster import Cluster
+    from operators.kafka.cluster import Cluster
 
 _MAX_AT_ONCE = 1 << 16  # events
 _SHORTEST_PAUSE = 0.005  # seconds; what falls due within one is sent together
@@ -64,7 +64,7 @@ def _replay(settings: ReplaySettings) -> None:
     from tqdm import tqdm
 
     from operators.decode.logs import find_files, read_log
-    from operators.kafka.client.cluster import Cluster
+    from operators.kafka.cluster import Cluster
     from operators.kafka.event_producer import EventProducer
 
     files = find_files(settings.log)

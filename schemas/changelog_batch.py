@@ -54,3 +54,11 @@ class BatchesMissingError(InputError):
             "start from the newest snapshot, as a new ColorView and `tail --colors` do, "
             f"or read on from batch {found} with `start` or --from-batch"
         )
+
+    def without_snapshot(self) -> str:
+        """The message for a reader that has already tried the newest snapshot."""
+        place, wanted, found, cause = self.args
+        return (
+            f"batches {wanted} to {found - 1} are missing from {place}, {cause}, and no snapshot covers them. "
+            "A run on a topic takes a new one when it starts, and within seconds if it is running; then try again"
+        )

@@ -1,11 +1,11 @@
-"""The changelog as Kafka records. docs/kafka.md describes the four topics.
+"""The changelog as Kafka records. docs/kafka.md describes its topics.
 
 Whatever may pass a broker's size limit is cut into parts, which commit together. Every record names its run.
 """
 
 import json
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -51,10 +51,12 @@ class CommitRecord:
     epoch: int
     batches: int
     dead_letters: int
+    table: str = ""  # the table topic that holds the coloring after these batches, as NAME/ID/PARTITIONS
 
     def to_message(self) -> ProducerRecord:
         counts = {"attempt": self.epoch, "batches": self.batches, "dead_letters": self.dead_letters}
-        headers = _headers(self.record.id, {FORMAT_KEY: FORMAT, "topic_id": self.topic_id, **counts})
+        table = {"table": self.table} if self.table else {}
+        headers = _headers(self.record.id, {FORMAT_KEY: FORMAT, "topic_id": self.topic_id, **counts, **table})
         return ProducerRecord(self.record.to_json(), headers, key=b"head")
 
     @classmethod
@@ -62,7 +64,9 @@ class CommitRecord:
         with _reading(place):
             refuse_newer(place, int(headers[FORMAT_KEY]), FORMAT)
             counts = (int(headers[name]) for name in ("attempt", "batches", "dead_letters"))
-            return cls(RunRecord.from_json(value or b"", place), headers["topic_id"].decode(), *counts)
+            epoch, batches, dead_letters = counts
+            record, table = RunRecord.from_json(value or b"", place), headers.get("table", b"").decode()
+            return cls(record, headers["topic_id"].decode(), epoch, batches, dead_letters, table)
 
 
 class RecordLabel(NamedTuple):
@@ -115,13 +119,17 @@ def decode_batches(parts: Sequence[Part], place: str) -> SourcedChunk:
 @contextmanager
 def encode_snapshot(
     run: str, batch_id: int, schema: pa.Schema, coloring: Iterable[pa.Table]
-) -> Iterator[Iterator[ProducerRecord]]:
-    """Each record says how many there are, so they wait in a temporary file until all the tables have come."""
+) -> Iterator[Callable[[], Iterator[ProducerRecord]]]:
+    """Gives a function for the records. Each says how many there are, so they wait in a temporary file first."""
     with tempfile.SpooledTemporaryFile(_PART_BYTES) as file:
         streams = (stream for table in coloring if table.num_rows for stream in encode_streams(table))
         sizes = [file.write(stream) for stream in streams] or [file.write(*encode_streams(schema.empty_table()))]
-        file.seek(0)
-        yield _messages(run, {"batch_id": batch_id}, map(file.read, sizes), len(sizes))
+
+        def records() -> Iterator[ProducerRecord]:
+            file.seek(0)
+            return _messages(run, {"batch_id": batch_id}, map(file.read, sizes), len(sizes))
+
+        yield records
 
 
 def decode_snapshot(parts: Sequence[Part], place: str) -> pa.Table:

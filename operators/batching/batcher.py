@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from operators.batching.groups import BatchGroup
+from operators.batching.idleness import IdleClock
 from operators.batching.source import SourceChunk
 from operators.batching.splits import NO_EVENTS, SplitBuffer, joined, merged
 from schemas.batching import BatchSettings, Offset, Offsets
@@ -17,7 +18,7 @@ from schemas.events import NO_TIME, Int64s, times_of
 TICKS_PER_WAIT = 5  # a live source tells the time this often in each `max_wait`
 _BACKLOG_GROUP = 1 << 17  # events worth gathering before a commit, while a live source has more
 _MAX_BUFFERED = 1 << 21  # events that may wait for a split that lags in event time
-IDLE_TIMEOUT = 5_000_000  # microseconds for which a silent split is waited for
+SPLIT_TIMEOUT = 5_000_000  # microseconds for which a silent split is waited for
 _HEARTBEAT = 10_000_000  # microseconds after which an idle batcher sends an empty group, for the colorer's chores
 
 
@@ -49,7 +50,8 @@ class Batcher:
     clock: int
     last_sent: int | None = None  # the clock at the last group
     newest: int = NO_TIME  # the greatest event time in a batch so far
-    idle_timeout: int = IDLE_TIMEOUT
+    split_timeout: int = SPLIT_TIMEOUT
+    idle: IdleClock | None = None
 
     @classmethod
     def starting(
@@ -59,9 +61,10 @@ class Batcher:
         position: Offsets,
         splits: Iterable[int],
         clock: int,
-        idle_timeout: int = IDLE_TIMEOUT,
+        split_timeout: int = SPLIT_TIMEOUT,
+        idle: IdleClock | None = None,
     ) -> "Batcher":
-        batcher = cls(settings, live, position, {}, clock, idle_timeout=idle_timeout)
+        batcher = cls(settings, live, position, {}, clock, split_timeout=split_timeout, idle=idle)
         for number in splits:
             batcher._split(number)
         return batcher
@@ -89,17 +92,34 @@ class Batcher:
 
         group = self._cut(lagging, flush) or BatchGroup(self.sent, self.sent)
         silent = self.last_sent is None or (self.live and self.clock - self.last_sent >= _HEARTBEAT)
-        if group.after == self.sent and not last and not silent:
+        idle_time = self._idle_time(group, chunk)
+        if group.after == self.sent and not last and not silent and idle_time is None:
             return None
         self.sent, self.last_sent = group.after, self.clock
-        return dataclasses.replace(group, backlog=bool(lagging) and not last, last=last, complete=complete)
+        epochs = {number: split.leader_epoch for number, split in self.splits.items() if split.leader_epoch >= 0}
+        backlog = bool(lagging) and not last
+        return dataclasses.replace(
+            group, backlog=backlog, last=last, complete=complete, leader_epochs=epochs, idle_time=idle_time
+        )
+
+    def _idle_time(self, group: BatchGroup, chunk: SourceChunk) -> int | None:
+        """The event time of an idle batch, if one is due. A backlog or an outage is not idleness."""
+        if not self.idle:
+            return None
+        is_quiet = all(split.caught_up and not split.events.num_rows for split in self.splits.values())
+        if group.events.num_rows or not is_quiet or chunk.is_cut_off or self.idle.silent_since is None:
+            self.idle = self.idle.interrupted(self.clock, self.newest)
+        elif (time := self.idle.due(self.clock)) is not None:
+            self.idle = dataclasses.replace(self.idle, told=time)
+            return time
+        return None
 
     def _split(self, number: int) -> SplitBuffer:
         offset = self.sent.get(number, Offset(0))
         return self.splits.setdefault(number, SplitBuffer(offset, offset.record, self.clock))
 
     def _is_waited_for(self, split: SplitBuffer) -> bool:
-        return not (split.ended or split.caught_up or (self.live and self.clock - split.last_seen > self.idle_timeout))
+        return not (split.ended or split.caught_up or (self.live and self.clock - split.last_seen > self.split_timeout))
 
     def _is_overdue(self) -> bool:
         """Whether something would have waited too long by the next tick."""

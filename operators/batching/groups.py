@@ -26,6 +26,8 @@ class BatchGroup:
     backlog: bool = False  # more follows at once
     last: bool = False  # no more follows in this run
     complete: bool = False  # and that is because the input has ended
+    leader_epochs: dict[int, int] = field(default_factory=dict)  # those that are known, as of `after` or later
+    idle_time: int | None = None  # the event time that an idle source has come to, in a group without events
 
     def follows(self, position: Offsets) -> bool:
         """Whether nothing is missing between `position` and this group."""

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from schemas.batching import Offsets
 from schemas.events import Decoded
-from schemas.stored.run_record import InputTopic
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,7 @@ class RecordRange:
     rejected_offsets: NDArray[np.int64] | None = None  # the same for each dead letter
     caught_up: bool = False  # the split has nothing more for now, so the others need not wait for it
     last: bool = False  # the split will have nothing more in this run
+    leader_epoch: int = -1  # of the newest record so far, by which Kafka tells that a log was cut back; -1 is none
 
 
 @dataclass(frozen=True)
@@ -42,19 +42,14 @@ class SourceChunk:
     clock: int  # when it was read, in microseconds since 1970
     stopping: bool = False  # set by the pipeline, not by a source: the user has asked it to stop
     flush: bool = False  # no tick will follow, so all that waits is to be cut into batches now
+    is_cut_off: bool = False  # a split cannot be reached, so silence does not mean that there are no events
 
 
 class LiveSource(Protocol):
     """A source without an end: a topic. It holds only settings until it is used, as Beam copies it to its workers."""
 
-    def identify(self) -> InputTopic:
-        """The topic's name and id. Raises ChromastreamError if the topic cannot be reached."""
-
-    def splits(self, position: Offsets) -> list[int]:
-        """The splits that there are now. Raises InputError if one of them can no longer go on from `position`."""
-
-    def read(self, position: Offsets, tick: float) -> Iterator[SourceChunk]:
-        """Yields a chunk at least every `tick` seconds, also while it waits for a broker, and soon names every split.
+    def read(self, tick: float) -> Iterator[SourceChunk]:
+        """From the job's start, yields a chunk at least every `tick` seconds, and soon names every split.
 
         It holds back splits that are far ahead of the others in event time, and ends once each has had its `last`.
         """

@@ -53,6 +53,7 @@ class SplitBuffer:
     rejected: pa.Table = field(default_factory=lambda: NO_DEAD_LETTERS)
     caught_up: bool = False
     ended: bool = False
+    leader_epoch: int = -1
     arrivals: list[tuple[int, int]] = field(default_factory=list)  # the end and the clock of each waiting record range
     early: list[RecordRange] = field(default_factory=list)  # those that have overtaken another
 
@@ -83,7 +84,7 @@ class SplitBuffer:
             rejected, offsets = records.decoded.rejected, records.rejected_offsets
             dead_letters = _placed(rejected, offsets, records, Offset(new.record), PLACED_DEAD_LETTERS)
             self.events, self.rejected = joined([self.events, events]), joined([self.rejected, dead_letters])
-            self.expected = records.end
+            self.expected, self.leader_epoch = records.end, max(self.leader_epoch, records.leader_epoch)
             self.arrivals = [*self.arrivals, (records.end, clock)]
         if records.end == self.expected:
             self.caught_up = records.caught_up

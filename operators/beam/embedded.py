@@ -44,7 +44,7 @@ class EmbeddedRunner:
         self._color(job, partial(log_source.read_chunks, log, job.start.position, size), log_source.SPLITS)
 
     def color_topic(self, job: JobSpec, source: LiveSource, splits: Sequence[int], tick: float, _follow: bool) -> None:
-        self._color(job, partial(source.read, job.start.position, tick), splits)
+        self._color(job, partial(source.read, tick), splits)
 
     def _color(self, job: JobSpec, read: Read, splits: Sequence[int]) -> None:
         name = uuid.uuid4().hex

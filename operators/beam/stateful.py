@@ -9,8 +9,9 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms.userstate import BagStateSpec, ReadModifyWriteStateSpec
 
-from operators.batching.batcher import IDLE_TIMEOUT, Batcher
+from operators.batching.batcher import SPLIT_TIMEOUT, Batcher
 from operators.batching.groups import BatchGroup
+from operators.batching.idleness import IdleClock
 from operators.batching.source import SourceChunk
 from operators.beam import counters
 from operators.beam.coders import EnvelopeCoder
@@ -33,14 +34,18 @@ def CutBatches(
     job: JobSpec,
     live: bool,
     splits: Sequence[int],
-    idle_timeout: int = IDLE_TIMEOUT,
+    split_timeout: int = SPLIT_TIMEOUT,
     watch: Callable[[Batcher], None] | None = None,
 ) -> Any:
     """Turns source chunks, which may come in any order and repeat, into groups of batches. It uses no timer.
 
     `watch` sees the batcher after each chunk.
     """
-    start = partial(Batcher.starting, job.segment.batching, live, job.start.position, splits, idle_timeout=idle_timeout)
+    timeout, edge_ttl = job.segment.topic and job.segment.topic.idle_timeout, job.start.run.graph.edge_ttl
+    idle = IdleClock.of(timeout, edge_ttl, job.start.event_time) if timeout and edge_ttl else None
+    start = partial(
+        Batcher.starting, job.segment.batching, live, job.start.position, splits, split_timeout=split_timeout, idle=idle
+    )
     return with_one_key(chunks, SourceChunk) | beam.ParDo(_CutFn(start, watch)).with_output_types(BatchGroup)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -14,18 +15,20 @@ from gpu_worker.pool.protocol import EventBatches, JobEpoch, NamedBatches, Pool,
 from gpu_worker.workers import is_stored_whole
 from operators.batching.groups import BatchGroup
 from operators.commit import resume
-from operators.commit.entries import batches_after, entry_with_batches, entry_without_batches
+from operators.commit.dead_letters import DeadLetterNotices
+from operators.commit.entries import batches_after, entry_with_batches, entry_without_batches, idle_batch
 from operators.commit.folders import next_epoch
 from operators.commit.job_spec import JobSpec, refuse_other_changelog
 from operators.commit.pool_client import PoolClient
 from operators.commit.publisher import Publisher
 from schemas.changelog import snapshot_schema
 from schemas.stored.errors import DamagedError
+from schemas.stored.run_record import InputFiles
 from schemas.stored.state import Entry, Progress
 
 STAGES = ("recovery", "graph", "color", "deltas", "journal", "sink")
 
-_LONGEST_WITHOUT_SNAPSHOT = 3600  # seconds; a consumer that joins a topic needs a snapshot newer than its retention
+_LONGEST_WITHOUT_SNAPSHOT = 3600  # seconds; a consumer that joins reads all batches since the last
 
 
 class Colorer:
@@ -40,6 +43,8 @@ class Colorer:
         self._journal = job.journal()
         self._seconds = dict.fromkeys(STAGES, 0.0)
         self._commit_under_way: Future[None] | None = None
+        self._published_snapshot = (0, time.monotonic())  # after how many batches, and when
+        self._notices = DeadLetterNotices()
         self._is_snapshot_lossy = not is_stored_whole(job.coloring.algorithm)
         self.epoch = next_epoch(job.number, self._journal.newest_epoch(), job.state_dir)
         with ExitStack() as resources:
@@ -52,20 +57,23 @@ class Colorer:
             self._committer = resources.enter_context(ThreadPoolExecutor(1, "commit"))
             with timing(self._seconds, "recovery"):
                 self._open()
+            if self._sink.needs_snapshot():
+                self._publish_snapshot()
             self._resources = resources.pop_all()
         # These three are of what has been taken; `progress` is what has been committed.
         self.position = self.progress.position
         self._next_batch, self._event_time = self.progress.batches, self.progress.event_time
-        self._published_snapshot = (0, time.monotonic())  # after how many batches, and when
 
     def take(self, group: BatchGroup) -> None:
         """Color and commit what is new in a group that follows `position`. With a backlog, `settle` waits for that."""
+        if self._takes_idle_batch(group):
+            group = dataclasses.replace(group, ends=np.zeros(1, np.int64))
         group = group.beyond(self.position)
         # 1. Color. A crash here leaves no trace, and the source is read again from the journaled position.
         colored = self._color(group) if len(group.ends) else None
         self.settle()
         snapshot_due = self._wants_snapshot(at_end=False) or self._is_sink_snapshot_stale()
-        if group.after != self.position:
+        if colored or group.after != self.position:
             self._commit_under_way = self._committer.submit(self._commit, group, colored)
             self.position = group.after
         else:
@@ -114,9 +122,21 @@ class Colorer:
         if self._pool.needs_snapshot:
             self._save_snapshot(at_end=False)
 
+    def _takes_idle_batch(self, group: BatchGroup) -> bool:
+        """Whether the group's idle time is news, and could end a lifetime. A repeated group may be behind events."""
+        if group.idle_time is None or self._event_time is None or group.idle_time <= self._event_time:
+            return False
+        self.settle()
+        is_current = all(offset <= group.before.get(split, offset) for split, offset in self.position.items())
+        return is_current and self.progress.counts["edges"] > 0
+
     def _color(self, group: BatchGroup) -> tuple[EventBatches, NamedBatches]:
         start = time.perf_counter()
-        taken = batches_after(self._next_batch, self._event_time, group.events, group.ends, self._job.start.run.graph)
+        graph = self._job.start.run.graph
+        if group.idle_time is None:
+            taken = batches_after(self._next_batch, self._event_time, group.events, group.ends, graph)
+        else:
+            taken = idle_batch(self._next_batch, group.idle_time, graph)
         colored = self._pool.ask(lambda pool: pool.color(taken))
         self._seconds["graph"] += time.perf_counter() - start - colored.color_seconds
         self._seconds["color"] += colored.color_seconds
@@ -134,6 +154,8 @@ class Colorer:
         # 3. Publish. After a crash here, the next epoch catches the sink up from the journal.
         with timing(self._seconds, "sink"):
             self._publisher.publish(entry)
+        if not isinstance(self._job.segment.input, InputFiles):  # whose reader has told of them
+            self._notices.tell(entry.rejected)
         # 4. Tell the source, for the sake of lag monitors only.
         if self._job.source:
             self._job.source.acknowledge(group.after)
@@ -178,7 +200,8 @@ class Colorer:
 
     def _is_sink_snapshot_stale(self) -> bool:
         batches, taken = self._published_snapshot
-        return self.progress.batches > batches and time.monotonic() - taken > _LONGEST_WITHOUT_SNAPSHOT
+        is_old = time.monotonic() - taken > _LONGEST_WITHOUT_SNAPSHOT
+        return self.progress.batches > batches and (is_old or self._sink.needs_snapshot())
 
     def _publish_snapshot(self) -> None:
         if self.progress.batches == self._published_snapshot[0]:

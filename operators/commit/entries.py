@@ -25,10 +25,18 @@ def batches_after(
     return EventBatches(first_batch, events.select(events_schema(graph).names), ends, event_times)
 
 
+def idle_batch(first_batch: int, event_time: int, graph: GraphSettings) -> EventBatches:
+    """A batch without events, in which only time passes."""
+    return EventBatches(first_batch, events_schema(graph).empty_table(), np.zeros(1, np.int64), np.array([event_time]))
+
+
 def entry_without_batches(before: Progress, group: BatchGroup, clique: pa.Table) -> Entry:
     """An entry with only the position and the dead letters of a group."""
     progress = dataclasses.replace(
-        before, position=group.after, dead_letters=before.dead_letters + group.rejected.num_rows
+        before,
+        position=group.after,
+        leader_epochs=before.leader_epochs | group.leader_epochs,
+        dead_letters=before.dead_letters + group.rejected.num_rows,
     )
     rejected = pa.Table.from_arrays(group.rejected.select(DEAD_LETTERS.names).columns, schema=DEAD_LETTERS)
     return dataclasses.replace(Entry.without_batches(progress, clique), rejected=rejected)

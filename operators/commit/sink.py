@@ -56,6 +56,9 @@ class Sink(Protocol):
     def write_dead_letters(self, first: int, dead_letters: pa.Table) -> None:
         """Appends dead letters. `first` is the number of those before them."""
 
+    def needs_snapshot(self) -> bool:
+        """Whether a new consumer could not join, now or soon, without a snapshot of the batches since the last."""
+
     def write_snapshot(self, batch_id: int, schema: pa.Schema, coloring: Iterable[pa.Table]) -> None:
         """Stores the whole coloring after a batch that is already written. The same one may come again.
 

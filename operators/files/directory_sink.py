@@ -105,6 +105,10 @@ class DirectorySink:
         if self._append(first, {"rejected": dead_letters}):
             self._note(dead_letters=first + dead_letters.num_rows)
 
+    def needs_snapshot(self) -> bool:
+        """Never: only a snapshot removes batches here."""
+        return False
+
     def write_snapshot(self, batch_id: int, schema: pa.Schema, coloring: Iterable[pa.Table]) -> None:
         self._folder.write(file_name("snapshots", batch_id), encode_tables(coloring, schema))
         self._delete("snapshots", self._stored.numbers("snapshots")[:-_SNAPSHOTS_KEPT])
@@ -127,7 +131,9 @@ class DirectorySink:
         topic_segments = [segment.first_batch for segment in record.segments if isinstance(segment.input, InputTopic)]
         try:
             for chunk in stored.chunks(batches):
-                ids = chunk.batches["batch_id"].to_numpy()
+                ids = chunk.batches["batch_id"].to_numpy()[
+                    chunk.batches["events"].to_numpy() > 0
+                ]  # idle ones have none
                 from_topic = ids[ids >= topic_segments[0]] if topic_segments else ids[:0]
                 if not np.isin(from_topic, chunk.ranges["batch_id"].to_numpy()).all():
                     raise DamagedError(self.name, f"{file_name('ranges', batches)} is missing or cut short")

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from operators.commit.reader import Changelog
@@ -19,7 +20,13 @@ from schemas.terminal import LOGGER
 Location = str | os.PathLike[str]
 
 
-def locate(output: str, state_dir: str | None, kafka_config: str | None, retain: int | None = None) -> tuple[Sink, str]:
+def locate(
+    output: str,
+    state_dir: str | None,
+    kafka_config: str | None,
+    retain: int | None = None,
+    table_topic: str | None = None,
+) -> tuple[Sink, str]:
     """The sink and the state directory. Paths become absolute, as a worker has another working directory."""
     if not output or state_dir == "":
         raise InputError("--output and --state-dir cannot be empty")
@@ -34,7 +41,10 @@ def locate(output: str, state_dir: str | None, kafka_config: str | None, retain:
             raise InputError("--state-dir must be given when the output is a topic")
         if retain:
             raise InputError("--retain is for a directory; a topic's retention is set on its broker")
-        return KafkaSink(address), state_dir
+        table = None if table_topic is None else replace(address, topic=table_topic).topic  # which checks the name
+        return KafkaSink(address, table), state_dir
+    if table_topic is not None:
+        raise InputError("--table-topic is written in the changelog's transactions, so --output must be a topic too")
     if is_remote(output) or output == "-":
         raise InputError(
             f"cannot write the changelog to {output}: --output is a directory on a local or shared disk, or "
@@ -84,7 +94,7 @@ def _reader(location: str, kafka_config: Location | None) -> Changelog:
     if not is_kafka(location):
         return DirectoryReader(location)
     from operators.kafka.changelog import ChangelogTopic
-    from operators.kafka.client.cluster import Cluster
+    from operators.kafka.cluster import Cluster
 
     return ChangelogTopic(Cluster(KafkaAddress.parse(location, os.fspath(kafka_config) if kafka_config else None)))
 

@@ -3,22 +3,25 @@
 import bisect
 import time
 from collections.abc import Iterator
-from typing import NoReturn
-from uuid import UUID
+from concurrent import futures
+from functools import partial
+from typing import NamedTuple, NoReturn
 
 import pyarrow as pa
 
-from operators.kafka.client.cluster import Cluster
-from operators.kafka.client.fetching import (
+from operators.kafka.background import in_background
+from operators.kafka.cluster import Cluster
+from operators.kafka.fetching import (
     Fetched,
     OffsetGoneError,
-    fetch,
+    PartitionReader,
+    Place,
     fetch_range,
     first_record,
     last_record,
     read_records,
 )
-from operators.kafka.client.record_batches import ConsumerRecord
+from operators.kafka.record_batches import ConsumerRecord
 from schemas import changelog_records as wire
 from schemas.batching import SourcedChunk
 from schemas.changelog_batch import BatchesMissingError, StartedOverError
@@ -27,6 +30,17 @@ from schemas.stored.manifest import Removed
 from schemas.stored.run_record import RunRecord
 
 _NOWHERE = -1
+_LONG_POLL_SECONDS = 0.25
+# `follow` gives a broker this long beyond its wait to answer, and this long at the least.
+_GRACE_SECONDS, _LEAST_SECONDS = 0.25, 1.0
+
+
+class _Step(NamedTuple):
+    """The reading of one chunk in the background."""
+
+    start: int
+    chunks: Iterator[SourcedChunk]
+    chunk: futures.Future[SourcedChunk | None]
 
 
 class ChangelogTopic:
@@ -37,13 +51,16 @@ class ChangelogTopic:
         self._address = cluster.address
         self._name = cluster.address.topic
         self._run: str | None = None
-        self._topic_id: UUID | None = None
+        self._topic_id: str | None = None
+        self._reader = PartitionReader(cluster, _LONG_POLL_SECONDS)
+        self._unfinished: _Step | None = None  # of a `follow` that has stopped waiting for it
         # Where the reading began and where it stands: the next batch, its parts so far, and the next offset.
         self._start = self._next = _NOWHERE
         self._parts: list[wire.Part] = []
         self._offset = 0
 
     def close(self) -> None:
+        self._reader.close()
         self._cluster.close()
 
     def last_commit(self) -> wire.CommitRecord | None:
@@ -70,25 +87,27 @@ class ChangelogTopic:
 
     def chunks(self, start: int = 0) -> Iterator[SourcedChunk]:
         """The batches from `start` up to the newest."""
-        if not self._seek(start):
-            return
-        end = self._cluster.end_offsets(self._name)[0]
-        while self._offset < end:
-            if (fetched := self._fetch(wait=0.5)) and (chunk := self._take(fetched)):
-                yield chunk
+        if self._seek(start):
+            yield from self._up_to_the_end()
 
     def follow(self, start: int, wait: float) -> Iterator[SourcedChunk]:
-        """As `chunks`, but if there is nothing new, it may wait for up to `wait` seconds."""
-        if not self._seek(start):
-            time.sleep(min(wait, 0.25))
-            return
-        end = None
-        while fetched := self._fetch(wait if end is None else 0):
-            if chunk := self._take(fetched):
-                yield chunk
-            end = end or fetched.stable_end
-            if self._offset >= end:
+        """As `chunks`, but if there is nothing new, it may wait for up to `wait` seconds.
+
+        A broker that does not answer costs at most a second more, and only once: the next call takes up the same step.
+        """
+        wait = min(wait, 1.0)
+        step, chunks = self._unfinished, self._new_chunks(start, wait)
+        patience = wait if step else max(wait + _GRACE_SECONDS, _LEAST_SECONDS)
+        while True:
+            step = self._unfinished = step or _Step(start, chunks, in_background(partial(next, chunks, None)))
+            if not futures.wait([step.chunk], patience).done:
                 return
+            done, step, self._unfinished = step, None, None
+            if done.start == start:
+                if not (chunk := done.chunk.result()):
+                    return
+                yield chunk
+                start, chunks, patience = start + chunk.batches.num_rows, done.chunks, _LEAST_SECONDS
 
     def snapshot(self) -> tuple[int, pa.Table] | None:
         """The newest whole coloring, and the id of the batch after which it was taken."""
@@ -139,7 +158,7 @@ class ChangelogTopic:
         self._pin(commit.record.id if commit else None)
         if not commit:
             return False
-        if not topic or str(topic.id) != commit.topic_id:
+        if not topic or topic.id != commit.topic_id:
             raise InputError(f"{self._address} has been deleted since its run wrote to it")
         first, end = self._cluster.first_offsets(self._name)[0], self._cluster.end_offsets(self._name)[0]
 
@@ -155,21 +174,39 @@ class ChangelogTopic:
         self._start, self._next, self._parts, self._offset, self._topic_id = batch_id, batch_id, [], offset, topic.id
         return True
 
+    def _new_chunks(self, start: int, wait: float) -> Iterator[SourcedChunk]:
+        if not self._seek(start):
+            time.sleep(min(wait, 0.25))
+            return
+        if (fetched := self._fetch(wait)) and (chunk := self._take(fetched)):
+            yield chunk
+        yield from self._up_to_the_end()  # the consumer fetches ahead, so it may not have the newest
+
+    def _up_to_the_end(self) -> Iterator[SourcedChunk]:
+        end = self._cluster.retry(self._end)
+        while self._offset < end:
+            if not (fetched := self._fetch(wait=1.0)) or fetched.end == fetched.start:
+                end = min(end, self._cluster.retry(self._end))
+            elif chunk := self._take(fetched):
+                yield chunk
+
+    def _end(self) -> int:
+        """One try: where the committed records end."""
+        if self._cluster.topic(self._name).id != self._topic_id:
+            raise StartedOverError(self._address)
+        return self._cluster.stable_end(self._name)
+
     def _fetch(self, wait: float) -> Fetched | None:
         """Fetches the next records, or returns None while the broker is away."""
-
-        def fetch_next() -> Fetched:
-            topic = self._cluster.topic(self._name)
-            if topic.id != self._topic_id:
-                raise StartedOverError(self._address)
-            return fetch(self._cluster, topic, {0: self._offset}, wait=min(wait, 1.0))[0]
-
+        self._reader.go_to(self._name, {0: Place(self._offset)})
         try:
-            return self._cluster.try_once(fetch_next)
+            fetches = self._cluster.retry(lambda: self._reader.fetch(wait))
         except OffsetGoneError:
             wanted, self._next = self._next, _NOWHERE
+            self._reader.go_to(self._name, {})
             self._seek(wanted)
             return None
+        return fetches[0] if fetches else None
 
     def _take(self, fetched: Fetched) -> SourcedChunk | None:
         """The batches that these records complete. After an error, the reading stands where it stood."""

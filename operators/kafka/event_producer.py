@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from operators.kafka.client.cluster import Cluster
-from operators.kafka.client.producer import Producer, Target
+from operators.kafka.cluster import Cluster
+from operators.kafka.producer import Producer, Target
 from schemas.changelog_records import ProducerRecord, encode_streams
 from schemas.events import Op
 
@@ -27,7 +27,7 @@ class EventProducer:
         self._topic = cluster.address.topic
         self._partitions = partitions
         self._encode = {"json": _json_messages, "arrow": _arrow_messages}[encoding]
-        self._producer = Producer(cluster)
+        self._producer = cluster.helper(Producer, lambda: Producer(cluster))
 
     def publish(self, events: pa.Table) -> None:
         worded = events.set_column(events.schema.get_field_index("op"), "op", _OP_WORDS.take(events["op"]))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import partial
 
 from operators.kafka.address import KafkaAddress
-from operators.kafka.client.cluster import Cluster
+from operators.kafka.cluster import Cluster
 from schemas.errors import ChromastreamError
 from schemas.terminal import LOGGER
 

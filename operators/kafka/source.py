@@ -1,52 +1,52 @@
-"""Reads the events of a topic of any number of partitions: committed records only, and only as fast as it is asked."""
+"""The source for a topic of any number of partitions: where it begins, and the connections that read it."""
 
-import math
 import re
-import time
-from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterator, Mapping
+from contextlib import closing
 
 import numpy as np
-import pyarrow.compute as pc
 
-from operators.batching.source import RecordRange, SourceChunk
+from operators.batching.source import SourceChunk
 from operators.decode.fields.times import DAY
+from operators.decode.records.field_names import FieldNames
 from operators.kafka.address import KafkaAddress
-from operators.kafka.client.cluster import Cluster, Topic
-from operators.kafka.client.fetching import Fetched, OffsetGoneError, fetch
-from operators.kafka.events import to_record_ranges
+from operators.kafka.cluster import Cluster, Topic
+from operators.kafka.events import EventDecoder
+from operators.kafka.fetching import OffsetGoneError, PartitionReader, Place
+from operators.kafka.first_records import FirstRecordsCheck
+from operators.kafka.gaps import cut_back_error, gap_error
 from operators.kafka.group import GroupOffsets
+from operators.kafka.settings import KafkaSettings
+from operators.kafka.topic_reader import PartitionState, TopicReader, recreated_error
 from schemas.batching import Offsets
 from schemas.errors import InputError
-from schemas.events import NOTHING_DECODED
 from schemas.log_settings import LogSettings
-from schemas.stored.run_record import InputTopic
+from schemas.stored.run_record import UNKNOWN_OFFSET, InputTopic, TopicReading
+from schemas.stored.state import Progress
 
 # A broker holds its answer for a tick unless it has this much, so a busy topic comes in few, large pieces.
 _ENOUGH_BYTES = 256 << 10
 _TICK_SECONDS = (0.002, 0.25)  # the least and the most
-# This often, new partitions are looked for, and quiet ones are named again so that the batcher still counts on them.
-_METADATA_REFRESH_SECONDS = 1.0
-_SEVERAL_BROKERS_SECONDS = 0.1  # a fetch ends only when the last broker has answered
-_NO_OFFSETS = np.empty(0, np.int64)
-_START_OVER = "to start over from what the topic holds now, run with --overwrite"
+# A reader of one partition is polled now and then. It leaves a request with the broker, and waits only for a moment.
+_LONG_POLL_SECONDS, _MOMENT_SECONDS = 1.0, 0.005
 
 
 class KafkaSource:
     """The `LiveSource` for a topic. `output` is where the changelog goes, after which the consumer group is named."""
 
     def __init__(
-        self, address: KafkaAddress, settings: LogSettings, stop_at_end: bool, output: str, max_skew: int = DAY
+        self, address: KafkaAddress, log: LogSettings, settings: KafkaSettings, output: str, max_skew: int = DAY
     ) -> None:
-        if settings.columns:
-            raise InputError("--columns is for files; the events on a topic name their fields src, dst, op and time")
+        FieldNames.of(log.columns)
         self._address = address
+        self._log = log
         self._settings = settings
-        self._stop_at_end = stop_at_end
         self._max_skew = max_skew
         self._group = "chromastream-" + re.sub(r"[^\w.-]", "_", output.rstrip("/").rpartition("/")[2])
         self._identity: InputTopic | None = None
+        self._reading = TopicReading((), None, False)
+        self._places: dict[int, Place] = {}  # of the partitions that the state has a position in
+        self._checked_partitions = 0  # those whose first records must not all be rejected
         self._offsets: GroupOffsets | None = None
         self._kept: Cluster | None = None
 
@@ -54,42 +54,75 @@ class KafkaSource:
         return {**vars(self), "_offsets": None, "_kept": None}
 
     def identify(self) -> InputTopic:
-        with self._connect() as cluster:
-            return self._identify(self._topic(cluster))
+        """The topic's name and id. Raises ChromastreamError if the topic cannot be reached."""
+        return self._identify(self._topic(self._kept_connection()))
 
-    def splits(self, position: Offsets) -> list[int]:
-        with self._connect() as cluster:
-            self._identify(self._topic(cluster))
-            return list(_open_splits(cluster, position))
+    def begin(self, stored: Progress) -> tuple[TopicReading, list[int]]:
+        """Takes up a state. Returns what the run must record, and the partitions that there are now.
 
-    def read(self, position: Offsets, tick: float, only: Collection[int] | None = None) -> Iterator[SourceChunk]:
-        """Reads the topic. With `only`, it reads those partitions alone, and looks for no others."""
+        Raises InputError if a partition can no longer go on from where the state has come to.
+        """
+        cluster, name, identity = self._kept_connection(), self._address.topic, self.identify()
+        partitions = list(self._topic(cluster).leaders)
+        firsts = cluster.first_offsets(name, wait_for_leaders=False)
+        ends = cluster.end_offsets(name, committed=False, wait_for_leaders=False)
+        last = stored.run.segments[-1] if stored.position and stored.run.segments[-1].input == identity else None
+        first_offsets: tuple[int, ...] | None = tuple(firsts.get(number, UNKNOWN_OFFSET) for number in partitions)
+        if last:
+            first_offsets = last.topic.first_offsets if last.topic else None
+            epochs = stored.leader_epochs
+            self._places = {number: Place(at.record, epochs.get(number, -1)) for number, at in stored.position.items()}
+        self._reading = TopicReading(first_offsets, self._settings.idle_timeout, bool(self._settings.schema_registry))
+        is_proven = (
+            last
+            and stored.batches
+            and (last.log.columns, bool(last.topic and last.topic.uses_registry))
+            == (self._log.columns, self._reading.uses_registry)
+        )
+        self._checked_partitions = 0 if is_proven or self._log.on_error else len(partitions)
+        for number, first in firsts.items():
+            offset = self._start_of(number).place.offset
+            if offset > ends.get(number, offset):
+                raise cut_back_error(name, number, offset)
+            if UNKNOWN_OFFSET < offset < first and not self._settings.skip_gaps:
+                raise gap_error(name, number, offset, first)
+        return self._reading, partitions
+
+    def read(self, tick: float) -> Iterator[SourceChunk]:
+        tick = float(np.clip(tick, *_TICK_SECONDS))
         with self._connect() as cluster:
-            topic = self._topic(cluster)
-            self._identify(topic)
-            splits = _open_splits(cluster, position, only)
-            ends = cluster.end_offsets(topic.name) if self._stop_at_end else {}
-            stops = {number: max(ends[number], split.offset) for number, split in splits.items() if ends}
-            decode = partial(to_record_ranges, settings=self._settings, max_skew=self._max_skew)
-            yield from _TopicReader(cluster, topic, decode, splits, stops, only is None and not ends).chunks(tick)
+            splits = {number: self._start_of(number) for number in self._topic(cluster).leaders}
+            reader = PartitionReader(cluster, tick, _ENOUGH_BYTES)
+            yield from self._chunks(
+                cluster, reader, splits, tick, not self._settings.stop_at_end, self._checked_partitions > 0
+            )
+
+    def read_partition(self, number: int, place: Place | None) -> Iterator[SourceChunk]:
+        """Reads one partition from `place`, or from the job's start. It waits for no records."""
+        with self._connect() as cluster:
+            split = self._start_of(number) if place is None else PartitionState(place.offset, place)
+            is_checked = place is None and number < self._checked_partitions
+            yield from self._chunks(
+                cluster,
+                PartitionReader(cluster, _LONG_POLL_SECONDS),
+                {number: split},
+                _MOMENT_SECONDS,
+                False,
+                is_checked,
+            )
 
     def count_partitions(self) -> int | None:
         """The number of partitions now, or None while the broker is away."""
         cluster = self._kept_connection()
-        return cluster.try_once(lambda: len(cluster.topic(self._address.topic, fresh=True).leaders))
+        return cluster.try_once(lambda: len(cluster.topic(self._address.topic).leaders))
 
     def await_records(self, offsets: Mapping[int, int], seconds: float) -> bool:
         """Waits for about that long. Returns whether a partition has something at its offset, or needs a look."""
         cluster = self._kept_connection()
-
-        def has_news() -> bool:
-            topic = cluster.topic(self._address.topic)
-            wait = seconds if len(topic.by_leader(offsets)) == 1 else min(seconds, _SEVERAL_BROKERS_SECONDS)
-            fetches = fetch(cluster, topic, offsets, wait=wait, partition_bytes=1)
-            return any(fetched.stable_end > fetched.start for fetched in fetches)
-
+        reader = cluster.helper(KafkaSource, lambda: PartitionReader(cluster, _LONG_POLL_SECONDS, partition_bytes=1))
+        reader.go_to(self._address.topic, {number: Place(offset) for number, offset in offsets.items()})
         try:
-            return bool(cluster.try_once(has_news))
+            return any(fetched.end > fetched.start for fetched in cluster.try_once(lambda: reader.fetch(seconds)) or ())
         except OffsetGoneError:
             return True
 
@@ -104,6 +137,35 @@ class KafkaSource:
         if self._kept:
             self._kept.close()
             self._kept = None
+
+    def _chunks(
+        self,
+        cluster: Cluster,
+        reader: PartitionReader,
+        splits: dict[int, PartitionState],
+        tick: float,
+        growing: bool,
+        is_checked: bool,
+    ) -> Iterator[SourceChunk]:
+        identity, stops = self._identify(self._topic(cluster)), None
+        if self._settings.stop_at_end:
+            ends = cluster.end_offsets(identity.name, wait_for_leaders=False)
+            stops = {number: max(ends[number], splits[number].place.offset) for number in ends.keys() & splits}
+        decoder = EventDecoder(cluster, self._log, self._settings.schema_registry, self._max_skew)
+        check = FirstRecordsCheck(decoder.unframe) if is_checked else None
+        with closing(reader):
+            for chunk in TopicReader(
+                cluster, identity, reader, decoder, splits, stops, growing, self._settings.skip_gaps
+            ).chunks(tick):
+                if check:
+                    check.see(chunk.record_ranges)
+                yield chunk
+
+    def _start_of(self, number: int) -> PartitionState:
+        place, first = self._places.get(number), self._reading.first_offset(number)
+        if place and (place.offset or first != UNKNOWN_OFFSET):
+            return PartitionState(place.offset, place)
+        return PartitionState(0, Place(first))
 
     def _connect(self) -> Cluster:
         return Cluster(self._address, wait=self._identity is not None)
@@ -121,108 +183,8 @@ class KafkaSource:
         )
 
     def _identify(self, topic: Topic) -> InputTopic:
-        identity = InputTopic(topic.name, str(topic.id))
+        identity = InputTopic(topic.name, topic.id)
         if self._identity not in (None, identity):
-            raise _recreated(topic.name)
+            raise recreated_error(topic.name)
         self._identity = identity
         return identity
-
-
-@dataclass
-class _PartitionState:
-    emitted: int  # where its last record range ended
-    offset: int  # the next to fetch; beyond `emitted` at first, if the partition's earliest records are gone
-    newest: float = -math.inf  # the greatest event time so far
-    caught_up: bool = False
-
-
-@dataclass
-class _TopicReader:
-    cluster: Cluster
-    topic: Topic
-    decode: Callable[..., Iterator[RecordRange]]
-    splits: dict[int, _PartitionState]
-    stops: dict[int, int]  # where each split ends, if any does
-    growing: bool  # whether to look for new partitions
-
-    def chunks(self, tick: float) -> Iterator[SourceChunk]:
-        tick = float(np.clip(tick, *_TICK_SECONDS))
-        next_refresh = 0.0
-        while self.splits:
-            if refresh := time.monotonic() >= next_refresh:
-                next_refresh = time.monotonic() + _METADATA_REFRESH_SECONDS
-            fetches = self.cluster.try_once(partial(self._fetch, tick, refresh)) or []
-            clock = time.time_ns() // 1000
-            moved = [fetched for fetched in fetches if fetched.end > fetched.start]
-            decoded = self.decode(self.topic.name, moved, self.stops, clock=clock) if moved else ()
-            record_ranges = {records.split: records for records in decoded}
-            changed = self._note_backlogs(fetches)
-            for number in self.splits if refresh else changed:
-                offset = self.splits[number].offset
-                record_ranges.setdefault(
-                    number, RecordRange(number, offset, offset, NOTHING_DECODED, _NO_OFFSETS, _NO_OFFSETS)
-                )
-            yield SourceChunk(tuple(map(self._pass_on, record_ranges.values())), clock)
-
-    def _fetch(self, tick: float, refresh: bool) -> list[Fetched]:
-        topic = self.cluster.topic(self.topic.name, fresh=refresh)
-        if topic.id != self.topic.id:
-            raise _recreated(topic.name)
-        if self.growing:
-            self.splits |= {number: _PartitionState(0, 0) for number in topic.leaders if number not in self.splits}
-        # A partition that is ahead of one with a backlog would only pile up in the batcher, so it waits.
-        behind = [split.newest for split in self.splits.values() if not split.caught_up]
-        frontier = min(behind, default=math.inf)
-        offsets = {number: split.offset for number, split in self.splits.items() if split.newest <= frontier}
-        try:
-            return fetch(self.cluster, topic, offsets, wait=tick, enough_bytes=1 if behind else _ENOUGH_BYTES)
-        except OffsetGoneError as error:
-            raise InputError(f"{error}, and with it events that were not yet read; {_START_OVER}") from None
-
-    def _note_backlogs(self, fetches: list[Fetched]) -> list[int]:
-        """The splits that have just caught up, or fallen behind."""
-        changed = []
-        for fetched in fetches:
-            split = self.splits[fetched.partition]
-            if split.caught_up != (fetched.end >= fetched.stable_end):
-                split.caught_up = not split.caught_up
-                changed.append(fetched.partition)
-        return changed
-
-    def _pass_on(self, records: RecordRange) -> RecordRange:
-        split = self.splits[records.split]
-        start, split.emitted, split.offset = split.emitted, records.end, records.end
-        if records.decoded.events.num_rows:
-            split.newest = max(split.newest, pc.max(records.decoded.events["time"]).value)
-        if last := records.end >= self.stops.get(records.split, math.inf):
-            del self.splits[records.split]
-        return replace(records, start=start, caught_up=split.caught_up, last=last)
-
-
-def _open_splits(
-    cluster: Cluster, position: Offsets, only: Collection[int] | None = None
-) -> dict[int, _PartitionState]:
-    name = cluster.address.topic
-    firsts, ends = cluster.first_offsets(name), cluster.end_offsets(name, committed=False)
-    for number, (offset, _) in position.items():
-        place = f"topic {name}, partition {number}"
-        if offset > ends.get(number, -1):
-            raise InputError(
-                f"{place} ends before offset {offset}, where the run stopped, so it was reset; {_START_OVER}"
-            )
-        if offset < firsts[number]:
-            raise InputError(
-                f"retention has removed offsets {offset} to {firsts[number] - 1} of {place} before they were read; "
-                + _START_OVER
-            )
-    return {
-        number: _PartitionState(at.record, at.record) if (at := position.get(number)) else _PartitionState(0, first)
-        for number, first in firsts.items()
-        if only is None or number in only
-    }
-
-
-def _recreated(name: str) -> InputError:
-    return InputError(
-        f"topic {name} was deleted and created again, so its offsets have lost their meaning; {_START_OVER}"
-    )

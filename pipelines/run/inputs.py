@@ -1,5 +1,6 @@
 """Finds what is left to read. Nothing is written until an input has proved readable and fits the state."""
 
+import dataclasses
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
@@ -49,7 +50,9 @@ def plans(settings: RunSettings, job: JobSpec, runner: Runner) -> Iterator[Plan]
 
 
 def new_job(settings: RunSettings, overwrite: bool, s3_options: S3Options) -> JobSpec:
-    sink, state_dir = locate(settings.output, settings.state_dir, settings.kafka.kafka_config, settings.retain)
+    sink, state_dir = locate(
+        settings.output, settings.state_dir, settings.kafka.kafka_config, settings.retain, settings.kafka.table_topic
+    )
     job = JobSpec.on(state_dir, sink, settings.graph, settings.coloring, overwrite, s3_options)
     resume.refuse_other_meaning(job.start, settings.graph, settings.log)
     return job
@@ -106,11 +109,17 @@ def _topic_plan(settings: RunSettings, job: JobSpec, runner: Runner) -> Plan:
     address = KafkaAddress.parse(settings.input[0], config and absolute(config))
     if job.sink.name == str(address):
         raise InputError("--input and --output are the same topic")
+    if settings.kafka.table_topic == address.topic and is_kafka(settings.output):
+        raise InputError("--input and --table-topic are the same topic")
+    if settings.kafka.idle_timeout and not settings.graph.edge_ttl:
+        LOGGER.warning("--idle-timeout does nothing without --edge-ttl")
     max_skew = settings.kafka.max_skew(settings.graph.edge_ttl)
-    source = KafkaSource(address, settings.log, settings.kafka.stop_at_end, job.sink.name, max_skew)
+    source = KafkaSource(address, settings.log, settings.kafka, job.sink.name, max_skew)
     try:
-        job = job.with_segment(_segment(settings, source.identify()), source)
-        splits = source.splits(job.start.position)
+        segment = _segment(settings, source.identify())
+        job.with_segment(segment)  # another input is refused before its offsets are looked at
+        reading, splits = source.begin(job.start)
+        job = job.with_segment(dataclasses.replace(segment, topic=reading), source)
     finally:
         source.close()
     _tell_of_resuming(job)

@@ -101,12 +101,14 @@ class _TopicEnds:
         self._closing.set()
 
     def _keep_asking(self, address: KafkaAddress) -> None:
-        from operators.kafka.client.cluster import Cluster
+        from operators.kafka.cluster import Cluster
 
         with suppress(ChromastreamError), Cluster(address, wait=True) as cluster:  # the pipeline meets the same error
             while not self._closing.is_set():
-                cluster.try_once(lambda: cluster.topic(address.topic, fresh=True))
-                firsts, ends = cluster.first_offsets(address.topic), cluster.end_offsets(address.topic)
-                self._ranges = {partition: (firsts.get(partition, 0), end) for partition, end in ends.items()}
+                firsts = cluster.first_offsets(address.topic, wait_for_leaders=False)
+                ends = cluster.end_offsets(address.topic, wait_for_leaders=False)
+                self._ranges = self._ranges | {
+                    partition: (firsts.get(partition, 0), end) for partition, end in ends.items()
+                }
                 self._heard = time.monotonic()
                 self._closing.wait(_LAG_SECONDS)

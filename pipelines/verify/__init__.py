@@ -9,8 +9,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from gpu_worker.commands import exit_status
-from operators.kafka.settings import ClientSettings
+from operators.kafka.address import KafkaAddress, is_kafka
+from operators.kafka.settings import ClientSettings, RegistrySettings
 from pipelines.verify.tuning import avoid_slow_sort
+from schemas.errors import InputError
 from schemas.flags import parse_settings
 from schemas.settings import REQUIRED, setting
 from schemas.terminal import LOGGER
@@ -22,11 +24,13 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class VerifySettings:
     client: ClientSettings
+    registry: RegistrySettings
     input: tuple[str, ...] = setting(
         REQUIRED, "all that the run read: files or globs, -, or kafka://HOST:PORT/TOPIC", metavar="SOURCE", many=True
     )
     changelog: str = setting(REQUIRED, "the run's output: a directory, or kafka://HOST:PORT/TOPIC", metavar="CHANGELOG")
     unfinished: bool = setting(False, "accept a changelog that ends before its input does, as a live run's will")
+    table_topic: str | None = setting(None, "the table topic to check (default: the run's own)", metavar="NAME")
 
 
 def _verify(settings: VerifySettings) -> None:
@@ -42,8 +46,27 @@ def _verify(settings: VerifySettings) -> None:
         open_changelog(settings.changelog, config) as changelog,
         tqdm(unit=" events", unit_scale=True, leave=False, disable=None, delay=1) as progress,
     ):
-        totals = verify(changelog, settings.input, config, settings.unfinished, progress.update)
-    print("\n".join(_verdict(totals)))
+        totals = verify(
+            changelog, settings.input, config, settings.registry.schema_registry, settings.unfinished, progress.update
+        )
+    print("\n".join([*_verdict(totals), *_table_verdict(settings, totals)]))
+
+
+def _table_verdict(settings: VerifySettings, totals: "Totals") -> Iterator[str]:
+    if not is_kafka(settings.changelog):
+        if settings.table_topic:
+            raise InputError("--table-topic goes with a --changelog that is a topic")
+        return
+    from pipelines.verify.table import check_table, kept_table
+
+    address = KafkaAddress.parse(settings.changelog, settings.client.kafka_config)
+    if not (name := settings.table_topic or kept_table(address)):
+        return
+    if settings.unfinished:
+        yield f"not checked: the table {name}, which may be ahead of the batches that were read"
+    else:
+        check_table(address, name, totals.coloring(), totals.first + totals.batches - 1)
+        yield f"table    {name} holds the final coloring, and nothing else"
 
 
 def _verdict(totals: "Totals") -> Iterator[str]:
@@ -71,6 +94,10 @@ def _verdict(totals: "Totals") -> Iterator[str]:
             yield "not checked: `lower_bound` of the other batches, beyond being at most `colors`"
     if totals.removed:
         yield f"not checked: batches 0 to {totals.removed - 1:,}, which --retain has removed"
+    if totals.first > totals.removed:
+        yield f"not checked: batches {totals.removed:,} to {totals.first - 1:,}, whose events the topic has lost since"
+    for gap in totals.gaps:
+        yield "skipped  offsets {offset:,} to {last:,} of partition {partition}, by --skip-gaps".format(**gap)
     if not totals.has_whole_graph:
         yield (
             "not checked: the edges that those batches inserted, and so `ignored`, `inserted`, `deleted` and `edges`; "

@@ -52,6 +52,10 @@ class Checker:
         """The bytes of the graph that each span has to go through, whatever its own size."""
         return self._names.nbytes + self._colors.nbytes + 4 * len(self._arcs)
 
+    def coloring(self) -> dict[str, int]:
+        """The colors after the batches so far."""
+        return dict(zip(self._names.to_pylist(), self._colors.tolist(), strict=True))
+
     def pass_over(self, events: pa.Table) -> None:
         """Applies the events of batches that are gone. The graph after them does not depend on how they were cut."""
         src, dst = self._number(events["src"], events["dst"])

@@ -3,16 +3,21 @@
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import TypeVar
 
+import numpy as np
 import pyarrow as pa
 
 from operators.commit.reader import Changelog
 from pipelines.verify.arrays import first_of_each, stable_order
 from pipelines.verify.checker import Checker
+from pipelines.verify.idle_batches import with_an_event_in_each
 from pipelines.verify.names import number
 from pipelines.verify.reading.walk import BatchSpan, Walk
 from pipelines.verify.violations import Violation
+from schemas.changelog import COLORING
+from schemas.errors import InputError
 from schemas.stored.directory import rows_between
 from schemas.stored.manifest import Removed
 
@@ -26,7 +31,10 @@ class Totals:
     """What `verify` has checked."""
 
     removed: int  # the first batches, which --retain has removed
-    has_whole_graph: bool  # or else it lacks what those batches inserted
+    first: int  # the first batch that is checked: the topic has lost events of those in between
+    has_whole_graph: bool  # or else it lacks what the batches before it inserted
+    coloring: Callable[[], dict[str, int]]  # gives the colors after the last batch
+    gaps: list[dict[str, int]]  # the `partition`, `offset` and `last` of each that --skip-gaps has passed over
     clique_batch: int | None = None  # the batch whose `lower_bound` was checked
     batches: int = 0
     events: int = 0
@@ -38,6 +46,7 @@ def verify(
     changelog: Changelog,
     inputs: Sequence[str],
     kafka_config: str | None,
+    registry_url: str | None,
     unfinished: bool,
     report: Callable[[int], object],
 ) -> Totals:
@@ -46,9 +55,11 @@ def verify(
     record = changelog.record()
     assert record
     with contextlib.ExitStack() as closing:
-        walk = Walk(changelog, record.segments, removed, inputs, kafka_config, closing)
+        walk = Walk(changelog, record.segments, removed, inputs, kafka_config, registry_url, closing)
         checker = Checker(record.graph, snapshot, walk.has_all_events)
-        totals = Totals(removed.batches, walk.has_all_events)
+        gaps = walk.topic.gaps if walk.topic else []
+        totals = Totals(removed.batches, walk.removed.batches, walk.has_all_events, checker.coloring, gaps)
+        removed = walk.removed
 
         def enough() -> int:
             return max(SPAN_BYTES, checker.size)
@@ -56,44 +67,56 @@ def verify(
         for tables in _gathered(walk.removed_events(), enough):
             checker.pass_over(pa.concat_tables(tables))
         if removed.batches:
-            checker.begin_after(removed, _coloring_after(removed, changelog, snapshot))
+            checker.begin_after(removed, _coloring_after(removed, totals.removed, changelog, snapshot))
         for pieces in _gathered(walk.pieces(unfinished), enough):
             totals.deltas += sum(piece.deltas.num_rows for piece in pieces)
-            span = checker.numbered(BatchSpan(*map(pa.concat_tables, zip(*pieces, strict=True))))
+            totals.events += sum(piece.events.num_rows for piece in pieces)
+            span = checker.numbered(with_an_event_in_each(BatchSpan(*map(pa.concat_tables, zip(*pieces, strict=True)))))
             pieces.clear()  # frees the text
             checker.check(span)
             totals.batches += span.batches.num_rows
-            totals.events += len(span.events.op)
             totals.last = span.batches.drop_columns("event_time")[-1:].to_pylist()[0]
             report(len(span.events.op))
             del span  # before the next is read
     if snapshot and snapshot[0] >= (end := removed.batches + totals.batches):
         raise Violation(end, f"it is missing, yet there is a snapshot of batch {snapshot[0]}")
+    if totals.first > totals.removed and not totals.batches:
+        raise InputError(
+            f"no batch can be checked: compaction or retention has removed events of batch {totals.first - 1}, the "
+            "last, from the topic. Verify a run while its newest input is still whole"
+        )
     totals.clique_batch = checker.clique_batch
     return totals
 
 
-def _coloring_after(removed: Removed, changelog: Changelog, snapshot: tuple[int, pa.Table] | None) -> pa.Table:
-    """The coloring that the removed batches left: the snapshot's, with the deltas since then undone."""
-    if not snapshot or snapshot[0] + 1 < removed.batches:
+def _coloring_after(
+    removed: Removed, first_stored: int, changelog: Changelog, snapshot: tuple[int, pa.Table] | None
+) -> pa.Table:
+    """The coloring that the removed batches left: the snapshot's, with the deltas in between undone or applied."""
+    batch_id, coloring = snapshot or (-1, COLORING.empty_table())
+    if batch_id + 1 < first_stored:
         raise Violation(removed.batches, "the batches before it have been removed, and no snapshot covers them")
-    batch_id, coloring = snapshot
+    undoes = batch_id >= removed.batches
+    start, end = sorted([removed.batches, batch_id + 1])
 
-    def colors_before() -> Iterator[pa.Table]:
-        for chunk in changelog.chunks(removed.batches):
-            deltas = rows_between(chunk.deltas, 0, batch_id + 1)
-            yield pa.table([deltas["vertex"], deltas["old_color"]], schema=coloring.schema)
-            if chunk.batches["batch_id"][-1].as_py() >= batch_id:
+    def changes() -> Iterator[pa.Table]:
+        for chunk in changelog.chunks(start):
+            deltas = rows_between(chunk.deltas, 0, end)
+            yield pa.table([deltas["vertex"], deltas["old_color" if undoes else "new_color"]], schema=coloring.schema)
+            if chunk.batches["batch_id"][-1].as_py() + 1 >= end:
                 break
-        yield coloring
 
-    first = coloring.schema.empty_table()  # each vertex's first row
-    for tables in _gathered(colors_before(), lambda: max(SPAN_BYTES, coloring.nbytes)):
-        rows = pa.concat_tables([first, *tables])
+    kept = coloring.schema.empty_table()  # each vertex's first row, or its last
+    for tables in _gathered(
+        chain(changes(), [coloring]) if undoes else chain([coloring], changes()),
+        lambda: max(SPAN_BYTES, coloring.nbytes),
+    ):
+        rows = pa.concat_tables([kept, *tables])
         _, (vertex,) = number(pa.array([], pa.string()), [rows["vertex"].fill_null("")])
         order = stable_order(vertex)
-        first = rows.take(order[first_of_each(vertex[order])])
-    return first.filter(first["color"].is_valid())
+        is_first = first_of_each(vertex[order])
+        kept = rows.take(order[is_first if undoes else np.roll(is_first, -1)])
+    return kept.filter(kept["color"].is_valid())
 
 
 def _gathered(pieces: Iterator[Piece], enough: Callable[[], int]) -> Iterator[list[Piece]]:

@@ -46,6 +46,23 @@ class InputTopic(msgspec.Struct, frozen=True, tag="topic"):
     id: str
 
 
+UNKNOWN_OFFSET = -1
+
+
+@dataclass(frozen=True)
+class TopicReading:
+    """How a topic is read, as far as a resumed run and `verify` must know."""
+
+    # Where each partition began when the run did, or UNKNOWN_OFFSET. One that was added later began at 0.
+    # None: an earlier release began the run, and did not record them.
+    first_offsets: tuple[int, ...] | None
+    idle_timeout: int | None
+    uses_registry: bool
+
+    def first_offset(self, partition: int) -> int:
+        return self.first_offsets[partition] if self.first_offsets and partition < len(self.first_offsets) else 0
+
+
 @dataclass(frozen=True)
 class InputSegment:
     """A run of batches with one input and one set of options, from `first_batch` up to the next segment's.
@@ -58,6 +75,7 @@ class InputSegment:
     log: LogSettings
     batching: BatchSettings
     algorithm: str
+    topic: TopicReading | None = None  # the first release did not record it
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,7 @@ class Progress:
     event_time: int | None = None
     finished: bool = False  # the last segment's input has ended, and the sink holds all of it
     seconds: dict[str, float] = field(default_factory=dict)  # spent in each stage, by this epoch
+    leader_epochs: dict[int, int] = field(default_factory=dict)  # of the newest record read in each partition
 
     def to_header(self, record_at: EntryId | None = None) -> dict[str, Any]:
         """The progress as JSON. With `record_at`, it names the file that holds the run's record instead."""
@@ -87,7 +88,7 @@ class Progress:
             else:
                 run = record_at(EntryId(*header["run"]))
             by_split = {split: offset for split, *offset in header["position"]}
-            return msgspec.convert(header | {"run": run, "position": by_split}, cls)
+            return msgspec.convert(header | {"run": run, "position": by_split}, cls, str_keys=True)
 
 
 class ChangesById(NamedTuple):

@@ -14,7 +14,8 @@ from operators.files.locations import open_changelog
 from pipelines import replay, run, verify
 from pipelines.consumer import ColorView, read_changelog
 from tests import topics
-from tests.commands import chromastream, command_line
+from tests.commands import chromastream
+from tests.end_to_end.live import await_vertex, running, stop
 from tests.topics import event
 
 TTL = ["--edge-ttl", "30d"]
@@ -32,32 +33,6 @@ def final_graph(changelog):
 
 def total(changelog, count, **options):
     return sum(batch.stats[count] for batch in read_changelog(changelog, **options))
-
-
-@contextlib.contextmanager
-def running(*arguments):
-    command = command_line("run", *arguments)
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def await_vertex(view, vertex, process):
-    def arrived():
-        assert process.poll() is None, process.stderr.read()
-        view.poll(0.2)
-        return vertex in view
-
-    topics.eventually(arrived)
-
-
-def stop(process, how):
-    process.send_signal(how)
-    out, err = process.communicate(timeout=120)
-    assert process.returncode == 0 and "Traceback" not in err, err
-    return out + err
 
 
 @pytest.fixture(scope="module")

@@ -21,7 +21,7 @@ from operators.commit.folders import LocalFolder
 from operators.commit.journal import Journal
 from operators.commit.publisher import Publisher
 from operators.files import directory_sink, log_source
-from operators.kafka.client.producer import Producer
+from operators.kafka.producer import Producer
 from pipelines import run
 
 # A step is reached before or after a call. Where there is a fourth item, it is what the file's name must hold.
@@ -34,7 +34,7 @@ STEPS = {
     "between journal and sink": (Publisher, "publish", "before"),
     "after the dead letters": (LocalFolder, "write", "after", "rejected/"),
     "between deltas and batches": (LocalFolder, "write", "after", "deltas/"),
-    "in a transaction": (Producer, "_produce", "after"),
+    "in a transaction": (Producer, "send", "after"),
     "after the sink": (Publisher, "publish", "after"),
     "between the two snapshots": (Journal, "write_snapshot", "before"),
     "after a part of a snapshot": (LocalFolder, "write", "after", ".snapshot-"),

@@ -3,7 +3,7 @@ import sys
 
 from infra.broker import main
 from operators.kafka.address import KafkaAddress
-from operators.kafka.client.cluster import Cluster
+from operators.kafka.cluster import Cluster
 
 
 def test_one_command_stops_a_broker_that_another_process_started(broker, new_topic):

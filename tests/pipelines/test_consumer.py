@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pyarrow as pa
@@ -97,6 +98,7 @@ def test_a_view_that_retention_overtakes_fails_and_stays_proper(new_topic):
         writer.write(9)
         view = ColorView(url)
         catch_up(view, writer)
+        time.sleep(1)  # until the fetch that the client has sent ahead has come back empty
         writer.write(9)
         writer.write(9)
     topics.expire(url, before=offset_of(url, 2))

@@ -44,6 +44,7 @@ class Restriction:
     active: int = 0  # the clock when it last had news
     emitted: int = 0  # the clock at its last output, which may have been a tick
     caught_up: bool = False
+    leader_epoch: int = -1
     added: "dict[int, Restriction]" = dataclasses.field(default_factory=dict)  # of later splits that go with this one
 
     def after(self, events: int, end: int, enough: int) -> "Restriction":

@@ -25,7 +25,7 @@ from schemas.settings import is_remote
 from schemas.terminal import LOGGER, printable
 
 # Microseconds for which a silent partition is waited for. A busy runner keeps a split's chunks queued for seconds.
-_IDLE_TIMEOUT = 30_000_000
+_SPLIT_TIMEOUT = 30_000_000
 
 
 @dataclass
@@ -70,7 +70,7 @@ class PortableRunner:
         control = self.control
         control.delete(ENDED)
         pipeline = self.submitter.new_pipeline(restartable=True)
-        cut = CutBatches(job, job.source is not None, splits, _IDLE_TIMEOUT)
+        cut = CutBatches(job, job.source is not None, splits, _SPLIT_TIMEOUT)
         # Beam's own labels would hold the arguments, and Flink finds a step's state in a savepoint by its label.
         pipeline | "Source" >> read | "Cut" >> cut | "Color" >> ColorBatches(job, control)
         self.submitter.run_to_end(pipeline, lambda: control.has(ENDED))

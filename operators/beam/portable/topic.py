@@ -20,8 +20,8 @@ from operators.beam.counters import NAMESPACE
 from operators.beam.portable.polling import BACKPRESSURE_PAUSE, DONE, PollingFn, PollResult, Restriction, Splits
 from operators.beam.shared_resources import SharedResources
 from operators.commit.job_spec import JobSpec
+from operators.kafka.fetching import Place
 from operators.kafka.source import KafkaSource
-from schemas.batching import Offset
 from schemas.events import NOTHING_DECODED
 
 _MIN_AHEAD = 1 << 17  # events that a partition may always be ahead of the journal
@@ -54,7 +54,7 @@ def ReadTopic(
 class _OpenPartition:
     """An open connection, and the offset that it has come to."""
 
-    chunks: Any  # the generator of `KafkaSource.read`
+    chunks: Any  # the generator of `KafkaSource.read_partition`
     next: int | None
     polled: float = 0
     is_idle: bool = False
@@ -92,7 +92,8 @@ class _ReadPartitionFn(PollingFn):
         """Emits the bundle's small chunks as one, since each element is a bundle of the batcher."""
         if chunks := self._small_chunks:
             record_ranges = tuple(records for chunk in chunks for records in chunk.record_ranges)
-            yield GlobalWindows.windowed_value_at_end_of_window(SourceChunk(record_ranges, chunks[-1].clock))
+            merged = SourceChunk(record_ranges, chunks[-1].clock, is_cut_off=any(chunk.is_cut_off for chunk in chunks))
+            yield GlobalWindows.windowed_value_at_end_of_window(merged)
         else:
             super().finish_bundle()
 
@@ -142,22 +143,21 @@ class _ReadPartitionFn(PollingFn):
             waiting = SourceChunk((RecordRange(number, restriction.next, restriction.next, NOTHING_DECODED),), now)
             restriction = dataclasses.replace(restriction, emitted=now, caught_up=False)
             return PollResult([waiting], restriction, BACKPRESSURE_PAUSE)
-        partition = self._take_open(number, restriction.next)
-        if not (chunk := next(partition.chunks, None)):  # it is so new that this broker does not know of it yet
-            return PollResult([], restriction, self._pause)
-        result = self._result_of(chunk, dataclasses.replace(restriction, wait_for_offset=0))
+        partition = self._take_open(number, restriction)
+        result = self._result_of(next(partition.chunks), dataclasses.replace(restriction, wait_for_offset=0))
         partition.next, partition.polled = result.restriction.next, time.monotonic()
         partition.is_idle = result.pause == _IDLE_PAUSE
         self._open.put(number, partition)
         return result
 
-    def _take_open(self, number: int, offset: int | None) -> _OpenPartition:
+    def _take_open(self, number: int, restriction: Restriction) -> _OpenPartition:
+        offset = restriction.next
         if partition := self._open.take(number):
             if partition.next == offset:
                 return partition
             partition.close()
-        position = self._job.start.position if offset is None else {number: Offset(offset)}
-        return _OpenPartition(self._source.read(position, 0, only=[number]), offset)
+        place = Place(offset, restriction.leader_epoch) if offset else None
+        return _OpenPartition(self._source.read_partition(number, place), offset)
 
     def _result_of(self, chunk: SourceChunk, restriction: Restriction) -> PollResult:
         for records in chunk.record_ranges:
@@ -165,6 +165,7 @@ class _ReadPartitionFn(PollingFn):
                 return self._with_records(chunk, records, restriction)
         # Ticks must be frequent only until one has told the batcher that the last records' --max-wait is over.
         is_idle = restriction.emitted - restriction.active >= self._job.segment.batching.max_wait
+        is_idle &= restriction.caught_up
         pause, between_ticks = (_IDLE_PAUSE, _IDLE_TICK_MICROSECONDS) if is_idle else (self._pause, self._pause * 1e6)
         if chunk.clock - restriction.emitted < between_ticks:
             return PollResult([], restriction, pause)
@@ -181,6 +182,7 @@ class _ReadPartitionFn(PollingFn):
             active=chunk.clock if records.end > records.start else restriction.active,
             emitted=chunk.clock,
             caught_up=records.caught_up,
+            leader_epoch=records.leader_epoch,
         )
         newest = pc.max(events["time"]).value if events.num_rows else None
         return PollResult([chunk], restriction, self._pause if records.caught_up else 0, newest)

@@ -63,8 +63,6 @@ def _violations(chunk: SourcedChunk, start: int) -> Iterator[Violation]:
             "it is missing: batch {} is in its place" if ids[row] > start + row else "batch {} is repeated in its place"
         )
         yield Violation(start + row, cause.format(ids[row]))
-    for row in first_where(integers(batches, "events") < 1):
-        yield Violation(start + row, "it has no events")
 
     for name, table in (("deltas", deltas), ("ranges", chunk.ranges)):
         owners = integers(table, "batch_id")

@@ -3,7 +3,7 @@
 import bisect
 import contextlib
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +20,9 @@ from schemas.errors import InputError
 from schemas.stored.directory import rows_between
 from schemas.stored.manifest import Removed
 from schemas.stored.run_record import InputFiles, InputSegment, InputTopic
+
+if TYPE_CHECKING:
+    from pipelines.verify.reading.topic_events import TopicEvents
 
 PIECE_EVENTS = 1 << 17
 
@@ -45,7 +48,10 @@ class Input(Protocol):
 
 
 class Walk:
-    """Pairs batches with their events, from the first that `--retain` has left. Earlier inputs need not be given."""
+    """Pairs batches with their events, from the first that `--retain` has left. Earlier inputs need not be given.
+
+    Batches whose events a topic has lost since, for a good reason, count as `removed` too.
+    """
 
     def __init__(
         self,
@@ -54,13 +60,17 @@ class Walk:
         removed: Removed,
         inputs: Sequence[str],
         kafka_config: str | None,
+        registry_url: str | None,
         closing: contextlib.ExitStack,
     ) -> None:
         self._changelog = changelog
         self._segments = segments
-        self._removed = removed
-        self._closing = closing
+        self._first_stored = removed.batches
         self._topics = [KafkaAddress.parse(name, kafka_config) for name in inputs if is_kafka(name)]
+        self.topic = self._open_topic(registry_url, closing)
+        if self.topic and (lost := self.topic.last_batch_with_lost_events()) >= removed.batches:
+            removed = _up_to(changelog, removed, lost)
+        self.removed = removed
         self._files = GivenFiles(find_files([name for name in inputs if not is_kafka(name)]), segments)
         # The inputs that removed batches took events from, each with its last segment among those batches.
         self._early = {segment.input: segment for segment in segments if segment.first_batch < removed.batches}
@@ -75,7 +85,7 @@ class Walk:
 
     def removed_events(self) -> Iterator[pa.Table]:
         """The events of the removed batches, as far as their inputs are given. This comes before `pieces`."""
-        left = self._removed.events
+        left = self.removed.events
         for read, segment in self._early.items():
             count = min(left, read.events) if isinstance(read, InputFiles) else left
             self._input, left = self._open(segment) if read in self._sources else None, left - count
@@ -84,9 +94,10 @@ class Walk:
 
     def pieces(self, unfinished: bool) -> Iterator[BatchSpan]:
         """The batches with their events, a few at a time. The batches before a Violation come before it."""
-        firsts, start = [segment.first_batch for segment in self._segments], self._removed.batches
-        for chunk in well_formed_chunks(self._changelog, start, unfinished):
-            chunk_start, chunk_end = start, start + chunk.batches.num_rows
+        firsts, start = [segment.first_batch for segment in self._segments], self.removed.batches
+        chunk_end = self._first_stored
+        for chunk in well_formed_chunks(self._changelog, self._first_stored, unfinished):
+            chunk_start, chunk_end = chunk_end, chunk_end + chunk.batches.num_rows
             so_far = np.cumsum(integers(chunk.batches, "events").clip(max=2**31))
             while start < chunk_end:
                 segment = bisect.bisect_right(firsts, start) - 1
@@ -108,7 +119,9 @@ class Walk:
             Violation(start + row, f"`events` is {sizes[row]:,}, but the batch size is {maximum:,}")
             for row in first_where(sizes > maximum)
         ]
-        if (end := violations[0].batch if violations else end) > start:
+        least = 0 if segment.topic and segment.topic.idle_timeout else 1
+        violations += [Violation(start + row, "it has no events") for row in first_where(sizes < least)]
+        if (end := min([end, *(violation.batch for violation in violations)])) > start:
             tables = (rows_between(table, start, end) for table in (chunk.batches, chunk.deltas, chunk.ranges))
             events, violation = self._input.take(SourcedChunk(*tables), segment)
             if violation:
@@ -144,25 +157,42 @@ class Walk:
             )
 
     def _source_of(self, segment: InputSegment) -> KafkaAddress | list[LogFile]:
-        if not isinstance(segment.input, InputTopic):
-            return self._files.read_by(segment)
-        for address in self._topics:
-            if address.topic == segment.input.name:
-                return address
-        raise InputError(
-            f"the run read the topic {segment.input.name}; name it with --input kafka://HOST:PORT/{segment.input.name}"
+        return (
+            self._address_of(segment.input) if isinstance(segment.input, InputTopic) else self._files.read_by(segment)
         )
+
+    def _address_of(self, topic: InputTopic) -> KafkaAddress:
+        for address in self._topics:
+            if address.topic == topic.name:
+                return address
+        raise InputError(f"the run read the topic {topic.name}; name it with --input kafka://HOST:PORT/{topic.name}")
 
     def _open(self, segment: InputSegment) -> Input:
         source = self._sources[segment.input]
         if isinstance(source, list):
             return FileInput(source, segment)
-        from operators.kafka.client.cluster import Cluster
         from pipelines.verify.reading.topics import TopicInput
 
-        return TopicInput(
-            self._closing.enter_context(Cluster(source)),
-            segment,
-            self._changelog,
-            is_resumed=segment.input in self._early,
+        assert self.topic
+        return TopicInput(self.topic, segment, is_resumed=segment.input in self._early)
+
+    def _open_topic(self, registry_url: str | None, closing: contextlib.ExitStack) -> "TopicEvents | None":
+        """The topic, if the run has read one. Nothing can follow it as an input."""
+        if not self._segments or not isinstance((last := self._segments[-1]).input, InputTopic):
+            return None
+        from operators.kafka.cluster import Cluster
+        from pipelines.verify.reading.topic_events import TopicEvents
+
+        return TopicEvents(
+            closing.enter_context(Cluster(self._address_of(last.input))), last, self._changelog, registry_url
         )
+
+
+def _up_to(changelog: Changelog, removed: Removed, last: int) -> Removed:
+    """`removed`, and the batches after those up to the `last`."""
+    events, event_time = removed.events, removed.event_time
+    for chunk in changelog.chunks(removed.batches):
+        if not (batches := rows_between(chunk.batches, 0, last + 1)).num_rows:
+            break
+        events, event_time = events + int(integers(batches, "events").sum()), int(integers(batches, "event_time")[-1])
+    return Removed(last + 1, events, event_time)

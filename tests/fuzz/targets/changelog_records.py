@@ -15,7 +15,7 @@ def seeds():
     chunk: SourcedChunk = next(directory.chunks())
     batch_id, coloring = directory.snapshot()
     with records.encode_snapshot("run", batch_id, coloring.schema, [coloring]) as messages:
-        snapshot = list(messages)
+        snapshot = list(messages())
     for message in (
         *records.encode_batches("run", chunk),
         *snapshot,

@@ -118,8 +118,8 @@ def test_a_silent_split_is_not_waited_for_for_ever():
     assert seconds_in(batcher.add(SourceChunk((), 6 * SECOND))) == [[1]]
 
 
-def test_a_longer_idle_timeout_waits_longer_for_it():
-    batcher = Batcher.starting(BatchSettings(), True, {}, (0, 1), 0, idle_timeout=30 * SECOND)
+def test_a_longer_split_timeout_waits_longer_for_it():
+    batcher = Batcher.starting(BatchSettings(), True, {}, (0, 1), 0, split_timeout=30 * SECOND)
     batcher.add(whole(0, at(1), caught_up=True))
     assert not batcher.add(SourceChunk((), 6 * SECOND)).ends.size
     assert seconds_in(batcher.add(SourceChunk((), 31 * SECOND))) == [[1]]

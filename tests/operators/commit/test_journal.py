@@ -7,6 +7,7 @@ from operators.commit import folders, journal
 from operators.commit.journal import Journal
 from schemas.errors import InputError
 from schemas.stored import envelope
+from schemas.stored.envelope import FORMAT
 from schemas.stored.errors import DamagedError
 from schemas.stored.state import EntryId, StateFile
 from tests.model import batches_of_log, random_events
@@ -95,9 +96,9 @@ def test_nonsense_under_a_right_checksum_is_damage_too(unpublished, spoil):
 def test_a_newer_format_is_refused(unpublished):
     path = entries(unpublished)[-1]
     data = bytearray(path.read_bytes())
-    struct.pack_into("<I", data, 8, 4)
+    struct.pack_into("<I", data, 8, FORMAT + 1)
     path.write_bytes(data)
-    with pytest.raises(InputError, match=r"has format 4.*upgrade"):
+    with pytest.raises(InputError, match=rf"has format {FORMAT + 1}.*upgrade"):
         color_log(unpublished, EVENTS)
 
 

@@ -1,16 +1,19 @@
+import contextlib
 import itertools
 import json
 import pickle
 from dataclasses import replace
+from unittest.mock import Mock
 
 import pyarrow as pa
 import pytest
 
 from operators.commit.sink import FencedError, SinkOffsets
 from operators.files.locations import open_changelog
+from operators.kafka import sink
 from operators.kafka.address import KafkaAddress
-from operators.kafka.client.cluster import Cluster
-from operators.kafka.client.producer import Producer
+from operators.kafka.cluster import Cluster
+from operators.kafka.producer import Producer, WriteInterruptedError
 from operators.kafka.sink import KafkaSink
 from schemas.changelog import BATCHES, DELTAS
 from schemas.errors import ChromastreamError, InputError
@@ -20,11 +23,8 @@ from tests.changelogs import Writer, run_record
 
 
 def reopen(url, epoch=2, discard=False):
-    sink = KafkaSink(KafkaAddress.parse(url))
-    try:
-        return sink.open(epoch, discard)
-    finally:
-        sink.close()
+    with contextlib.closing(KafkaSink(KafkaAddress.parse(url))) as opened:
+        return opened.open(epoch, discard)
 
 
 def everything(url):
@@ -101,32 +101,6 @@ def test_what_a_crash_left_uncommitted_is_never_seen(new_topic, monkeypatch):
 
     assert everything(url)[1] == pa.concat_tables([first.deltas, second.deltas])
     assert len(topics.consume(url)) == 3
-
-
-def test_a_request_whose_answer_was_lost_takes_effect_once(new_topic, monkeypatch):
-    url = new_topic()
-    lost = []
-
-    def losing_every_other_answer(ask):
-        losing = itertools.cycle([True, False])
-
-        def lossy(*arguments):
-            response = ask(*arguments)
-            if next(losing):
-                lost.append(response)
-                raise ConnectionResetError
-            return response
-
-        return lossy
-
-    with Writer(url) as writer, monkeypatch.context() as patch:
-        for method in ("ask_all", "ask_coordinator"):
-            patch.setattr(Cluster, method, losing_every_other_answer(getattr(Cluster, method)))
-        writer.write(3, 3)
-        writer.write(3)
-
-    assert len(lost) >= 6
-    assert [dict(record.headers)["batch_id"] for record in topics.consume(url)] == [b"0", b"1", b"2"]
 
 
 def test_the_two_newest_snapshots_are_kept(new_topic):
@@ -242,3 +216,61 @@ def test_a_frozen_overwrite_that_wakes_deletes_nothing_of_the_run_that_replaced_
     with pytest.raises(FencedError):
         reopen(url, discard=True)
     assert len(topics.consume(url)) == 1
+
+
+@pytest.mark.parametrize("step", ["send", "commit"])
+def test_a_transaction_that_is_interrupted_after_any_step_takes_effect_once(new_topic, monkeypatch, step):
+    original, losing = getattr(Producer, step), itertools.cycle([True, False] if step == "send" else [True])
+
+    def interrupted(*arguments):
+        result = original(*arguments)
+        if next(losing):
+            raise WriteInterruptedError("the answer was lost")
+        return result
+
+    with Writer(url := new_topic()) as writer, monkeypatch.context() as patch:
+        patch.setattr(Producer, step, interrupted)
+        writer.write(3, 3)
+        writer.write(3)
+    assert [dict(record.headers)["batch_id"] for record in topics.consume(url)] == [b"0", b"1", b"2"]
+
+
+def test_an_interrupted_writer_does_not_fence_the_run_that_has_replaced_it(new_topic, monkeypatch):
+    with Writer(url := new_topic()) as old:
+        old.write(3)
+        (new := KafkaSink(KafkaAddress.parse(url))).open(2, discard=False)
+        with monkeypatch.context() as patch, pytest.raises(FencedError, match="a later run"):
+            patch.setattr(Producer, "begin", Mock(side_effect=WriteInterruptedError("its id has expired")))
+            old.sink.write(chunk := old.chunk(3))
+        new.write(chunk)
+        new.close()
+    assert len(topics.consume(url)) == 2
+
+
+def test_a_compacted_output_is_refused_with_the_way_out(new_topic):
+    with pytest.raises(InputError, match=r"cleanup.policy=compact.*--table-topic"):
+        reopen(new_topic(partitions=1, **{"cleanup.policy": "compact"}))
+
+
+def test_no_topic_has_segments_that_confluent_cloud_would_refuse(new_topic):
+    reopen(url := new_topic())
+    with Cluster(address := KafkaAddress.parse(url)) as cluster:
+        sizes = [
+            cluster.topic_settings(address.topic + suffix)["segment.bytes"] for suffix in ("", ".snapshots", ".run")
+        ]
+    assert min(map(int, sizes)) >= 50 << 20
+
+
+@pytest.mark.parametrize("limit", [{"retention.bytes": "100000"}, {"retention.ms": "1"}, {}])
+def test_a_snapshot_is_wanted_at_the_start_and_before_retention_passes_the_last(new_topic, monkeypatch, limit):
+    monkeypatch.setattr(sink, "_RETENTION_LOOK_SECONDS", 0)
+    with Writer(url := new_topic(partitions=1, **limit)) as writer:
+        writer.write(3)
+        assert writer.sink.needs_snapshot()
+        writer.snapshot()
+        writer.write(3)
+        assert writer.sink.needs_snapshot() == ("retention.ms" in limit)
+        writer.write(5000)
+        assert writer.sink.needs_snapshot() == bool(limit)
+        topics.expire(url)
+        assert writer.sink.needs_snapshot()

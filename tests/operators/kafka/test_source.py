@@ -10,20 +10,34 @@ import pytest
 from kafka import TopicPartition
 from kafka.errors import KafkaError
 
+from operators.kafka import fetching, record_batches
 from operators.kafka.address import KafkaAddress
-from operators.kafka.client import fetching, record_batches
-from operators.kafka.client.cluster import Cluster
-from operators.kafka.events import read_events
+from operators.kafka.cluster import Cluster
+from operators.kafka.events import EventDecoder
+from operators.kafka.fetching import Place
+from operators.kafka.settings import KafkaSettings
 from operators.kafka.source import KafkaSource
-from schemas.batching import Offset
+from schemas.batching import BatchSettings, Offset
 from schemas.errors import InputError
+from schemas.graph import GraphSettings
 from schemas.log_settings import LogSettings
+from schemas.stored.run_record import InputSegment, RunRecord
+from schemas.stored.state import Progress
 from tests import topics
 from tests.topics import event
 
 
-def source(url, stop_at_end=True, **settings):
-    return KafkaSource(KafkaAddress.parse(url), LogSettings(**settings), stop_at_end, "/data/out/")
+def source(url, stop_at_end=True, skip_gaps=False, **settings):
+    flags = KafkaSettings(stop_at_end=stop_at_end, skip_gaps=skip_gaps)
+    return KafkaSource(KafkaAddress.parse(url), LogSettings(**settings), flags, "/data/out/")
+
+
+def begun(reader, position=None):
+    """The reader, as a run would leave it whose state has that position."""
+    with contextlib.closing(reader):
+        segment = InputSegment(0, reader.identify(), LogSettings(), BatchSettings(), "lvcu")
+        reader.begin(Progress(RunRecord("run", GraphSettings(), (segment,)), position or {}))
+    return reader
 
 
 class Taken:
@@ -51,16 +65,16 @@ class Taken:
             self.take(next(self.chunks))
 
 
-def read_all(reader, position=None, **options):
+def read_all(reader, position=None):
     taken = Taken(None, position)
-    for chunk in reader.read(position or {}, 0.02, **options):
+    for chunk in begun(reader, position).read(0.02):
         taken.take(chunk)
     return taken
 
 
 @contextlib.contextmanager
-def following(url):
-    with contextlib.closing(source(url, stop_at_end=False).read({}, 0.02)) as chunks:
+def following(url, **settings):
+    with contextlib.closing(begun(source(url, stop_at_end=False, **settings)).read(0.02)) as chunks:
         yield Taken(chunks)
 
 
@@ -163,8 +177,8 @@ def test_it_stops_at_the_end_as_of_its_start(new_topic, monkeypatch):
     topics.produce(url, [event("before", "z")])
     end_offsets = Cluster.end_offsets
 
-    def produce_afterwards(cluster, name, committed=True):
-        ends = end_offsets(cluster, name, committed=committed)
+    def produce_afterwards(cluster, name, committed=True, **options):
+        ends = end_offsets(cluster, name, committed=committed, **options)
         if committed:
             topics.produce(url, [event("after", "z")])
         return ends
@@ -179,10 +193,10 @@ def test_a_partition_that_is_ahead_in_event_time_waits(new_topic, monkeypatch):
     for partition in (0, 1):
         values = [event(index, "z", time=index + 1000 * partition) for index in range(20)]
         topics.produce(url, values, partition, batch_size=1)
-    monkeypatch.setattr(fetching, "_RESPONSE_BYTES", 500)
+    monkeypatch.setattr(fetching, "PARTITION_BYTES", 250)
 
     splits = [split for split, *_ in read_all(source(url)).events]
-    assert len(splits) == 40 and splits[:22].count(0) == 20
+    assert len(splits) == 40 and splits[:24].count(0) == 20
 
 
 def test_one_partition_is_read_from_a_given_offset(new_topic):
@@ -190,9 +204,12 @@ def test_one_partition_is_read_from_a_given_offset(new_topic):
     for partition in (0, 1):
         topics.produce(url, [event(index, "z") for index in range(5)], partition, linger_ms=20)
 
-    assert read_all(source(url), {1: Offset(3)}, only=[1]).events == [(1, 3, "3"), (1, 4, "4")]
+    taken = Taken(begun(source(url)).read_partition(1, Place(3)), {1: Offset(3)})
+    taken.until(lambda: taken.last)
+    taken.chunks.close()
+    assert taken.events == [(1, 3, "3"), (1, 4, "4")]
     with Cluster(KafkaAddress.parse(url)) as cluster:
-        (record_range,) = read_events(cluster, 1, 1, 3, LogSettings())
+        (record_range,) = EventDecoder(cluster, LogSettings(), None).read(1, 1, 3)
     assert record_range.decoded.events["src"].to_pylist() == ["1", "2"]
 
 
@@ -202,26 +219,41 @@ def test_a_new_run_starts_after_what_has_expired_but_a_resumed_one_is_refused(ne
     topics.expire(url, before=3)
 
     assert read_all(source(url)).events == [(0, 3, "3"), (0, 4, "4")]
-    assert source(url).splits({0: Offset(3)}) == [0]
+    assert read_all(source(url), {0: Offset(3)}).events == [(0, 3, "3"), (0, 4, "4")]
     with pytest.raises(InputError, match=r"retention has removed offsets 1 to 2 of .*partition 0.*--overwrite"):
-        source(url).splits({0: Offset(1)})
-    with pytest.raises(InputError, match=r"ends before offset 9.*--overwrite"):
-        source(url).splits({0: Offset(9)})
+        begun(source(url), {0: Offset(1)})
+    with pytest.raises(InputError, match=r"before offset 9.*cut back.*--overwrite"):
+        begun(source(url), {0: Offset(9)})
 
 
 def test_retention_that_overtakes_a_running_reader_stops_it(new_topic):
     url = new_topic(partitions=1)
     with following(url) as taken:
         taken.until(lambda: taken.caught_up)
+        time.sleep(0.1)  # the request that it has left with the broker runs out
         topics.produce(url, [event("lost", "z")])
         topics.expire(url)
         with pytest.raises(InputError, match=r"retention.*--overwrite"):
             taken.until(lambda: False)
 
 
+def test_with_skip_gaps_a_running_reader_keeps_a_dead_letter_of_the_gap(new_topic):
+    url = new_topic(partitions=1)
+    with following(url, skip_gaps=True, on_error="fail") as taken:
+        taken.until(lambda: taken.caught_up)
+        time.sleep(0.1)  # the request that it has left with the broker runs out
+        topics.produce(url, [event(number, "z") for number in range(5)])
+        topics.expire(url, before=3)
+        taken.until(lambda: len(taken.events) == 2)
+    assert taken.events == [(0, 3, "3"), (0, 4, "4")]
+    assert [letter["reason"].partition(" before")[0] for letter in taken.dead_letters] == [
+        "retention removed offsets 0 to 2"
+    ]
+
+
 def test_a_recreated_topic_is_never_taken_for_the_old_one(new_topic):
     url = new_topic(partitions=1)
-    identity = (reader := source(url)).identify()
+    identity = (reader := begun(source(url))).identify()
     with following(url) as taken:
         taken.until(lambda: taken.caught_up)
         topics.recreate(url)
@@ -263,6 +295,6 @@ def test_an_event_without_a_time_takes_its_records(new_topic, stamp):
         for milliseconds in (9000, 5000):
             client.send(topics.name_of(url), b'{"src": "a", "dst": "b"}', timestamp_ms=milliseconds)
 
-    (record_range,) = next(source(url).read({}, 0.02)).record_ranges
-    times = record_range.decoded.events["time"].cast(pa.int64()).to_pylist()
+    ranges = [records for chunk in begun(source(url)).read(0.02) for records in chunk.record_ranges]
+    times = [time.value for records in ranges for time in records.decoded.events["time"]]
     assert times == [record.timestamp * 1000 for record in topics.consume(url)]

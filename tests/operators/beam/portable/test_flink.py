@@ -16,6 +16,7 @@ from operators.beam.portable.flink import FlinkJobs, choose_options, use_sidecar
 from operators.beam.portable.submission import Submitter
 from operators.decode.logs import find_files
 from operators.kafka.address import KafkaAddress
+from operators.kafka.settings import KafkaSettings
 from operators.kafka.source import KafkaSource
 from pipelines.run.beam_options import beam_options
 from schemas.batching import BatchSettings
@@ -48,7 +49,7 @@ def job(request, tmp_path, monkeypatch):
         Submitter(beam_options(FLAGS, []), ControlDirectory(str(tmp_path)), threading.Event()), PathValidator(None, ())
     )
     job = job_on(tmp_path / "out")
-    source = KafkaSource(KafkaAddress.parse("kafka://broker.invalid/edges"), LogSettings(), False, "colors")
+    source = KafkaSource(KafkaAddress.parse("kafka://broker.invalid/edges"), LogSettings(), KafkaSettings(), "colors")
     with pytest.raises(Built) as built:
         if request.param == "staging":
             runner.read_log(find_files([__file__]), LogSettings(), BatchSettings(), 0)

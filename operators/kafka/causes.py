@@ -5,6 +5,13 @@ from kafka import errors
 from operators.kafka.address import KafkaAddress
 from schemas.errors import ChromastreamError, InputError
 
+PASSING = (
+    errors.RetriableError,
+    errors.UnknownBrokerIdError,
+    errors.BrokerNotAvailableError,
+    errors.NotControllerError,
+    OSError,
+)
 UNTRUSTED = "its TLS certificate is not trusted; check ssl.ca.location and the host name"
 _CLIENT_CERTIFICATE = "the broker wants a client certificate that it trusts; check ssl.certificate.location"
 _PROTOCOL_HINT = "check the port, and security.protocol in --kafka-config if the broker uses TLS or SASL"
@@ -33,11 +40,15 @@ def refusal(error: Exception, address: KafkaAddress) -> ChromastreamError:
     """Our error for one of the client's that will not pass."""
     where = f"Kafka at {address.brokers}"
     if isinstance(error, errors.SaslAuthenticationFailedError):
-        return InputError(f"authentication failed: {where} refused the user name or password in {address.config}")
+        return InputError(
+            f"authentication failed: {where} refused the user name, password or token of {address.config}"
+        )
     if isinstance(error, errors.UnsupportedSaslMechanismError | errors.IllegalSaslStateError):
         return InputError(f"{where} does not offer the SASL mechanism in {address.config} on this port")
     if isinstance(error, errors.KafkaProtocolError):
         return InputError(f"{address.brokers} does not answer as Kafka does; {_PROTOCOL_HINT}")
     if isinstance(error, errors.AuthorizationError):
         return ChromastreamError(f"{where} denies this user access ({error}); docs/kafka.md lists the ACLs")
+    if not isinstance(error, errors.KafkaError):
+        return InputError(f"cannot sign in to {where} with {address.config}: {error}")
     return ChromastreamError(f"{where} refused: {error}")

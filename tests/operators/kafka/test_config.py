@@ -1,10 +1,11 @@
+import importlib.util
 import json
 import logging
 
 import pytest
 
 from operators.kafka.address import KafkaAddress
-from operators.kafka.client.config import read_config
+from operators.kafka.config import read_config
 from schemas.errors import InputError
 
 SECRET = "s3 cr=et;x"
@@ -51,8 +52,9 @@ def test_settings_that_are_not_used_are_pointed_out(tmp_path, caplog, monkeypatc
         (KCAT.replace("sasl.username=me", ""), "needs sasl.username and sasl.password"),
         (KCAT.replace("sasl_plaintext", SECRET), "security.protocol must be one of"),
         (KCAT.replace("security.protocol", "#"), "need a security.protocol"),
-        (KCAT.replace("SCRAM-SHA-512", "GSSAPI"), "sasl.mechanism must be one of"),
-        (KCAT + "sasl.kerberos.service.name=kafka", "line 5 is not a supported security setting"),
+        (KCAT.replace("SCRAM-SHA-512", "NTLM"), "sasl.mechanism must be one of"),
+        (KCAT + "sasl.kerberos.keytab=my.keytab", "line 5 is not a supported security setting"),
+        (KCAT.replace("SCRAM-SHA-512", "OAUTHBEARER"), "needs sasl.oauthbearer.token.endpoint.url"),
         ("security.protocol=SSL\nssl.ca.location=absent.pem", "PEM file of certificates: No such file"),
         ("security.protocol=SSL\nssl.certificate.location=client", "certificate and key do not load"),
         (json.dumps(PYTHON)[:-1], "line 1 is not valid JSON"),
@@ -79,3 +81,26 @@ def test_a_malformed_address_is_refused(text):
     with pytest.raises(InputError) as raised:
         KafkaAddress.parse(text)
     assert "hunter2" not in str(raised.value)
+
+
+def test_kerberos_and_msk_are_handed_to_the_library_if_their_packages_are_there(tmp_path, monkeypatch):
+    kerberos = "security.protocol=SASL_PLAINTEXT\nsasl.mechanism=GSSAPI\nsasl.kerberos.service.name=broker"
+    msk = "security.protocol=SASL_SSL\nsasl.mechanism=AWS_MSK_IAM\nsasl.client.callback.handler.class=Handler"
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: name == "gssapi")
+    assert read(tmp_path, kerberos).connection["sasl_kerberos_service_name"] == "broker"
+    with pytest.raises(InputError, match="needs the package botocore, which the extra `msk` brings"):
+        read(tmp_path, msk)
+    monkeypatch.setattr(importlib.util, "find_spec", lambda _: True)
+    assert read(tmp_path, msk).connection["sasl_mechanism"] == "AWS_MSK_IAM"
+
+
+def test_oauth_extensions_are_read_in_either_spelling(tmp_path):
+    common = (
+        "security.protocol=SASL_SSL\nsasl.mechanism=OAUTHBEARER\nsasl.oauthbearer.token.endpoint.url=file:///token\n"
+    )
+    for spelling in (
+        "sasl.oauthbearer.extensions=logicalCluster=a, pool=b",
+        "sasl.jaas.config=M required extension_logicalCluster='a' extension_pool='b';",
+    ):
+        provider = read(tmp_path, common + spelling).connection["sasl_oauth_token_provider"]
+        assert provider.extensions() == {"logicalCluster": "a", "pool": "b"}

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from kafka.record.default_records import DefaultRecordBatchBuilder
 
-from operators.kafka.client.record_batches import split_record_batches, to_columns
+from operators.kafka.record_batches import split_record_batches, to_columns
 from schemas.errors import ChromastreamError
 
 # Sizes on both sides of the points where a varint grows by a byte.
@@ -23,17 +23,19 @@ def pack(start, rows, codec=0):
     st.lists(st.tuples(st.integers(0, 4), st.lists(records, min_size=1, max_size=8)), max_size=4), st.integers(0, 80)
 )
 def test_columns_hold_what_kafka_pythons_builder_packed(batches, truncated):
-    data, expected, offset = b"", [], 0
+    data, expected, all_keys, offset = b"", [], [], 0
     for codec, rows in batches:
         start, numbered = offset, []
         for gap, *rest in rows:
             numbered.append(((offset := offset + gap), *rest))
         data += pack(start, numbered, codec)
         expected += [(offset, timestamp, value) for offset, timestamp, _, value, _ in numbered]
+        all_keys += [key for _, _, key, _, _ in numbered]
     data += pack(offset + 1, [(offset + 1, 0, None, b"cut short by the broker", False)])[:truncated]
 
-    offsets, timestamps, values = to_columns(list(split_record_batches(data, "here")))
+    offsets, timestamps, values, keys = to_columns(list(split_record_batches(data, "here")))
     assert list(zip(offsets.tolist(), timestamps.tolist(), values.to_pylist(), strict=True)) == expected
+    assert not values.null_count or keys.to_pylist() == all_keys
 
 
 def test_a_flipped_bit_is_named():

@@ -1,6 +1,7 @@
 """Reads a `--kafka-config` file. It holds secrets, so no message from here repeats a value or a whole line."""
 
 import difflib
+import importlib.util
 import json
 import re
 import ssl
@@ -9,12 +10,24 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NoReturn
 
+from operators.kafka.oauth import TokenProvider
 from schemas.errors import InputError
 from schemas.terminal import say_once
 
 _MAX_BYTES = 1 << 20
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
-_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "GSSAPI", "AWS_MSK_IAM")
+_PACKAGES = {"GSSAPI": ("gssapi", "kerberos"), "AWS_MSK_IAM": ("botocore", "msk")}  # each with our extra that brings it
+_TOKEN_URL = "sasl.oauthbearer.token.endpoint.url"
+# The options of Java's sasl.jaas.config that have a setting of their own.
+_JAAS = {
+    "username": "sasl.username",
+    "password": "sasl.password",
+    "clientId": "sasl.oauthbearer.client.id",
+    "clientSecret": "sasl.oauthbearer.client.secret",
+    "scope": "sasl.oauthbearer.scope",
+    "serviceName": "sasl.kerberos.service.name",
+}
 
 # Each setting as kcat spells it, then as kafka-python and the Java client do. In a name, `_` is the same as `.`.
 _SPELLINGS = {
@@ -23,6 +36,15 @@ _SPELLINGS = {
     "sasl.username": ("sasl.plain.username",),
     "sasl.password": ("sasl.plain.password",),
     "sasl.jaas.config": (),
+    _TOKEN_URL: (),
+    "sasl.oauthbearer.client.id": ("sasl.oauthbearer.client.credentials.client.id",),
+    "sasl.oauthbearer.client.secret": ("sasl.oauthbearer.client.credentials.client.secret",),
+    "sasl.oauthbearer.scope": (),
+    "sasl.oauthbearer.extensions": (),
+    "sasl.oauthbearer.method": ("sasl.login.callback.handler.class", "sasl.client.callback.handler.class"),
+    "sasl.kerberos.service.name": (),
+    "sasl.kerberos.domain.name": (),
+    "basic.auth.user.info": ("schema.registry.basic.auth.user.info",),
     "ssl.ca.location": ("ssl.cafile", "ssl.truststore.location"),
     "ssl.certificate.location": ("ssl.certfile", "ssl.keystore.location"),
     "ssl.key.location": ("ssl.keyfile",),
@@ -38,8 +60,9 @@ _NAMES = {spelling: name for name, others in _SPELLINGS.items() for spelling in 
 @dataclass(frozen=True)
 class ClientConfig:
     group_id: str | None = None
-    # Keyword arguments of kafka-python's connections.
+    # Keyword arguments of kafka-python's clients.
     connection: dict[str, Any] = field(default_factory=dict, repr=False)
+    registry_login: str | None = field(default=None, repr=False)
 
 
 def read_config(path: str | None) -> ClientConfig:
@@ -59,7 +82,7 @@ def read_config(path: str | None) -> ClientConfig:
         connection |= _sasl(path, values)
     if protocol.endswith("SSL"):
         connection["ssl_context"] = _tls(path, values)
-    return ClientConfig(values.get("group.id"), connection)
+    return ClientConfig(values.get("group.id"), connection, values.get("basic.auth.user.info"))
 
 
 def _known_settings(path: str) -> Iterator[tuple[str, str]]:
@@ -109,19 +132,44 @@ def _entries(path: str) -> Iterator[tuple[str, str, str]]:
         yield f"line {number}", match[1], match[2]
 
 
-def _sasl(path: str, values: dict[str, str]) -> dict[str, str]:
+def _sasl(path: str, values: dict[str, str]) -> dict[str, Any]:
     mechanism = values.get("sasl.mechanism", "PLAIN").upper()
     if mechanism not in _MECHANISMS:
         _refuse(path, f"sasl.mechanism must be one of {', '.join(_MECHANISMS)}")
-    jaas = re.findall(r"""(\w+)\s*=\s*(?:(["'])(.*?)\2|([^\s;]+))""", values.get("sasl.jaas.config", ""))
-    login = {f"sasl.{name}": quoted or bare for name, _, quoted, bare in jaas} | values
+    if mechanism in _PACKAGES and not importlib.util.find_spec(_PACKAGES[mechanism][0]):
+        _refuse(path, "{} needs the package {}, which the extra `{}` brings".format(mechanism, *_PACKAGES[mechanism]))
+    options = re.findall(r"""(\w+)\s*=\s*(?:(["'])(.*?)\2|([^\s;]+))""", values.get("sasl.jaas.config", ""))
+    login = {_JAAS.get(name, name): quoted or bare for name, _, quoted, bare in options} | values
+    chosen = {"sasl_mechanism": mechanism}
+    if mechanism == "AWS_MSK_IAM":
+        return chosen
+    if mechanism == "OAUTHBEARER":
+        return chosen | {"sasl_oauth_token_provider": _token_provider(path, login)}
+    if mechanism == "GSSAPI":
+        names = {"service": "kafka", "domain": None}
+        return chosen | {
+            f"sasl_kerberos_{kind}_name": login.get(f"sasl.kerberos.{kind}.name", default)
+            for kind, default in names.items()
+        }
     if not login.get("sasl.username") or not login.get("sasl.password"):
         _refuse(path, "SASL needs sasl.username and sasl.password")
-    return {
-        "sasl_mechanism": mechanism,
-        "sasl_plain_username": login["sasl.username"],
-        "sasl_plain_password": login["sasl.password"],
+    return chosen | {"sasl_plain_username": login["sasl.username"], "sasl_plain_password": login["sasl.password"]}
+
+
+def _token_provider(path: str, login: dict[str, str]) -> TokenProvider:
+    url, client = (
+        login.get(_TOKEN_URL, ""),
+        [login.get(f"sasl.oauthbearer.client.{part}", "") for part in ("id", "secret")],
+    )
+    if not (url.startswith("file:") or (re.match("https?://", url) and all(client))):
+        _refuse(
+            path, f"OAUTHBEARER needs {_TOKEN_URL}: a file: URL, or else with sasl.oauthbearer.client.id and .secret"
+        )
+    extensions = {
+        name.removeprefix("extension_"): value for name, value in login.items() if name.startswith("extension_")
     }
+    extensions |= re.findall(r"\s*([^,=]+)=([^,]*)", login.get("sasl.oauthbearer.extensions", ""))
+    return TokenProvider(url, (client[0], client[1]), login.get("sasl.oauthbearer.scope"), extensions)
 
 
 def _tls(path: str, values: dict[str, str]) -> ssl.SSLContext:

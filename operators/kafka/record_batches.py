@@ -29,6 +29,7 @@ class ConsumerRecord(NamedTuple):
     offset: int
     headers: dict[str, bytes]
     value: bytes | None
+    key: bytes | None = None
 
 
 @dataclass(slots=True)
@@ -42,17 +43,8 @@ class RecordBatch:
     attributes: int
     first_time: int
     newest_time: int
-    producer: int
     raw: memoryview
     body: bytes | memoryview | None
-
-    @property
-    def is_marker(self) -> bool:
-        return bool(self.attributes & Layout.CONTROL_MASK)
-
-    @property
-    def is_transactional(self) -> bool:
-        return bool(self.attributes & Layout.TRANSACTIONAL_MASK)
 
     def records(self) -> list[ConsumerRecord]:
         """The records as objects, with their headers: for the few large records of a changelog."""
@@ -60,7 +52,8 @@ class RecordBatch:
             return [ConsumerRecord(self.start, {}, None)]
         with _unpacking(self.place, self.start):
             return [
-                ConsumerRecord(each.offset, dict(each.headers), each.value) for each in DefaultRecordBatch(self.raw)
+                ConsumerRecord(each.offset, dict(each.headers), each.value, each.key)
+                for each in DefaultRecordBatch(self.raw)
             ]
 
 
@@ -68,15 +61,14 @@ class Columns(NamedTuple):
     offsets: Int64s
     timestamps: Int64s  # in milliseconds; -1 is none
     values: pa.BinaryArray
+    keys: pa.BinaryArray | None  # only if there is a tombstone
 
 
 def split_record_batches(data: bytes, place: str) -> Iterator[RecordBatch]:
     """The whole record batches in a fetch. A broker may cut the last short."""
     view, at, expanded = memoryview(data), 0, 0
     while at + _HEADER.size <= len(view) and expanded < _FETCH_EXPANDED_BYTES:
-        start, length, _, magic, crc, attributes, span, first, newest, producer, *_, count = _HEADER.unpack_from(
-            view, at
-        )
+        start, length, _, magic, crc, attributes, span, first, newest, *_, count = _HEADER.unpack_from(view, at)
         if magic != 2:
             raise ChromastreamError(f"{place}, offset {start} is in a message format from before Kafka 0.11")
         raw = view[at : (at := at + Layout.AFTER_LEN_OFFSET + length)]
@@ -89,7 +81,7 @@ def split_record_batches(data: bytes, place: str) -> Iterator[RecordBatch]:
             if body is not None and not 0 <= count <= len(body):
                 raise ValueError(f"it claims {count:,} records in {len(body):,} bytes")
         expanded += _FETCH_EXPANDED_BYTES if body is None else len(body)
-        yield RecordBatch(place, start, start + span + 1, count, attributes, first, newest, producer, raw, body)
+        yield RecordBatch(place, start, start + span + 1, count, attributes, first, newest, raw, body)
 
 
 def to_columns(batches: Sequence[RecordBatch]) -> Columns:
@@ -122,17 +114,24 @@ def _columns(batches: Sequence[RecordBatch]) -> Columns:
     _, at = _varints(octets, _record_starts(data, len(start)))
     time_delta, at = _varints(octets, at + 1)
     offset_delta, at = _varints(octets, at)
-    key_size, at = _varints(octets, at)
-    value_size, at = _varints(octets, at + np.maximum(key_size, 0))
+    key_size, key_at = _varints(octets, at)
+    value_size, at = _varints(octets, key_at + np.maximum(key_size, 0))
+    values = _slices(data, at, value_size)
+    keys = _slices(data, key_at, key_size) if values.null_count else None
+    times = np.where(
+        attributes & Layout.TIMESTAMP_TYPE_MASK, newest_time, first_time + time_delta
+    )  # the broker's, if so
+    return Columns(start + offset_delta, times, values, keys)
 
-    # Seen as an array whose elements are in turn a value and the bytes up to the next, the values are every other one.
-    bounds = np.column_stack([at, at + np.maximum(value_size, 0)]).ravel()
+
+def _slices(data: bytes, starts: Int64s, sizes: Int64s) -> pa.BinaryArray:
+    """The bytes at each start, or null where the size is negative."""
+    # Seen as an array whose elements are in turn a slice and the bytes up to the next, the slices are every other one.
+    bounds = np.column_stack([starts, starts + np.maximum(sizes, 0)]).ravel()
     buffers = [None, pa.py_buffer(np.append(bounds, len(data)).astype(np.int32)), pa.py_buffer(data)]
     pieces = pa.Array.from_buffers(pa.binary(), len(bounds), buffers)
     pieces.validate(full=True)
-    values = pieces.take(pa.array(np.arange(0, len(bounds), 2), mask=value_size < 0))
-    stamped_by_broker = attributes & Layout.TIMESTAMP_TYPE_MASK
-    return Columns(start + offset_delta, np.where(stamped_by_broker, newest_time, first_time + time_delta), values)
+    return pieces.take(pa.array(np.arange(0, len(bounds), 2), mask=sizes < 0))
 
 
 def _expand(body: memoryview, codec: int) -> bytes | memoryview | None:

@@ -1,1 +1,0 @@
-"""A small, synchronous Kafka client on kafka-python's connections and protocol. cluster.py says why."""
