@@ -8,7 +8,7 @@ BENCHMARKS := quality engine bus pipeline memory logs recovery kafka flink parti
 
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: help install demo live flink cluster test lint format faults bench bench-full clean
+.PHONY: help install demo live flink cluster debezium test lint format faults bench bench-full clean
 
 help: ## list these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-11s %s\n", $$1, $$2 }' Makefile
@@ -33,6 +33,10 @@ flink: install $(VENV)/.dev ## run a replay through a Flink cluster, Beam worker
 
 cluster: flink
 
+debezium: install ## color a PostgreSQL table through Debezium, and read the colors with kcat
+	@infra/system-tools broker debezium
+	$(RUN) -m infra.debezium
+
 test: install $(VENV)/.dev ## run the tests; pass pytest's arguments as ARGS=...
 	@infra/system-tools broker flink prism tests
 	@$(RUN) -m infra.prism >/dev/null
@@ -50,9 +54,10 @@ format: $(VENV)/.dev ## format the Python and C++ sources
 	$(BIN)/ruff format .
 	@$(BIN)/clang-format -i $(CPP)
 
-faults: install $(VENV)/.dev ## survive at least 200 crashes and other faults, and then those of a Flink cluster
+faults: install $(VENV)/.dev ## survive at least 200 crashes and other faults, and then those of Kafka and Flink clusters
 	@infra/system-tools broker flink
 	$(RUN) -m tests.faults
+	$(RUN) -m pytest -v tests/faults/brokers.py
 	$(RUN) -m tests.faults.flink
 
 bench: install $(VENV)/.dev ## measure against the peers, quickly
