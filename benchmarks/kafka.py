@@ -8,6 +8,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from benchmarks import topic_shapes
 from benchmarks.processes import Cost, chromastream, python
 from gpu_worker.commands import exit_status
 from infra.broker import Broker
@@ -33,6 +35,7 @@ PARTITIONS = 4
 LIVE_RATE = 10_000  # events a second
 LIVE_TTL = 5  # seconds
 SENDS_A_SECOND = 100
+LONE_EVENTS = 30
 
 BARE_LOOP = """
 import sys
@@ -48,7 +51,8 @@ while left > 0:
 @dataclass(frozen=True)
 class BenchmarkSettings:
     full: bool = setting(False, "longer logs, and ten minutes of live events")
-    only: str | None = setting(None, "one part alone", choices=("json", "arrow", "live", "start"))
+    only: str | None = setting(None, "one part alone", choices=("json", "arrow", "live", "lone", "start"))
+    peer: str | None = setting(None, "a Python that has another release, to run beside this one", metavar="PYTHON")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -60,9 +64,10 @@ def _benchmark(settings: BenchmarkSettings) -> None:
     with tempfile.TemporaryDirectory() as name, Broker(Path(name, "broker")) as broker:
         bench = KafkaBench(Path(name), broker)
         parts = {
-            "json": lambda: bench.json(3_000_000 if settings.full else 400_000),
-            "arrow": lambda: bench.arrow(10_000_000 if settings.full else 2_000_000),
+            "json": lambda: bench.json(3_000_000 if settings.full else 400_000, settings.peer),
+            "arrow": lambda: bench.arrow(10_000_000 if settings.full else 2_000_000, settings.peer),
             "live": lambda: bench.live(600 if settings.full else 10),
+            "lone": bench.lone,
             "start": bench.start,
         }
         for part in [settings.only] if settings.only else parts:
@@ -74,22 +79,32 @@ class KafkaBench:
     folder: Path
     broker: Broker
 
-    def json(self, events: int) -> None:
-        _, topic = self._published(events, "json")
+    def json(self, events: int, peer: str | None) -> None:
+        log, topic = self._published(events, "json")
+        avro, changes = self.broker.url("avro"), self.broker.url("debezium")
+        with ProcessPoolExecutor(1) as apart:  # or the runs would inherit its peak memory
+            for url, encode in (avro, topic_shapes.as_avro), (changes, topic_shapes.as_debezium):
+                apart.submit(topic_shapes.publish, log, url, PARTITIONS, encode).result()
         bare = ["-c", BARE_LOOP, self.broker.servers, "json", PARTITIONS]
-        rows = {
-            "a bare kafka-python loop": _net(python(*bare, events), python(*bare, 0)),
-            "run, topic to topic": self._run(topic, self.broker.url("json-colors")),
-        }
-        _print_rates("JSON", events, rows, target=0.7)
+        rows = {"a bare kafka-python loop": _net(python(*bare, events), python(*bare, 0))}
+        if peer:
+            rows = {"the peer release, JSON": self._run(topic, self.broker.url("peer-colors"), interpreter=peer)} | rows
+        rows["run, JSON"] = self._run(topic, self.broker.url("json-colors"))
+        with topic_shapes.schema_registry() as registry:
+            rows["run, Avro"] = self._run(avro, self.broker.url("avro-colors"), f"--schema-registry={registry}")
+        rows["run, Debezium"] = self._run(changes, self.broker.url("debezium-colors"))
+        _print_rates("Topic to topic, one-event", events, rows, target=0.75 if peer else 0.7)
 
-    def arrow(self, events: int) -> None:
+    def arrow(self, events: int, peer: str | None) -> None:
         log, topic = self._published(events, "arrow")
         rows = {
             "run, file to directory": self._run(log, self.folder / "file-colors"),
             "run, topic to directory": self._run(topic, self.folder / "colors"),
             "run, topic to topic": self._run(topic, self.broker.url("arrow-colors")),
+            "the same, and a table": self._run(topic, self.broker.url("with-table"), "--table-topic=table"),
         }
+        if peer:
+            rows["the peer, topic to topic"] = self._run(topic, self.broker.url("peer-arrow-colors"), interpreter=peer)
         _print_rates("Arrow", events, rows, target=0.5)
 
     def live(self, seconds: int) -> None:
@@ -108,13 +123,32 @@ class KafkaBench:
         )
         print("  the run's memory at each tenth of the time, MB:", *memory)
 
+    def lone(self) -> None:
+        edges, colors, waits = self.broker.url("lone"), self.broker.url("lone-colors"), []
+        flags = ["--input", edges, "--output", colors, "--state-dir", self.folder / "lone", "--quiet"]
+        with Cluster(KafkaAddress.parse(edges)) as cluster:
+            cluster.ensure_topic("lone", PARTITIONS)
+            publisher = EventProducer(cluster, PARTITIONS, "json")
+            with started("run", *flags, stdout=subprocess.DEVNULL) as run, ColorView(colors) as view:
+                for number in range(LONE_EVENTS + 1):  # the first waits for the run's start
+                    time.sleep(0.5 + number / 300)
+                    began = time.monotonic()
+                    publisher.publish(_live_events([f"marker {number}"])[:1])
+                    while f"marker {number}" not in view and run.poll() is None:
+                        view.poll(0.1)
+                    waits.append(1000 * (time.monotonic() - began))
+        chromastream("verify", "--input", edges, "--changelog", colors)
+        print(f"A lone event, from produce to ColorView, {LONE_EVENTS} times (target: 250 ms)")
+        print(f"  median {np.median(waits[1:]):.0f} ms, worst {max(waits[1:]):.0f} ms")
+
     def start(self) -> None:
         """`tail` on a small changelog, beside the time that importing Beam takes."""
         topic = self.broker.url("small")
         chromastream("run", "--input", self._small_log, "--output", topic, "--state-dir", self.folder / "small-state")
+        chromastream("run", "--input", self._small_log, "--output", directory := self.folder / "small")
         commands: dict[str, list[object]] = {
             "import apache_beam": ["-c", "import apache_beam"],
-            "tail on a directory": ["-m", "pipelines.tail", self._small_run[0]],
+            "tail on a directory": ["-m", "pipelines.tail", directory],
             "tail on a topic": ["-m", "pipelines.tail", topic],
         }
         costs = np.median([[python(*each)[:2] for each in commands.values()] for _ in range(3)], axis=0)
@@ -127,10 +161,6 @@ class KafkaBench:
         (log := self.folder / "small.csv").write_text("src,dst\na,b\n")
         return log
 
-    @cached_property
-    def _small_run(self) -> tuple[Path, Cost]:
-        return (output := self.folder / "small"), chromastream("run", "--input", self._small_log, "--output", output)
-
     def _published(self, events: int, encoding: str) -> tuple[Path, str]:
         log, topic = self.folder / f"{encoding}.csv", self.broker.url(encoding)
         size = ["--events", events, "--vertices", events // 10, "--deletions", 0.1]
@@ -138,11 +168,17 @@ class KafkaBench:
         chromastream("replay", log, "--to", topic, "--encoding", encoding, "--partitions", PARTITIONS)
         return log, topic
 
-    def _run(self, source: str | Path, output: str | Path) -> Cost:
-        flags = ["--input", source, "--output", output, "--state-dir", tempfile.mkdtemp(dir=self.folder)]
-        cost = chromastream("run", *flags, *([] if isinstance(source, Path) else ["--stop-at-end"]))
-        chromastream("verify", "--input", source, "--changelog", output)
-        return _net(cost, self._small_run[1])
+    def _run(self, source: str | Path, output: str | Path, *shared: str, interpreter: str = sys.executable) -> Cost:
+        """`shared` are flags of both `run` and `verify`."""
+
+        def run(source: str | Path, output: str | Path, *flags: str) -> Cost:
+            places = ["--input", source, "--output", output, "--state-dir", tempfile.mkdtemp(dir=self.folder)]
+            # -P, so that a peer does not import this checkout.
+            return python("-P", "-m", "pipelines.run", *places, *flags, interpreter=interpreter)
+
+        cost = run(source, output, *shared, *([] if isinstance(source, Path) else ["--stop-at-end"]))
+        chromastream("verify", "--input", source, "--changelog", output, *shared)
+        return _net(cost, run(self._small_log, tempfile.mkdtemp(dir=self.folder)))
 
 
 def _net(cost: Cost, start: Cost) -> Cost:

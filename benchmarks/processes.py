@@ -15,11 +15,11 @@ class Cost(NamedTuple):
     output: str
 
 
-def python(*arguments: object) -> Cost:
+def python(*arguments: object, interpreter: str = sys.executable) -> Cost:
     """A command that fails ends the benchmark."""
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         start = time.perf_counter()
-        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=errors)
+        process = subprocess.Popen([interpreter, *map(str, arguments)], stdout=output, stderr=errors)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
         process.returncode = os.waitstatus_to_exitcode(status)
