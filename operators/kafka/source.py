@@ -116,15 +116,16 @@ class KafkaSource:
         cluster = self._kept_connection()
         return cluster.try_once(lambda: len(cluster.topic(self._address.topic).leaders))
 
-    def await_records(self, offsets: Mapping[int, int], seconds: float) -> bool:
-        """Waits for about that long. Returns whether a partition has something at its offset, or needs a look."""
+    def await_records(self, offsets: Mapping[int, int], seconds: float) -> set[int]:
+        """Waits for about that long. Returns the partitions that have something at their offset, or need a look."""
         cluster = self._kept_connection()
         reader = cluster.helper(KafkaSource, lambda: PartitionReader(cluster, _LONG_POLL_SECONDS, partition_bytes=1))
         reader.go_to(self._address.topic, {number: Place(offset) for number, offset in offsets.items()})
         try:
-            return any(fetched.end > fetched.start for fetched in cluster.try_once(lambda: reader.fetch(seconds)) or ())
-        except OffsetGoneError:
-            return True
+            fetches = cluster.try_once(lambda: reader.fetch(seconds)) or ()
+        except OffsetGoneError as error:
+            return {error.partition}
+        return {fetched.partition for fetched in fetches if fetched.end > fetched.start}
 
     def acknowledge(self, position: Offsets) -> None:
         self._offsets = self._offsets or GroupOffsets(self._address, self._group)

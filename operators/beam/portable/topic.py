@@ -27,12 +27,13 @@ from schemas.events import NOTHING_DECODED
 _MIN_AHEAD = 1 << 17  # events that a partition may always be ahead of the journal
 _SMALL_CHUNK = 1 << 13  # events
 _MIN_PAUSE = 0.04  # seconds; each poll is a round trip through the runner
-_IDLE_PAUSE = 5.0  # a record cuts it short, but a checkpoint of the runner must wait for it
+_IDLE_PAUSE = 8.0  # a record cuts it short, but a checkpoint of the runner must wait for it
+_NEWS_SECONDS = 0.2
 _NEW_PARTITIONS_SECONDS = 4  # between looks for them
 _MOVED_SECONDS = 30  # a partition that has not been polled here for so long has gone to another worker
 # The batcher would give up on a split that is silent while it waits, and let the others overtake it in event time.
 _KEEPALIVE_MICROSECONDS = 1_000_000
-_IDLE_TICK_MICROSECONDS = 4_000_000  # for the batcher's heartbeat
+_IDLE_TICK_MICROSECONDS = 4_000_000  # for the batcher's heartbeat, and --idle-timeout
 
 
 @beam.ptransform_fn
@@ -58,6 +59,16 @@ class _OpenPartition:
     next: int | None
     polled: float = 0
     is_idle: bool = False
+    has_news: bool = False  # another connection has seen records at `next`
+
+    def read(self) -> SourceChunk:
+        """The next chunk. It waits for records that are known to be there, which spares a round through the runner."""
+        deadline, self.has_news = time.monotonic() + _NEWS_SECONDS * self.has_news, False
+        while True:
+            chunk: SourceChunk = next(self.chunks)
+            has_moved = any(records.end > records.start or records.last for records in chunk.record_ranges)
+            if has_moved or time.monotonic() >= deadline:
+                return chunk
 
     def close(self) -> None:
         self.chunks.close()
@@ -118,7 +129,9 @@ class _ReadPartitionFn(PollingFn):
         partitions = {number: partition for number, partition in self._open.all().items() if partition.polled > recent}
         offsets = {number: each.next for number, each in partitions.items() if each.is_idle and each.next is not None}
         if offsets and len(offsets) == len(partitions):
-            return self._source.await_records(offsets, seconds)
+            for number in (with_news := self._source.await_records(offsets, seconds)):
+                partitions[number].is_idle, partitions[number].has_news = False, True
+            return bool(with_news)
         time.sleep(min(seconds, self._pause))
         return True
 
@@ -144,7 +157,7 @@ class _ReadPartitionFn(PollingFn):
             restriction = dataclasses.replace(restriction, emitted=now, caught_up=False)
             return PollResult([waiting], restriction, BACKPRESSURE_PAUSE)
         partition = self._take_open(number, restriction)
-        result = self._result_of(next(partition.chunks), dataclasses.replace(restriction, wait_for_offset=0))
+        result = self._result_of(partition.read(), dataclasses.replace(restriction, wait_for_offset=0))
         partition.next, partition.polled = result.restriction.next, time.monotonic()
         partition.is_idle = result.pause == _IDLE_PAUSE
         self._open.put(number, partition)
