@@ -29,7 +29,8 @@ class TokenProvider(AbstractTokenProvider):
             try:
                 return Path(unquote(urlsplit(self.url).path)).read_text().strip()
             except (OSError, UnicodeDecodeError) as error:
-                raise InputError(f"the token file of --kafka-config cannot be read: {error.args[1]}") from None
+                cause = error.strerror if isinstance(error, OSError) else "it is not text"
+                raise InputError(f"the token file of --kafka-config cannot be read: {cause}") from None
         if time.monotonic() >= self._valid_until:
             self._renew()
         return self._token

@@ -6,6 +6,7 @@ import pytest
 
 from operators.kafka.address import KafkaAddress
 from operators.kafka.config import read_config
+from operators.kafka.oauth import TokenProvider
 from schemas.errors import InputError
 
 SECRET = "s3 cr=et;x"
@@ -104,3 +105,9 @@ def test_oauth_extensions_are_read_in_either_spelling(tmp_path):
     ):
         provider = read(tmp_path, common + spelling).connection["sasl_oauth_token_provider"]
         assert provider.extensions() == {"logicalCluster": "a", "pool": "b"}
+
+
+def test_a_token_file_that_is_not_text_is_refused_without_its_content(tmp_path):
+    (path := tmp_path / "token").write_bytes(b"hunter2\xff")
+    with pytest.raises(InputError, match=r"cannot be read: it is not text$"):
+        TokenProvider(path.as_uri(), ("", ""), None, {}).token()
