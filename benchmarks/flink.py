@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 
+from benchmarks.latency import lone_event
 from benchmarks.processes import chromastream
 from gpu_worker.commands import exit_status
 from infra.broker import Broker
@@ -24,8 +24,6 @@ from operators.kafka.address import KafkaAddress
 from operators.kafka.cluster import Cluster
 from operators.kafka.event_producer import EventProducer
 from pipelines.consumer import ColorView
-from schemas.errors import ChromastreamError
-from schemas.events import EVENTS
 from schemas.flags import parse_settings
 from schemas.settings import setting
 
@@ -89,9 +87,11 @@ class FlinkBench:
             producer = EventProducer(cluster, PARTITIONS, "json")
             without_a_job = self._cores(seconds)
             with started("run", *flags, stdout=subprocess.DEVNULL) as run:
-                _lone_event("first", producer, view, run)
+                lone_event("first", _LONE_EVENT_GAP, producer, view, run)
                 with_the_job = self._cores(seconds)
-                waits = [_lone_event(f"lone {number}", producer, view, run) for number in range(seconds // 2)]
+                waits = [
+                    lone_event(f"lone {number}", _LONE_EVENT_GAP, producer, view, run) for number in range(seconds // 2)
+                ]
         chromastream("verify", "--input", edges, "--changelog", colors)
         print(f"An idle topic of {PARTITIONS} partitions, over {seconds} s (target: 0.1 of a core)")
         print(
@@ -127,18 +127,6 @@ class FlinkBench:
             if flags:
                 chromastream("verify", "--input", source, "--changelog", output)
         return seconds
-
-
-def _lone_event(vertex: str, producer: EventProducer, view: ColorView, run: subprocess.Popen[bytes]) -> float:
-    """The seconds from an event, after a pause, until the view has its vertex."""
-    time.sleep(_LONE_EVENT_GAP)
-    began = time.monotonic()
-    producer.publish(pa.table([[vertex], [f"{vertex}'s neighbor"], [0], [time.time_ns() // 1000]], schema=EVENTS))
-    while vertex not in view:
-        if run.poll() is not None:
-            raise ChromastreamError("the run has ended")
-        view.poll(0.1)
-    return time.monotonic() - began
 
 
 def _cpu_seconds(parent: int) -> dict[int, float]:

@@ -17,6 +17,7 @@ import numpy as np
 import pyarrow as pa
 
 from benchmarks import topic_shapes
+from benchmarks.latency import lone_event
 from benchmarks.processes import Cost, chromastream, python
 from gpu_worker.commands import exit_status
 from infra.broker import Broker
@@ -131,12 +132,7 @@ class KafkaBench:
             publisher = EventProducer(cluster, PARTITIONS, "json")
             with started("run", *flags, stdout=subprocess.DEVNULL) as run, ColorView(colors) as view:
                 for number in range(LONE_EVENTS + 1):  # the first waits for the run's start
-                    time.sleep(0.5 + number / 300)
-                    began = time.monotonic()
-                    publisher.publish(_live_events([f"marker {number}"])[:1])
-                    while f"marker {number}" not in view and run.poll() is None:
-                        view.poll(0.1)
-                    waits.append(1000 * (time.monotonic() - began))
+                    waits.append(1000 * lone_event(f"lone {number}", 0.5 + number / 300, publisher, view, run))
         chromastream("verify", "--input", edges, "--changelog", colors)
         print(f"A lone event, from produce to ColorView, {LONE_EVENTS} times (target: 250 ms)")
         print(f"  median {np.median(waits[1:]):.0f} ms, worst {max(waits[1:]):.0f} ms")
