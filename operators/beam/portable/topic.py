@@ -28,7 +28,7 @@ _MIN_AHEAD = 1 << 17  # events that a partition may always be ahead of the journ
 _SMALL_CHUNK = 1 << 13  # events
 _MIN_PAUSE = 0.04  # seconds; each poll is a round trip through the runner
 _IDLE_PAUSE = 8.0  # a record cuts it short, but a checkpoint of the runner must wait for it
-_NEWS_SECONDS = 0.2
+_NEWS_SECONDS = 0.2  # the longest that a poll waits for records which another connection has seen
 _NEW_PARTITIONS_SECONDS = 4  # between looks for them
 _MOVED_SECONDS = 30  # a partition that has not been polled here for so long has gone to another worker
 # The batcher would give up on a split that is silent while it waits, and let the others overtake it in event time.
