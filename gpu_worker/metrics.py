@@ -15,6 +15,7 @@ _GRAPH = {
     "colors": "Distinct colors in use.",
     "palette": "The highest color in use, plus one.",
     "lower_bound": "The size of a clique in the graph: no coloring uses fewer colors.",
+    "overflow": "Vertices that hold a color which they are not allowed.",
 }
 _PARTITION = {
     "vertices": "Vertices that the partition owns.",

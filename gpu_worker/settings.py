@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 
+from schemas.limits import GIVEN_COLORS
 from schemas.settings import parse_duration, setting, whole_number
 
 DEVICES = ("auto", "cpu", "cuda")
@@ -41,3 +42,10 @@ class ColoringSettings:
         None, "graph partitions (default: the pool's size)", parse=whole_number(1, MAX_PARTITIONS), metavar="P"
     )
     ghost_layers: int = setting(1, "how deep a partition copies its neighbors", parse=int, choices=(1, 2))
+    max_colors: int | None = setting(
+        None,
+        "allow colors 0 to K - 1, all free of charge; a vertex that finds none overflows to K and up (default: no cap)",
+        parse=whole_number(1, GIVEN_COLORS),
+        metavar="K",
+    )
+    balance: bool = setting(False, "keep the color classes of even size, as far as that takes no further color")

@@ -3,6 +3,8 @@
 import dataclasses
 from typing import Any
 
+import pyarrow as pa
+
 from gpu_worker.algorithms import ALGORITHMS
 from gpu_worker.algorithms.worker import AlgorithmWorker
 from gpu_worker.batches import Worker
@@ -10,7 +12,9 @@ from gpu_worker.devices import open_device
 from gpu_worker.lvcu import LVCU_OPTIONS, LvcuWorker
 from gpu_worker.settings import ColoringSettings
 from schemas.errors import InputError
+from schemas.events import constraints_of
 from schemas.flags import closest_name
+from schemas.log_settings import CONSTRAINT_ROLES
 
 _OPTIONS = LVCU_OPTIONS | {name: kind.Options for name, kind in ALGORITHMS.items()}
 
@@ -48,6 +52,20 @@ def check_settings(settings: ColoringSettings) -> None:
         raise InputError(f"algorithm {name} runs only on the CPU; leave out --device cuda, or use lvcu")
     if name in ALGORITHMS and (settings.partitions or 1) > 1:
         raise InputError(f"algorithm {name} cannot be partitioned; give --partitions 1, or use lvcu")
+    for flag, is_given in ("--max-colors", settings.max_colors), ("--balance", settings.balance):
+        if name != "lvcu" and is_given:
+            raise InputError(f"algorithm {name} cannot honor {flag}; use lvcu")
+
+
+def refusal_of_declarations(algorithm: str, constraints: pa.ChunkedArray) -> str | None:
+    """Why the algorithm cannot take insert_vertex events with these constraints, if it cannot."""
+    name, _ = parse_algorithm(algorithm)
+    if name in ALGORITHMS and len(constraints):
+        return f"algorithm {name} cannot honor insert_vertex, as it colors only the ends of edges; use lvcu"
+    for field, values in zip(CONSTRAINT_ROLES, constraints_of(constraints), strict=True):
+        if name != "lvcu" and values.null_count < len(values):
+            return f"algorithm {name} cannot honor a vertex's `{field}`; use lvcu"
+    return None
 
 
 def is_stored_whole(algorithm: str) -> bool:

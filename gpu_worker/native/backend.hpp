@@ -6,6 +6,7 @@
 #include <memory>
 #include <vector>
 
+#include "constraint_table.hpp"
 #include "executor.hpp"
 
 namespace chroma {
@@ -18,6 +19,10 @@ struct AlgorithmOptions {
   int32_t itr_max;  // of lvcu-paper
   int effort;       // of lvcu; 0 for lvcu-paper
   bool rebuild;
+  int32_t max_colors = 0;  // 0 for no cap
+  bool balance = false;
+
+  ColorPolicy policy() const { return {max_colors, balance}; }
 };
 
 // Some rows of a graph, compressed.
@@ -64,10 +69,15 @@ class Backend {
   virtual bool has_trips_left() const { return true; }
   // Fetches the rows of these vertices, as (vertex, anything).
   virtual void fetch_rows(const std::vector<Item>&) {}
-  // Fetches the rows of all vertices whose degree or color is `k` or more. False if they are too many.
+  // Fetches the rows of all vertices that are constrained, or whose degree or color is `k` or more. False if they are
+  // too many.
   virtual bool fetch_core(uint32_t) { return true; }
 
   Executor& executor() { return *executor_; }
+  // After a change to them, `send_constraints` must come before the next launch.
+  ConstraintTable& constraints() { return constraints_; }
+  const ConstraintTable& constraints() const { return constraints_; }
+  virtual void send_constraints() { constraints_.take_edits(); }
 
   template <class Kernel>
   void run(size_t count, const Kernel& kernel, bool whole_warps = false) {
@@ -130,7 +140,7 @@ class Backend {
     return found;
   }
 
-  // Whether neighbors differ in color, and exactly the vertices with an edge have one. It reads the whole graph.
+  // Whether neighbors differ in color, and exactly the vertices that exist have one. It reads the whole graph.
   bool is_proper() {
     run(vertex_count(), CountImproper{fresh_counters()});
     return read_counters()[0] == 0;
@@ -145,6 +155,7 @@ class Backend {
   static constexpr size_t kCounters = 3;
 
   std::unique_ptr<Executor> executor_;
+  ConstraintTable constraints_;
   DeviceArray<uint64_t> counters_;
   PinnedArray<uint64_t> read_counters_;
   PinnedArray<int32_t> asked_;

@@ -65,7 +65,9 @@ NB_MODULE(_native, module) {
 
   nb::class_<AlgorithmOptions>(module, "AlgorithmOptions")
       .def(nb::init<bool, int32_t, int, bool>(), nb::arg("paper") = false, nb::arg("itr_max") = 0,
-           nb::arg("effort") = 0, nb::arg("rebuild") = false);
+           nb::arg("effort") = 0, nb::arg("rebuild") = false)
+      .def_rw("max_colors", &AlgorithmOptions::max_colors)
+      .def_rw("balance", &AlgorithmOptions::balance);
 
   nb::class_<ExecutorStats>(module, "ExecutorStats")
       .def_ro("waits", &ExecutorStats::waits)

@@ -14,13 +14,16 @@ namespace chroma {
 // Saves or loads. A class names its counters once, in a method `archive` that serves for both.
 class CounterArchive {
  public:
-  // It changes whenever the counters do. Those of another version are not loaded.
+  // It changes whenever counters do, other than by `has_more`. Those of another version are not loaded.
   static constexpr int64_t kVersion = 1;
 
   CounterArchive() = default;
   explicit CounterArchive(std::vector<int64_t> values) : values_(std::move(values)), is_loading_(true) {}
 
   std::vector<int64_t>& values() { return values_; }
+
+  // False at the end of counters that an earlier release stored. A later one may add more after them.
+  bool has_more() const { return !is_loading_ || next_ < values_.size(); }
 
   template <class Integer>
   void keep(Integer& value, int64_t lowest = 0, int64_t highest = kHighest) {

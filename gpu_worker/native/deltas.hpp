@@ -10,7 +10,7 @@ namespace chroma {
 
 // The graph after a batch.
 struct GraphCounts {
-  int64_t vertices, edges, colors, palette, lower_bound;
+  int64_t vertices, edges, colors, palette, lower_bound, overflow;
 };
 
 // Leaves one delta for each vertex whose color differs between the log's start and its end, sorted by vertex.
@@ -25,10 +25,10 @@ inline void merge_deltas(std::vector<Delta>& log) {
   log.resize(rows);
 }
 
-// The columns of gpu_worker.batches.ColoredBatches.
+// The columns of gpu_worker.batches.ColoredBatches, and the overflow, which only a pool can have.
 struct ColoredBatches {
   std::vector<int32_t> vertex, old_color, new_color;
-  std::vector<int64_t> ends, vertices, edges, colors, palette, lower_bound;
+  std::vector<int64_t> ends, vertices, edges, colors, palette, lower_bound, overflow;
 
   void append_deltas(std::vector<Delta>& log) {
     merge_deltas(log);
@@ -48,6 +48,7 @@ struct ColoredBatches {
     colors.push_back(counts.colors);
     palette.push_back(counts.palette);
     lower_bound.push_back(counts.lower_bound);
+    overflow.push_back(counts.overflow);
   }
 };
 

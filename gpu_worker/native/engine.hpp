@@ -16,31 +16,54 @@ namespace chroma {
 class NativeEngine final : public GraphWorker {
  public:
   NativeEngine(std::unique_ptr<Device> device, AlgorithmOptions algorithm)
-      : device_(std::move(device)), algorithm_(algorithm), effort_(kEfforts[algorithm.effort]) {}
+      : device_(std::move(device)), algorithm_(algorithm), effort_(kEfforts[algorithm.effort]) {
+    device_->constraints().follow(policy_);
+  }
 
   Device& device() { return *device_; }
   HostColoring& coloring() { return coloring_; }
   int64_t counted_work() const { return search_account_.total_spent() + heuristics_.counted_work(); }
   int64_t rebuilds() const { return heuristics_.rebuilds(); }
 
+  void redeclare(const std::vector<Redeclared>& vertices, const Declarations& declarations) override {
+    cover(vertices.back().vertex + size_t{1});
+    for (const Redeclared& changed : vertices) {
+      device_->constraints().assign(changed.vertex, declarations.find(changed.vertex));
+      redeclared_.push_back(changed.vertex);
+      if (changed.starts_anew) access_.claims().note_new_start(changed.vertex);
+    }
+    device_->send_constraints();
+    const VertexInfo* infos = device_->read_vertices(redeclared_);
+    for (size_t at = 0; at < redeclared_.size(); ++at) coloring_.check_overflow(redeclared_[at], infos[at].color);
+    for (int32_t vertex : redeclared_) {
+      access_.claims().note_relief(vertex);
+      access_.claims().note_change(vertex);
+    }
+  }
+
   void apply(const Changes& changes, ColoredBatches& out) override {
     int32_t palette = coloring_.palette();
+    bool has_constrained_vertices = device_->constraints().constrains_any();
+    policy_.first_unused = has_constrained_vertices ? coloring_.first_unused() : kNoLimit;
     // 1. The kernels change the graph, and repair what the palette allows.
-    int64_t deletes = load(changes);
-    device_->repair(algorithm_, {palette, 0, 0, 0});
-    // 2. Rounds of searches color the rest, with a new color as the last resort.
+    int64_t deletes = load(changes), count = static_cast<int64_t>(changes.size + redeclared_.size());
+    if (coloring_.overflow()) note_deletes(changes);
+    device_->repair(algorithm_, {policy_.limit(palette), 0, 0, 0});
+    // 2. Rounds of searches color the rest, with a new color or overflow as the last resort.
     std::vector<Delta> pending = coloring_.begin(*device_);
-    search_account_.earn(changes.size);
-    int32_t limit = std::max(palette, coloring_.palette());
+    update_lone_vertices(pending);
+    search_account_.earn(count);
+    int32_t limit = policy_.limit(std::max(palette, coloring_.palette()));
     std::vector<int32_t> openers = placement_.run(std::move(pending), limit, search_account_, true);
-    // 3. The lower bound, and fewer colors.
+    // 3. The claims, the lower bound, and fewer colors.
     int64_t edges = device_->edges();
-    heuristics_.run(
-        {int64_t(changes.size), deletes, edges, palette == 0, openers.empty() ? kNoVertex : openers.back()});
+    int32_t opener = openers.empty() ? kNoVertex : openers.back();
+    int64_t overflow = heuristics_.run({count, deletes, edges, palette == 0, opener, has_constrained_vertices});
 
     out.append_deltas(coloring_.log());
     out.append_stats({coloring_.colored_vertices(), edges, coloring_.colors_in_use(), coloring_.palette(),
-                      int64_t(heuristics_.clique().size())});
+                      int64_t(heuristics_.clique().size()), overflow});
+    forget_batch();
   }
 
   const uint32_t* find_edges(const std::vector<Item>& edges) override { return device_->find_edges(edges); }
@@ -71,6 +94,7 @@ class NativeEngine final : public GraphWorker {
   void update(const Changes& changes) override {
     load(changes);
     device_->update();
+    forget_batch();
   }
 
   void set_colors(const std::vector<Item>& colors) override {
@@ -99,6 +123,7 @@ class NativeEngine final : public GraphWorker {
     search_account_.archive(archive);
     access_.archive(archive);
     heuristics_.archive(archive, static_cast<int64_t>(vertex_count()));
+    heuristics_.archive_constraints(archive);
   }
 
   // The color of each vertex id.
@@ -128,14 +153,44 @@ class NativeEngine final : public GraphWorker {
     return deletes;
   }
 
+  void note_deletes(const Changes& changes) {
+    for (size_t at = 0; at < changes.size; ++at) {
+      if (changes.insert[at]) continue;
+      access_.claims().note_relief(changes.src[at]);
+      access_.claims().note_relief(changes.dst[at]);
+    }
+  }
+
+  // The list kernels see only the ends of edges, so the vertices that come or go without one are left to the host.
+  void update_lone_vertices(std::vector<Delta>& pending) {
+    if (redeclared_.empty()) return;
+    Constraints constraints = device_->constraints().view();
+    const VertexInfo* infos = device_->read_vertices(redeclared_);
+    std::vector<Delta> deltas;
+    for (size_t at = 0; at < redeclared_.size(); ++at) {
+      int32_t vertex = redeclared_[at], color = infos[at].color, start = constraints.start(vertex);
+      if (infos[at].degree || constraints.is_declared(vertex) == (color != kNoColor)) continue;
+      bool is_settled = color != kNoColor || constraints.mask(vertex).has(start);
+      is_settled ? deltas.push_back({vertex, color, start}) : pending.push_back({vertex, kNoColor, kNoColor});
+    }
+    coloring_.apply(deltas);
+  }
+
+  void forget_batch() {
+    redeclared_.clear();
+    access_.claims().clear();
+  }
+
   std::unique_ptr<Device> device_;
   AlgorithmOptions algorithm_;
+  ColorPolicy policy_ = algorithm_.policy();
+  std::vector<int32_t> redeclared_;  // by the batch under way
   const Effort& effort_;
   HostColoring coloring_{*device_};
   Search search_{*device_, coloring_};
   Account search_account_{effort_.search};
   Placement placement_{*device_, coloring_, search_, effort_, !algorithm_.paper};
-  DeviceAccess access_{*device_, coloring_, search_, effort_};
+  DeviceAccess access_{*device_, coloring_, search_, search_account_, effort_};
   Heuristics heuristics_{access_, algorithm_};
 };
 

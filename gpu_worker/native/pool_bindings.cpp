@@ -96,7 +96,7 @@ nb::dict apply(NativePool& pool, const std::vector<EventColumns>& columns, Colum
     require(time.size() == rows || time.size() == 0, "the columns differ in length");
     uint8_t highest_op = 0;
     for (size_t row = 0; row < rows; ++row) highest_op = std::max<uint8_t>(highest_op, op.data()[row]);
-    require(highest_op <= kDeleteVertex, "an event has an unknown op");
+    require(highest_op <= kInsertVertex, "an event has an unknown op");
     pieces.push_back({view(src_offsets, src, rows), view(dst_offsets, dst, rows), op.data(),
                       time.size() ? time.data() : nullptr, rows});
   }
@@ -126,12 +126,23 @@ nb::dict apply(NativePool& pool, const std::vector<EventColumns>& columns, Colum
                               {"colors", &colored.colors},
                               {"palette", &colored.palette},
                               {"lower_bound", &colored.lower_bound},
+                              {"overflow", &colored.overflow},
                               {"ignored", &out.ignored},
                               {"inserted", &out.inserted},
                               {"deleted", &out.deleted}}) {
     parts[name] = to_numpy(*column);
   }
   return parts;
+}
+
+nb::tuple constraints_of(const NativePool& pool, const Column<Id>& ids) {
+  Strings texts;
+  for (size_t at = 0; at < ids.size(); ++at) {
+    std::string text = pool.declarations().text_of(ids(at));
+    texts.text.insert(texts.text.end(), text.begin(), text.end());
+    texts.offsets.push_back(static_cast<int64_t>(texts.text.size()));
+  }
+  return to_python(std::move(texts));
 }
 
 template <auto kRead, class... Arguments>
@@ -150,6 +161,8 @@ void bind_pools(nb::module_& module) {
   nb::class_<NativePool>(module, "NativePool")
       .def("apply", apply)
       .def("clique", read<&NativePool::clique>)
+      .def("constraints_of", constraints_of)
+      .def_prop_ro("has_declarations", [](const NativePool& pool) { return !pool.declarations().empty(); })
       .def("read_vertices", read<&NativePool::read_vertices, bool>)
       .def("read_arcs", read<&NativePool::read_arcs, bool>)
       .def("read_local_ids", read<&NativePool::read_local_ids, bool>)

@@ -31,12 +31,16 @@ class PythonWorker final : public GraphWorker {
     return edges;
   }
 
+  void redeclare(const std::vector<Redeclared>&, const Declarations&) override {
+    throw InvalidInput("this algorithm takes no insert_vertex");
+  }
+
   void apply(const Changes& changes, ColoredBatches& out) override {
     auto [flat, stats] = call<std::pair<std::vector<int32_t>, std::vector<int64_t>>>("apply", rows_of(changes));
     std::vector<Delta> deltas;
     for (size_t at = 0; at < flat.size(); at += 3) deltas.push_back({flat[at], flat[at + 1], flat[at + 2]});
     out.append_deltas(deltas);
-    out.append_stats({stats[0], stats[1], stats[2], stats[3], stats[4]});
+    out.append_stats({stats[0], stats[1], stats[2], stats[3], stats[4], 0});
   }
 
   const VertexInfo* read_vertices(const std::vector<int32_t>& vertices) override {

@@ -22,7 +22,7 @@ inline void validate(NativeEngine& engine) {
   backend.executor().copy(vertices.data(), backend.graph().vertices, vertices.size() * sizeof(Vertex));
   backend.executor().copy(arena.data(), backend.graph().arena, arena.size() * sizeof(uint32_t));
   backend.executor().wait();
-  Graph graph{vertices.data(), arena.data()};
+  Graph graph{vertices.data(), arena.data(), backend.constraints().view()};
   std::vector<int64_t> class_sizes(coloring.palette());
   std::vector<std::pair<uint64_t, uint64_t>> blocks;
   int64_t degree_sum = 0;
@@ -37,9 +37,9 @@ inline void validate(NativeEngine& engine) {
       require(vertices[neighbor].color() != vertex.color(), "neighbors differ in color", id);
     });
     require(degree == vertex.degree && degree <= max_neighbors(vertex.size_class), "the degree fits the block", id);
-    require(degree ? vertex.color() >= 0 : vertex.color() == kNoColor, "colored exactly with an edge", id);
+    require(graph.exists(id) ? vertex.color() >= 0 : vertex.color() == kNoColor, "colored exactly if it exists", id);
     require(vertex.color() < coloring.palette() && !vertex.reservation, "within the palette, and not reserved", id);
-    if (degree) ++class_sizes[vertex.color()];
+    if (graph.exists(id)) ++class_sizes[vertex.color()];
     if (vertex.size_class) blocks.emplace_back(vertex.block, uint64_t{vertex.block} + units_of(vertex.size_class));
     degree_sum += degree;
   }

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "counter_archive.hpp"
+#include "declarations.hpp"
 #include "deltas.hpp"
 #include "kernels/transfer.hpp"
 
@@ -22,6 +23,8 @@ class EdgeStore {
 
 class GraphWorker : public EdgeStore {
  public:
+  // Takes the new declarations of these vertices, for the `apply` or `update` that follows.
+  virtual void redeclare(const std::vector<Redeclared>& vertices, const Declarations& declarations) = 0;
   virtual void apply(const Changes& changes, ColoredBatches& out) = 0;
   // It lasts until the next call.
   virtual const VertexInfo* read_vertices(const std::vector<int32_t>& vertices) = 0;

@@ -24,16 +24,18 @@ from gpu_worker.pool.protocol import (
 )
 from gpu_worker.pool.ranks import Ranks
 from gpu_worker.settings import MAX_PARTITIONS, ColoringSettings
-from gpu_worker.workers import check_settings, parse_algorithm
+from gpu_worker.workers import check_settings, parse_algorithm, refusal_of_declarations
 from schemas.errors import ChromastreamError, InputError
-from schemas.events import NO_TIME
+from schemas.events import NO_TIME, Op
 from schemas.graph import (
     COUNTERS,
+    DECLARATIONS,
     LAYOUT,
     LOCAL_IDS,
     VERTICES,
     GraphSettings,
     arcs_schema,
+    declaring_events,
     events_schema,
     snapshot_schemas,
 )
@@ -51,8 +53,10 @@ def open_native_pool(settings: ColoringSettings, graph: GraphSettings, ranks: Ra
     kind = _native.GraphKind(graph.directed, graph.edge_ttl is not None)
     if name in ALGORITHMS:
         return _native.SinglePool(PoolWorker(ALGORITHMS[name], options), kind)
+    algorithm = options.native()
+    algorithm.max_colors, algorithm.balance = settings.max_colors or 0, settings.balance
     if (settings.partitions or 1) == 1:
-        return _native.SinglePool(open_device(settings.device, settings.threads), options.native(), kind)
+        return _native.SinglePool(open_device(settings.device, settings.threads), algorithm, kind)
 
     threads = settings.threads or (ranks.cores if ranks else usable_cores())
     place = ranks.place if ranks else None
@@ -61,7 +65,7 @@ def open_native_pool(settings: ColoringSettings, graph: GraphSettings, ranks: Ra
         return open_device(settings.device, max(1, threads // held), partition if place is None else place)
 
     layout = _native.PartitionLayout(settings.partitions, settings.ghost_layers)
-    return _native.PartitionedPool(layout, options.native(), kind, ranks, open_own_device, threads, MAX_CORE_ENDS)
+    return _native.PartitionedPool(layout, algorithm, kind, ranks, open_own_device, threads, MAX_CORE_ENDS)
 
 
 class InProcessPool:
@@ -71,7 +75,9 @@ class InProcessPool:
         self.native = open_native_pool(settings, graph, ranks)
         self.partitions = settings.partitions or 1
         self._graph = graph
+        self._algorithm = settings.algorithm
         name, options = parse_algorithm(settings.algorithm)
+        self._honors_constraints = name == "lvcu"
         self._layout = {
             "algorithm": f"{name}:" + ",".join(f"{key}={value}" for key, value in dataclasses.asdict(options).items()),
             "partitions": self.partitions,
@@ -111,6 +117,8 @@ class InProcessPool:
                     return vertex_table(*self.native.read_vertices(restarts))
                 case "arcs":
                     return table_of(self.native.read_arcs(restarts), arcs_schema(self._graph))
+                case "declarations":
+                    return self._read_declarations(restarts)
 
     def restore(self, table: pa.Table) -> None:
         schemas = snapshot_schemas(self._graph)
@@ -118,6 +126,10 @@ class InProcessPool:
         if place < max(self._given, 0) or (place == 0) != (self._given == _NOTHING):
             raise InputError("a snapshot's tables must come in their order, from the layout on, and before any batch")
         self._given = place
+        if table.schema == DECLARATIONS:
+            events = declaring_events(table, events_schema(self._graph))
+            self._apply(EventBatches(0, events, np.array([len(events)]), np.array([NO_TIME])), recolors=False)
+            return
         is_same_layout = self._stored_layout == self._layout
         with self._working():
             if table.schema == LAYOUT:
@@ -126,7 +138,7 @@ class InProcessPool:
                 (self._stored_layout,) = table.to_pylist()
             elif table.schema == VERTICES:
                 self.native.restore_vertices(vertex_columns(table), self._stored_layout["partitions"])
-            elif table.schema == schemas[-1]:
+            elif table.schema == arcs_schema(self._graph):
                 self.native.restore_arcs(table["src"].to_numpy(), table["dst"].to_numpy(), times_or_none(table))
             elif table.schema == COUNTERS and is_same_layout:
                 self._stored_counters = pa.concat_tables([self._stored_counters, table])
@@ -163,9 +175,22 @@ class InProcessPool:
         """Frees the graph, which must not wait for a collection: a refill is about to build another."""
         self.native, self._is_broken = None, True
 
+    def _read_declarations(self, restarts: bool) -> pa.Table:
+        while self.native.has_declarations:
+            vertices, restarts = vertex_table(*self.native.read_vertices(restarts)), False
+            if not vertices.num_rows:
+                break
+            offsets, text = self.native.constraints_of(vertices["id"].to_numpy())
+            if len(text):
+                rows = pa.table([vertices["name"], string_column(offsets, text)], DECLARATIONS.names)
+                return rows.filter(np.diff(offsets) > 0).cast(DECLARATIONS)
+        return DECLARATIONS.empty_table()
+
     def _apply(self, batches: EventBatches, recolors: bool) -> dict[str, Any]:
         if batches.events.schema != events_schema(self._graph):
             raise InputError(f"the events must have the columns {', '.join(events_schema(self._graph).names)}")
+        if not self._honors_constraints:
+            self._refuse_declarations(batches.events)
         # Arcs live while their newest insert is after this.
         lifetime = self._graph.edge_ttl or 0
         horizons = np.maximum(batches.event_times, NO_TIME + lifetime) - lifetime
@@ -177,6 +202,15 @@ class InProcessPool:
             raise self._with_names(f"batch {batches.first_batch + done[0]}", refusal) from refusal
         except _native.BatchTooLarge:
             raise BatchTooLargeError(f"there is no memory for batch {batches.first_batch + done[0]}") from None
+
+    def _refuse_declarations(self, events: pa.Table) -> None:
+        declares = events["op"].to_numpy() == Op.INSERT_VERTEX
+        try:
+            reason = declares.any() and refusal_of_declarations(self._algorithm, events["dst"].filter(declares))
+        except pa.ArrowInvalid:
+            raise InputError("the constraints of an insert_vertex are malformed") from None
+        if reason:
+            raise UnsupportedEventsError(reason)
 
     def _with_names(self, place: str, refusal: UnsupportedGraphError) -> UnsupportedEventsError:
         u, v = string_column(*self.native.names(refusal.edge)).to_pylist()

@@ -7,14 +7,14 @@ from typing import Literal, Protocol, get_args
 import pyarrow as pa
 
 from gpu_worker.batches import Counts
-from schemas.changelog import LATEST
+from schemas.changelog import GAUGES
 from schemas.errors import ChromastreamError, InputError
 
-SnapshotPart = Literal["layout", "counters", "local_ids", "vertices", "arcs"]
+SnapshotPart = Literal["layout", "counters", "local_ids", "vertices", "arcs", "declarations"]
 
 NAMED_DELTAS = pa.schema([("vertex", pa.string()), ("old_color", pa.int32()), ("new_color", pa.int32())])
 # `end` is where a batch's deltas end.
-POOL_COUNTS = pa.schema([(name, pa.int64()) for name in ("end", "ignored", "inserted", "deleted", *LATEST)])
+POOL_COUNTS = pa.schema([(name, pa.int64()) for name in ("end", "ignored", "inserted", "deleted", *GAUGES)])
 
 
 class PoolLostError(ChromastreamError):
@@ -22,7 +22,7 @@ class PoolLostError(ChromastreamError):
 
 
 class UnsupportedEventsError(InputError):
-    """The graph has left the class that the algorithm supports."""
+    """The graph has left the class that the algorithm supports, or has constraints that it cannot honor."""
 
 
 @dataclass(frozen=True)

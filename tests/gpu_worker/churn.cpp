@@ -94,7 +94,8 @@ void copy_snapshot(NativePool& from, NativePool& to, int partitions) {
 }
 
 // Names of every length come and go, around hubs. A second pool starts from a snapshot, and must keep in step.
-void churn_pool(AlgorithmOptions algorithm, PartitionLayout layout, GraphKind kind) {
+// With `declares`, vertices get constraints instead.
+void churn_pool(AlgorithmOptions algorithm, PartitionLayout layout, GraphKind kind, bool declares = false) {
   std::mt19937 random(layout.partitions);
   std::unique_ptr<NativePool> first = open_pool(algorithm, layout, kind), second;
   for (Time now = 0; now < 11000; ++batches) {
@@ -104,10 +105,13 @@ void churn_pool(AlgorithmOptions algorithm, PartitionLayout layout, GraphKind ki
     std::vector<Time> times;
     for (int8_t& op : ops) {
       op = random() % (now < 8000 ? 200 : 4) == 0 ? kDeleteVertex : random() % 4 == 0 ? kDelete : kInsert;
+      if (declares && random() % 10 == 0) op = kInsertVertex;
       times.push_back(++now - random() % 1000);
       for (int end : {0, 1}) {
         uint32_t number = random() % (1 + random() % 700);
         std::string name = std::string(number % 60, 'x') + std::to_string(number);
+        const char* constraints[] = {";", "2;", ";1", "0;0 3 4", ";1 2 90"};
+        if (op == kInsertVertex && end == 1) name = constraints[random() % 5];
         texts[end].insert(texts[end].end(), name.begin(), name.end());
         offsets[end].push_back(static_cast<int32_t>(texts[end].size()));
       }
@@ -123,7 +127,7 @@ void churn_pool(AlgorithmOptions algorithm, PartitionLayout layout, GraphKind ki
       second->apply(events, now - 3000, true, got);
       require(got.names.text == expected.names.text && got.colored.new_color == expected.colored.new_color,
               "a restored pool differs");
-    } else if (now > 4000) {
+    } else if (now > 4000 && !declares) {
       copy_snapshot(*first, *(second = open_pool(algorithm, layout, kind)), layout.partitions);
     }
   }
@@ -145,6 +149,10 @@ int main() {
     churn_pool(usual, {5, 1, true}, kind);
   }
   churn_pool(usual, {3, 2, true}, {false, true});
+  for (int32_t cap : {0, 5}) {
+    for (int partitions : {1, 3})
+      churn_pool({false, 0, 3, true, cap, true}, {partitions, 1, true}, {false, true}, true);
+  }
   for (int ghost_layers : {1, 2}) churn_pool(paper, {4, ghost_layers, true}, {false, false});
   std::printf("%d\n", Threads::threads_started > 0 ? batches : 0);
 }

@@ -74,13 +74,14 @@ class CpuDevice final : public Device {
     });
   }
 
-  Graph graph() const override { return {vertices_.data(), arena_.slots()}; }
+  Graph graph() const override { return {vertices_.data(), arena_.slots(), constraints().view()}; }
   size_t vertex_count() const override { return vertex_count_; }
   Changes changes() const override { return changes_; }
   size_t arena_slots() const override { return arena_.used_units() * kUnitSlots; }
 
   size_t bytes() const override {
-    return vertex_count_ * (sizeof(Vertex) + (aux_.size() ? sizeof(VertexAux) : 0)) + arena_slots() * sizeof(uint32_t);
+    return vertex_count_ * (sizeof(Vertex) + (aux_.size() ? sizeof(VertexAux) : 0)) + arena_slots() * sizeof(uint32_t) +
+           constraints().bytes();
   }
 
  private:

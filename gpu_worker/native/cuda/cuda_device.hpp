@@ -8,6 +8,7 @@
 #include <memory>
 
 #include "../device.hpp"
+#include "constraints.hpp"
 #include "store.hpp"
 
 namespace chroma::gpu {
@@ -92,13 +93,21 @@ class CudaDevice final : public Device {
     deltas.insert(deltas.end(), deltas_.data(), deltas_.data() + count);
   }
 
-  Graph graph() const override { return store_.graph(); }
+  void send_constraints() override { sent_constraints_.update(*this); }
+
+  Graph graph() const override {
+    Graph graph = store_.graph();
+    graph.constraints = sent_constraints_.view(constraints().policy());
+    return graph;
+  }
+
   size_t vertex_count() const override { return store_.vertex_count(); }
   Changes changes() const override { return batch_; }
   size_t arena_slots() const override { return store_.used_slots(); }
 
   size_t bytes() const override {
-    return store_.bytes() + store_.vertex_count() * (sizeof(DegreeChange) + (aux_.size() ? sizeof(VertexAux) : 0));
+    return store_.bytes() + constraints().bytes() +
+           store_.vertex_count() * (sizeof(DegreeChange) + (aux_.size() ? sizeof(VertexAux) : 0));
   }
 
  private:
@@ -159,7 +168,7 @@ class CudaDevice final : public Device {
 
   Work work(const RoundParams& params) const {
     Work work{};
-    work.graph = store_.graph();
+    work.graph = graph();
     work.aux = aux_.data();
     for (int list = 0; list < kLists; ++list) work.lists[list] = scratch_.lists[list].data();
     work.sizes = counters_.data()->sizes;
@@ -201,6 +210,7 @@ class CudaDevice final : public Device {
 
   Gpu* gpu_ = static_cast<Gpu*>(&executor());
   DeviceStore store_{*gpu_};
+  DeviceConstraints sent_constraints_;
   DeviceArray<VertexAux> aux_;
   Scratch scratch_;
   Changes batch_{};

@@ -24,6 +24,8 @@ class BitTree {
     }
   }
 
+  bool contains(size_t member) const { return word_of(member) && *word_of(member) >> member % 64 & 1; }
+
   // The word that `insert` will read first, or null.
   const uint64_t* word_of(size_t member) const {
     return member / 64 < levels_[0].size() ? &levels_[0][member / 64] : nullptr;

@@ -45,7 +45,7 @@ class Account {
   int64_t balance() const { return balance_; }
   int64_t savings() const { return allowance_.savings; }
   int64_t total_spent() const { return total_spent_; }
-  void archive(CounterArchive& archive) { archive.keep(balance_); }
+  void archive(CounterArchive& archive) { archive.keep(balance_, -kMaxDebt); }
 
   void charge(int64_t work) {
     balance_ -= work;
@@ -53,6 +53,8 @@ class Account {
   }
 
  private:
+  static constexpr int64_t kMaxDebt = int64_t{1} << 52;  // for work whose cost is known only once it is done
+
   Allowance allowance_;
   int64_t balance_;
   int64_t total_spent_ = 0;

@@ -1,4 +1,5 @@
-// What the host knows of the coloring: the size of each class, where its members may be, and this batch's changes.
+// What the host knows of the coloring: the size of each class, where its members may be, which vertices overflow, and
+// this batch's changes.
 //
 // It holds no vertex's color, and leaves out ghosts. It follows the deltas that the kernels report, so its cost in a
 // batch is theirs.
@@ -25,6 +26,31 @@ class HostColoring {
   int64_t colors_in_use() const { return colors_in_use_; }
   int64_t colored_vertices() const { return colored_vertices_; }
   int64_t class_size(int32_t color) const { return classes_[color].size; }
+
+  int64_t overflow() const { return overflow_; }
+  bool overflows(int32_t vertex) const { return overflowed_.contains(vertex); }
+
+  int32_t first_unused() const {
+    int32_t color = 0;
+    while (color < palette_ && classes_[color].size) ++color;
+    return color;
+  }
+
+  std::vector<int32_t> overflowed() const {
+    std::vector<int32_t> vertices;
+    for (size_t at = overflowed_.next(0); at != BitTree::kNone; at = overflowed_.next(at + 1)) {
+      vertices.push_back(static_cast<int32_t>(at));
+    }
+    return vertices;
+  }
+
+  // Notes whether a vertex overflows with this color. Whoever changes its constraints must call it.
+  void check_overflow(int32_t vertex, int32_t color) {
+    bool now = backend_.constraints().view().overflows(vertex, color);
+    if (now == overflows(vertex)) return;
+    now ? overflowed_.insert(vertex) : overflowed_.erase(vertex);
+    overflow_ += now ? 1 : -1;
+  }
 
   // Members of some classes, in order, as (vertex, color).
   struct ClassMembers {
@@ -92,7 +118,10 @@ class HostColoring {
   }
 
   // Notes a vertex that has come with its color, which is no change.
-  void count_in(int32_t vertex, int32_t color) { reclassify(vertex, kNoColor, color); }
+  void count_in(int32_t vertex, int32_t color) {
+    reclassify(vertex, kNoColor, color);
+    check_overflow(vertex, color);
+  }
 
   // Makes changes, to distinct vertices.
   void apply(const std::vector<Delta>& deltas) {
@@ -114,6 +143,7 @@ class HostColoring {
     // Of a vertex that moved several times, the first move has its color.
     keep_first_of_each(colors);
     backend_.set_colors(colors);
+    for (size_t at = 0; can_overflow() && at < colors.size(); ++at) check_overflow(colors[at].vertex, colors[at].other);
   }
 
  private:
@@ -123,6 +153,8 @@ class HostColoring {
     int64_t size = 0;
     BitTree groups;
   };
+
+  bool can_overflow() const { return backend_.constraints().policy().cap || backend_.constraints().constrains_any(); }
 
   // A bit for each member of each group, in one round trip.
   const uint32_t* look_into(const std::vector<Item>& groups) {
@@ -142,6 +174,8 @@ class HostColoring {
     };
     for_each_prefetched(count, ahead,
                         [&](size_t at) { reclassify(deltas[at].vertex, deltas[at].old_color, deltas[at].new_color); });
+    if (!can_overflow()) return;
+    for (size_t at = 0; at < count; ++at) check_overflow(deltas[at].vertex, deltas[at].new_color);
   }
 
   void reclassify(int32_t vertex, int32_t from, int32_t to) {
@@ -161,6 +195,8 @@ class HostColoring {
   int32_t palette_ = 0;
   int64_t colors_in_use_ = 0;
   int64_t colored_vertices_ = 0;
+  BitTree overflowed_;
+  int64_t overflow_ = 0;
   std::vector<Delta> undo_log_;
   PinnedArray<Item> groups_;
   PinnedArray<uint32_t> found_;

@@ -4,18 +4,23 @@
 #include <algorithm>
 #include <vector>
 
+#include "claim_finder.hpp"
+#include "class_sampler.hpp"
 #include "class_walk.hpp"
 #include "clique_probes.hpp"
 #include "effort.hpp"
+#include "placement.hpp"
 #include "rebuild.hpp"
 
 namespace chroma {
 
 class DeviceAccess final : public GraphAccess {
  public:
-  DeviceAccess(Device& device, HostColoring& coloring, Search& search, const Effort& effort)
-      : device_(device), coloring_(coloring), search_(search), effort_(effort) {}
+  // `account` pays for the searches of vertices that overflow.
+  DeviceAccess(Device& device, HostColoring& coloring, Search& search, Account& account, const Effort& effort)
+      : device_(device), coloring_(coloring), search_(search), account_(account), effort_(effort) {}
 
+  ClaimFinder& claims() { return claims_; }
   void archive(CounterArchive& archive) { walk_.archive(archive); }
 
   int32_t palette() override { return coloring_.palette(); }
@@ -83,13 +88,37 @@ class DeviceAccess final : public GraphAccess {
 
   RebuildResult rebuild(RebuildGoal goal) override { return Rebuild(device_, coloring_, search_).run(goal); }
 
+  int64_t grant_claims(int64_t search_ends, bool all) override {
+    if (all) claims_.note_all();
+    for (std::vector<Item> found; !(found = claims_.find(search_ends, INT64_MAX)).empty();) {
+      Placement(device_, coloring_, search_, effort_, true).run_claimants(found, 0, account_);
+    }
+    return coloring_.overflow();
+  }
+
+  std::vector<int64_t> class_sizes() override {
+    std::vector<int64_t> sizes(palette());
+    for (int32_t color = 0; color < palette(); ++color) sizes[color] = coloring_.class_size(color);
+    return sizes;
+  }
+
+  std::vector<FreeColors> free_colors(ClassSample sample) override { return sample_class(device_, coloring_, sample); }
+
+  void recolor(int32_t from, const std::vector<Item>& moves) override {
+    std::vector<Delta> deltas;
+    for (Item move : moves) deltas.push_back({move.vertex, from, move.other});
+    coloring_.apply(deltas);
+  }
+
  private:
   static constexpr size_t kMinGroups = 64;
 
   Device& device_;
   HostColoring& coloring_;
   Search& search_;
+  Account& account_;
   const Effort& effort_;
+  ClaimFinder claims_{device_, coloring_};
   ClassWalk walk_;
   CliqueProbes probes_{device_};
 };

@@ -11,7 +11,7 @@ struct Effort {
   Allowance shrink;
   Allowance clique;
   int64_t rebuild_per_change;  // the work that each change earns towards the next rebuild; 0 for no rebuilds
-  int32_t palette_per_gain;    // a rebuild must save one color, and one more for each this many
+  int32_t palette_per_gain;    // a rebuild must save one color or overflow, and one more for each this many
   int polish_passes;           // of iterated greedy, after DSATUR
 };
 

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "../kernels/work.hpp"
+#include "../kernels/claims.hpp"
 #include "budget.hpp"
 
 namespace chroma {
@@ -39,15 +39,27 @@ struct ShrinkResult {
   int32_t obstacle = kNoVertex;
 };
 
+// A rebuild lowers the palette, or under a cap the overflow. That is its *cost*.
 struct RebuildGoal {
-  int32_t palette;  // the most colors that are worth adopting
-  int32_t lower_bound;
-  int32_t passes;  // of iterated greedy
+  int32_t cost;         // the most that is worth adopting
+  int32_t lower_bound;  // of the cost
+  int32_t passes;       // of iterated greedy
+  bool is_constrained;
+  int64_t earned;  // the work that the changes since the last try have earned; 0 for a first load
 };
 
 struct RebuildResult {
-  int32_t palette;  // 0 if nothing was adopted
+  bool is_adopted;
+  int32_t cost;  // of what was adopted
   int64_t work;
+};
+
+// Some members of a color class, and the window of 64 colors to which they might move.
+struct ClassSample {
+  int32_t color;
+  int32_t first;  // of the window
+  size_t groups;  // of ids
+  uint32_t seed;  // picks where they begin
 };
 
 class GraphAccess {
@@ -75,6 +87,14 @@ class GraphAccess {
   // Moves the members of the highest class to lower ones, `obstacle` first. A failure leaves every color as it was.
   virtual ShrinkResult empty_top_class(int32_t obstacle, Budget& budget) = 0;
   virtual RebuildResult rebuild(RebuildGoal goal) = 0;
+
+  // Moves vertices until none has a claim to a better color, and returns how many then overflow. Those that the batch
+  // has relieved also get a search, up to `search_ends` ends of edges; with `all`, every vertex counts as relieved.
+  virtual int64_t grant_claims(int64_t search_ends, bool all) = 0;
+  virtual std::vector<int64_t> class_sizes() = 0;
+  virtual std::vector<FreeColors> free_colors(ClassSample sample) = 0;
+  // The items are (vertex, color), of members of the class `from`, so no two are neighbors.
+  virtual void recolor(int32_t from, const std::vector<Item>& moves) = 0;
 };
 
 }  // namespace chroma

@@ -19,24 +19,28 @@ class RebuildSchedule {
   // A first load pays for its own rebuild, unless the graph is a speck among ids that earlier graphs left behind.
   bool paid_by(int64_t changes) const { return effort_.rebuild_per_change && changes * 64 >= graph_.ids(); }
 
-  bool due(int64_t edges) const {
-    // The next try will cost about what the last one did, unless the graph has changed much in size.
+  // `cost` is the palette, or under a cap the overflow.
+  bool due(int32_t cost, int64_t edges, bool is_capped) const {
+    // The next try will take about the work that the last one did, unless the graph has changed much in size.
     int64_t ids = graph_.ids(), work = std::min(last_work_, 8 * edges + ids);
-    int64_t cost = std::clamp(weighed(work, work / 16), edges + ids / 4, 16 * edges + ids);
-    return changes_ * effort_.rebuild_per_change > cost * (goal(false) >= reached_ ? 1 : kRetryFactor);
+    int64_t price = std::clamp(weighed(work, work / 16), edges + ids / 4, 16 * edges + ids);
+    // A search for less overflow takes only what has been earned, so it can follow the overflow as soon as that grows.
+    if (is_capped && goal(cost, false) >= reached_) price = (edges + ids / 4) / 4;
+    return changes_ * effort_.rebuild_per_change > price * (goal(cost, false) >= reached_ ? 1 : kRetryFactor);
   }
 
   // Whether it changed the coloring. On a first load no color has been published, so any gain is free.
-  bool run(int32_t lower_bound, bool first_load) {
-    int32_t goal = this->goal(first_load);
+  bool run(int32_t cost, int32_t lower_bound, bool first_load, bool is_constrained) {
+    int32_t goal = this->goal(cost, first_load);
     if (goal < lower_bound) return false;
+    int64_t earned = first_load ? 0 : std::max<int64_t>(changes_ * effort_.rebuild_per_change, 1);
     changes_ = 0;
     ++tries_;
     int32_t passes = first_load ? 3 + 8 * effort_.polish_passes : effort_.polish_passes;
-    RebuildResult result = graph_.rebuild({goal, lower_bound, passes});
+    RebuildResult result = graph_.rebuild({goal, lower_bound, passes, is_constrained, earned});
     last_work_ = result.work;
-    reached_ = result.palette ? result.palette : goal + 1;
-    return result.palette != 0;
+    reached_ = result.is_adopted ? result.cost : goal + 1;
+    return result.is_adopted;
   }
 
   void archive(CounterArchive& archive) {
@@ -49,8 +53,8 @@ class RebuildSchedule {
   // How much longer it waits when the last try says that this one will fail too.
   static constexpr int kRetryFactor = 4;
 
-  int32_t goal(bool first_load) const {
-    return graph_.palette() - 1 - (first_load ? 0 : graph_.palette() / effort_.palette_per_gain);
+  int32_t goal(int32_t cost, bool first_load) const {
+    return cost - 1 - (first_load ? 0 : cost / effort_.palette_per_gain);
   }
 
   GraphAccess& graph_;
@@ -58,7 +62,7 @@ class RebuildSchedule {
   int64_t changes_ = 0;
   int64_t tries_ = 0;
   int64_t last_work_ = 0;
-  int32_t reached_ = 0;  // the last try found no way to do with fewer colors
+  int32_t reached_ = 0;  // the last try found no way to a lower cost
 };
 
 }  // namespace chroma

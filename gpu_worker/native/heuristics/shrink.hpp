@@ -30,7 +30,8 @@ class Shrink {
     plausible_ = true;
   }
 
-  void run(int32_t lower_bound, int64_t edges) {
+  // Returns whether it has left the top class half emptied.
+  bool run(int32_t lower_bound, int64_t edges) {
     while (plausible_ && graph_.palette() > lower_bound && backoff_.due(edges / 8)) {
       Budget budget(account_.balance());
       int32_t top = graph_.palette() - 1;
@@ -47,8 +48,9 @@ class Shrink {
         obstacle_ = result.obstacle;
         obstacle_color_ = top;
       }
-      return;
+      return result.status == ShrinkResult::kUnfinished;
     }
+    return false;
   }
 
   void archive(CounterArchive& archive, int64_t id_bound) {

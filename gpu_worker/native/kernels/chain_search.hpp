@@ -19,13 +19,14 @@ struct SearchRules {
   int32_t limit;         // the colors below this are open
   int32_t depth;         // the most displacements in a row
   uint32_t pack_from;    // a searching vertex of this degree or more takes its lowest free color
-  uint32_t must_place;   // finding a free color costs the searching vertex no budget
+  uint32_t must_place;   // the searching vertex needs an allowed color, and finding a free one costs it no budget
   const int32_t* waves;  // after a rebuild: a vertex may take the color of neighbors that were peeled off before it
 };
 
 // One depth-first search, by one team. A vertex without a free color takes the one that is cheapest to clear, and the
 // neighbors that held it are placed again in the same way. Those on the path stay, so it never goes in circles.
-template <class Team>
+// Without `kConstrained`, no vertex has constraints of its own; looking for them would take a tenth more time.
+template <class Team, bool kConstrained>
 class ChainSearch {
  public:
   CHROMA_INLINE ChainSearch(Team& team, const Graph& graph, const SearchRules& rules, const MissingRows& missing,
@@ -48,6 +49,11 @@ class ChainSearch {
   // Shallow searches come first, because they move the fewest vertices. Taking `old_color` back spares a recoloring.
   CHROMA_INLINE bool place(int32_t vertex, int32_t old_color) {
     if (team_.leader()) moves_[0] = {vertex, kNoColor, kNoMove};
+    // Only one that would otherwise overflow may move the held vertices.
+    if constexpr (kConstrained) {
+      ColorMask allowed = graph_.constraints.mask(vertex);
+      moves_held_ = rules_.must_place && allowed.next(rules_.limit) >= allowed.limit;
+    }
     for (int depth = rules_.depth ? 1 : 0; depth <= rules_.depth; ++depth) {
       was_cut_short_ = false;
       if (descend(depth, old_color)) {
@@ -65,6 +71,7 @@ class ChainSearch {
   // What a move costs beside the degree of the vertex. Ranking colors by moves alone, or by moves first, took a tenth
   // more colors: it prefers one hub, which has nowhere to go, to a dozen leaves, which go anywhere.
   static constexpr uint64_t kMoveCost = 12;
+  static constexpr uint64_t kHeldCost = 1 << 10;
   static constexpr uint64_t kImmovable = kMaxDisplaced + 1;
   static constexpr uint32_t kNoMove = 0xFFFF;
   static constexpr uint64_t kNoOption = ~uint64_t{0};
@@ -107,7 +114,13 @@ class ChainSearch {
   // A holder's entry: the cost of moving it in the high half, and a count in the low.
   CHROMA_INLINE uint64_t weight(int32_t holder) const {
     const Vertex& vertex = graph_.vertices[holder];
-    return ((vertex.degree < 1 << 24 ? vertex.degree : 1 << 24) + kMoveCost) << 32 | (vertex.ghost ? kImmovable : 1);
+    uint64_t cost = (vertex.degree < 1 << 24 ? vertex.degree : 1 << 24) + kMoveCost;
+    if (kConstrained && graph_.constraints.is_constrained(holder)) {
+      Tenure tenure = graph_.constraints.tenure(holder, vertex.color());
+      if (tenure == Tenure::kPinned || (tenure == Tenure::kHeld && !moves_held_)) return kImmovable;
+      if (tenure == Tenure::kHeld) cost += kHeldCost;
+    }
+    return cost << 32 | (vertex.ghost ? kImmovable : 1);
   }
 
   // Sums up the neighbors of a move's vertex by color, as the chain leaves them. Returns for how many colors it has, or
@@ -124,9 +137,18 @@ class ChainSearch {
     }
     if (!is_exhausted_) work_ += degree + 16;
 
-    // There is a free color up to the degree, so a leaf need not go through a large palette.
-    uint32_t width = (degree | 63) < static_cast<uint32_t>(rules_.limit) ? (degree | 63) + 1 : rules_.limit;
+    ColorMask mask{nullptr, 0, rules_.limit};
+    if constexpr (kConstrained) {
+      int32_t color = move == 0 && rules_.must_place ? kNoColor : graph_.vertices[vertex].color();
+      mask = graph_.constraints.mask_to_move(vertex, color, rules_.limit);
+    }
+    // Without a list there is a free color up to the degree, so a leaf need not go through a large palette.
+    uint32_t width =
+        !mask.list_size && (degree | 63) < static_cast<uint32_t>(mask.limit) ? (degree | 63) + 1 : rules_.limit;
     team_.share_out(width, [&](uint32_t color) { holders_[color] = 0; });
+    if (mask.list_size) {
+      team_.share_out(width, [&](uint32_t color) { holders_[color] = mask.has(color) ? 0 : kImmovable; });
+    }
     team_.sync();
     auto add = [&](int32_t color, uint64_t amount) {
       if (static_cast<uint32_t>(color) < width) team_.add(holders_ + color, amount);
@@ -157,7 +179,8 @@ class ChainSearch {
       team_.share_out(width - first < 64 ? width - first : 64,
                       [&](uint32_t at) { free |= uint64_t{static_cast<uint32_t>(holders_[first + at]) == 0} << at; });
       if (!(free = team_.merge(free))) continue;
-      set_color(move, first + pick_color(free, (packs ? 0 : spread_of(rules_.limit)) - first, vertex));
+      set_color(move,
+                first + pick_color(free, (packs ? 0 : graph_.constraints.policy.spread(rules_.limit)) - first, vertex));
       return true;
     }
     if (!rules_.waves) return false;
@@ -302,6 +325,7 @@ class ChainSearch {
   uint32_t budget_;
   uint32_t length_ = 0;
   uint32_t work_ = 0;
+  bool moves_held_ = false;
   bool was_cut_short_ = false;  // by its depth, so a deeper search could do better
   bool is_exhausted_ = false;
   bool is_incomplete_ = false;

@@ -1,6 +1,7 @@
 // The tables of all kernels, from which each device builds its entry points.
 #pragma once
 
+#include "claims.hpp"
 #include "clique.hpp"
 #include "lvcu.hpp"
 #include "paper.hpp"
@@ -32,11 +33,17 @@
   KERNEL(CountImproper)                \
   KERNEL(SetColors)                    \
   KERNEL(FindMembers)                  \
+  KERNEL(SetWords)                     \
   KERNEL(CopyWords)                    \
   KERNEL(Propose)                      \
+  KERNEL(ProposeConstrained)           \
+  KERNEL(ProposeClaim)                 \
   KERNEL(Reserve)                      \
   KERNEL(CheckChains)                  \
   KERNEL(Commit)                       \
+  KERNEL(FindClaimants)                \
+  KERNEL(FindOverflowAround)           \
+  KERNEL(ReadFreeColors)               \
   KERNEL(CheckClique)                  \
   KERNEL(ChooseCandidates)             \
   KERNEL(FillMatrix)                   \

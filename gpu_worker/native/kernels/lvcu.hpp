@@ -17,19 +17,19 @@ CHROMA_INLINE bool outranks(const Graph& graph, int32_t a, int32_t b) {
   return first.degree != second.degree ? first.degree > second.degree : scramble(a) < scramble(b);
 }
 
-// The same within a partition, where the region comes first: of two regions, the lower is recolored.
-CHROMA_INLINE bool outranks(const Work& work, int32_t a, int32_t b) {
+// The same for a color that both want. Constraints come first, and in a partition then the region: of two regions, the
+// lower is recolored.
+CHROMA_INLINE bool outranks(const Work& work, int32_t a, int32_t b, int32_t color) {
+  Tenure own = work.graph.constraints.tenure(a, color), other = work.graph.constraints.tenure(b, color);
+  if (own != other) return own > other;
   if (!work.params.partitioned) return outranks(work.graph, a, b);
   if (work.region_of(a) != work.region_of(b)) return work.region_of(a) > work.region_of(b);
   uint32_t first = work.graph.vertices[a].degree, second = work.graph.vertices[b].degree;
   return first != second ? first > second : scramble(work.id_of(a)) < scramble(work.id_of(b));
 }
 
-// The colors below this one are handed out evenly.
-CHROMA_INLINE int32_t spread_of(int32_t palette) { return palette * 3 / 4; }
-
 // One of the `free` colors of a window of 64. Spreading vertices evenly makes the next conflict less likely than
-// crowding them into the lowest color does. The colors from `spread` up are a last resort, so they stay cheap to empty.
+// crowding them into the lowest color does. The colors from `spread` up are a last resort.
 CHROMA_INLINE int pick_color(uint64_t free, int32_t spread, uint32_t seed) {
   uint64_t even = free & low_bits(spread);
   if (!even) return lowest_bit(free);
@@ -46,10 +46,13 @@ struct Detect {
     const Graph& graph = work.graph;
     int32_t loser = suspect.vertex;
     if (suspect.vertex != suspect.other) {
-      bool first_wins = outranks(work, suspect.vertex, suspect.other);
+      // Another conflict may have made one end pending. If both are, it no longer matters which loses.
+      int32_t color = graph.vertices[suspect.vertex].color();
+      if (color < 0) color = graph.vertices[suspect.other].color();
+      bool first_wins = outranks(work, suspect.vertex, suspect.other, color);
       loser = first_wins ? suspect.other : suspect.vertex;
       if (!graph.has_edge(loser, first_wins ? suspect.vertex : suspect.other)) return;
-    } else if (graph.vertices[loser].degree == 0) {
+    } else if (!graph.exists(loser)) {
       return retire(team, work, loser);
     } else if (graph.vertices[loser].color() != kNoColor) {
       return;
@@ -68,23 +71,29 @@ struct Claim {
 
   template <class Team>
   static CHROMA_INLINE void run(Team& team, const Work& work, Item item) {
-    Vertex& vertex = work.graph.vertices[item.vertex];
+    const Constraints& constraints = work.graph.constraints;
     const RoundParams& params = work.params;
-    for (int32_t first = 0; first < params.palette; first += 64) {
-      Neighborhood around = scan_colors(team, work.graph, item.vertex, first);
-      uint64_t free = ~around.taken & low_bits(params.palette - first);
-      if (!free) continue;
+    auto claim = [&](int32_t color, Neighborhood around) {
       if (!team.leader()) return;
+      work.graph.vertices[item.vertex].set_color(around.unsettled ? claim_on(color) : color);
+      if (around.unsettled) team.push(work, kContested, item);
+    };
+    if (int32_t start = constraints.start(item.vertex); constraints.mask(item.vertex).has(start)) {
+      Neighborhood around = scan_colors(team, work.graph, item.vertex, start);
+      if (!(around.taken & 1)) return claim(start, around);
+    }
+    ColorMask mask = constraints.mask(item.vertex, params.palette);
+    for (int32_t first = mask.next(0); first < mask.limit; first = mask.next(first + 64)) {
+      Neighborhood around = scan_colors(team, work.graph, item.vertex, first);
+      uint64_t free = ~around.taken & mask.window(first);
+      if (!free) continue;
       // Its rival may have had to move as well.
       uint32_t old_bit = static_cast<uint32_t>(item.other - first);
-      bool stays = old_bit < 64 && (free >> old_bit & 1);
+      if (old_bit < 64 && (free >> old_bit & 1)) return claim(item.other, around);
       uint32_t seed = static_cast<uint32_t>(work.id_of(item.vertex)) * 64 + static_cast<uint32_t>(params.round);
-      int32_t color = stays ? item.other : first + pick_color(free, spread_of(params.palette) - first, seed);
-      vertex.set_color(around.unsettled ? claim_on(color) : color);
-      if (around.unsettled) team.push(work, kContested, item);
-      return;
+      return claim(first + pick_color(free, constraints.policy.spread(params.palette) - first, seed), around);
     }
-    if (team.leader()) vertex.set_color(kPending);
+    if (team.leader()) work.graph.vertices[item.vertex].set_color(kPending);
   }
 };
 
@@ -99,7 +108,7 @@ struct Settle {
     uint64_t beaten = 0;
     team.scan(graph.neighbors(item.vertex), [&](int32_t neighbor) {
       int32_t color = graph.vertices[neighbor].color();
-      if (color == claim || color == claim_on(claim)) beaten |= outranks(work, neighbor, item.vertex);
+      if (color == claim || color == claim_on(claim)) beaten |= outranks(work, neighbor, item.vertex, claim_on(claim));
     });
     beaten = team.merge(beaten);
     if (!team.leader()) return;

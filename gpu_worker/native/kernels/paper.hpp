@@ -4,7 +4,7 @@
 // lowest offer. The first offer puts the vertex in the frontier, which is the paper's filter step.
 #pragma once
 
-#include "work.hpp"
+#include "claims.hpp"
 
 namespace chroma {
 
@@ -72,7 +72,7 @@ struct ProcessInsertion {
     const Vertex& vertex = work.graph.vertices[suspect.vertex];
     if (suspect.vertex != suspect.other) {
       if (work.graph.has_edge(suspect.vertex, suspect.other)) part(team, work, suspect.vertex, suspect.other);
-    } else if (vertex.degree == 0) {
+    } else if (!work.graph.exists(suspect.vertex)) {
       retire(team, work, suspect.vertex);
     } else if (vertex.color() == kNoColor && !vertex.is_read_only()) {
       make_offer(team, work, suspect.vertex, kAnyColor);
@@ -85,22 +85,15 @@ struct ChooseInWindow {
   static constexpr bool kScans = true;
 
   template <class Team>
-  static CHROMA_INLINE int32_t lowest_free(Team& team, const Graph& graph, int32_t vertex, int32_t first) {
-    for (;; first += 32) {
-      uint64_t free = ~scan_colors(team, graph, vertex, first).taken & low_bits(32);
-      if (free) return first + lowest_bit(free);
-    }
-  }
-
-  template <class Team>
   static CHROMA_INLINE void run(Team& team, const Work& work, Item item) {
     VertexAux& aux = work.aux[item.vertex];
     if (aux.offer != kAnyColor) return;
     int32_t palette = work.params.palette;
-    int32_t color = lowest_free(team, work.graph, item.vertex, palette > 31 ? palette - 31 : 0);
+    ColorMask mask = work.graph.constraints.mask(item.vertex);
+    int32_t color = lowest_free(team, work.graph, item.vertex, mask, palette > 31 ? palette - 31 : 0);
     // The window alone would break the paper's own bound of the highest degree + 1 colors.
     if (color >= palette && static_cast<uint32_t>(color) > work.graph.vertices[item.vertex].degree) {
-      color = lowest_free(team, work.graph, item.vertex, 0);
+      color = lowest_free(team, work.graph, item.vertex, mask, 0);
     }
     if (team.leader()) aux.offer = offer_of(color);
   }

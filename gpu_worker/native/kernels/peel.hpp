@@ -1,7 +1,7 @@
 // The kernels of a rebuild: they peel the graph down to its k-core, and find who must yield to the core's new colors.
 //
 // Wave 0 is the vertices of degree below k. Each later wave is those that the waves before it leave with fewer than k
-// neighbors. What no wave takes is the core.
+// neighbors. What no wave takes is the core. A constrained vertex cannot always be put back, so no wave takes it.
 #pragma once
 
 #include "indexed.hpp"
@@ -41,7 +41,8 @@ struct PeelLowDegrees {
     uint64_t degree_sum = 0;
     for (uint32_t at = 0; at < 32 && index * 32 + at < vertex_count; ++at) {
       uint32_t degree = graph.vertices[index * 32 + at].degree;
-      bits |= uint32_t{degree >= static_cast<uint32_t>(peeling.k)} << at;
+      bool is_constrained = graph.constraints.is_constrained(static_cast<int32_t>(index * 32 + at));
+      bits |= uint32_t{degree >= static_cast<uint32_t>(peeling.k) || is_constrained} << at;
       degree_sum += bits >> at ? degree : 0;
     }
     peeling.is_left[index] = bits;
@@ -70,7 +71,8 @@ struct CountNeighborsLeft {
     if (!team.leader()) return;
     peeling.degrees[own] = static_cast<int32_t>(degree);
     peeling.waves[own] = kNeverPeeled;
-    if (degree < static_cast<uint64_t>(peeling.k)) peeling.queue[fetch_add(peeling.counts + 1, uint64_t{1})] = own;
+    if (degree >= static_cast<uint64_t>(peeling.k) || graph.constraints.is_constrained(own)) return;
+    peeling.queue[fetch_add(peeling.counts + 1, uint64_t{1})] = own;
   }
 };
 
@@ -90,6 +92,7 @@ struct PeelWave {
     if (team.leader()) peeling.waves[vertex(index)] = wave;
     team.scan(graph.neighbors(vertex(index)), [&](int32_t neighbor) {
       if (!has_bit(peeling.is_left, neighbor) || fetch_add(peeling.degrees + neighbor, -1) != peeling.k) return;
+      if (graph.constraints.is_constrained(neighbor)) return;
       peeling.queue[fetch_add(peeling.counts + 1, uint64_t{1})] = neighbor;
     });
   }
@@ -146,7 +149,7 @@ struct FindHighColors {
   }
 };
 
-// Lists the neighbors that have the same color as one of these vertices, with their waves.
+// Lists the neighbors that have the same color as one of these vertices, with their waves if there are any.
 struct FindConflicts {
   static constexpr Reads kReads = Reads::kNeighbors;
   static constexpr int kCost = 4;
@@ -162,7 +165,7 @@ struct FindConflicts {
     int32_t own = read_once(team, vertices[index]);
     int32_t color = graph.vertices[own].color();
     team.scan(graph.neighbors(own), [&](int32_t neighbor) {
-      if (graph.vertices[neighbor].color() == color) evicted.push({neighbor, color, waves[neighbor]});
+      if (graph.vertices[neighbor].color() == color) evicted.push({neighbor, color, waves ? waves[neighbor] : 0});
     });
   }
 };

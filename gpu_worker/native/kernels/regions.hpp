@@ -29,17 +29,19 @@ struct SetRegion {
 };
 
 // kContested, as (ghost, its new color) -> kTouched. Takes the color from the owned neighbors that lose it to the
-// ghost. The ghost's owner sees the same conflict, and ids are all that the two are sure to agree on.
+// ghost. The ghost's owner sees the same conflict, and constraints and ids are all that the two are sure to agree on.
 struct Challenge {
   static constexpr bool kScans = true;
 
   template <class Team>
   static CHROMA_INLINE void run(Team& team, const Work& work, Item ghost) {
     uint32_t priority = scramble(work.aux[ghost.vertex].id);
+    Tenure tenure = work.graph.constraints.tenure(ghost.vertex, ghost.other);
     team.scan(work.graph.neighbors(ghost.vertex), [&](int32_t neighbor) {
       const Vertex& rival = work.graph.vertices[neighbor];
       if (rival.color() != ghost.other || rival.ghost) return;
-      if (scramble(work.aux[neighbor].id) > priority) retire(team, work, neighbor);
+      Tenure own = work.graph.constraints.tenure(neighbor, ghost.other);
+      if (own != tenure ? own < tenure : scramble(work.aux[neighbor].id) > priority) retire(team, work, neighbor);
     });
   }
 };

@@ -15,6 +15,7 @@ enum class SearchStatus : uint32_t {
   kPlaced,      // or it needs no color
   kRetry,       // its chain touched another, or its share of the budget was too small
   kFailed,      // there is no chain within the depth and the budget
+  kStuck,       // the same for a vertex that may not open a color, so its failure changes nothing for the others
   kIncomplete,  // it needs rows that are missing, and tries again if they do not come
 };
 
@@ -39,7 +40,8 @@ struct Chains {
   CHROMA_INLINE uint16_t priority(uint64_t index) const { return static_cast<uint16_t>(count - index); }
 };
 
-struct Propose {
+template <bool kConstrained>
+struct ProposeChain {
   static constexpr Reads kReads = Reads::kNeighbors;
   static constexpr int kCost = 8;
 
@@ -61,23 +63,32 @@ struct Propose {
     if (is_resumed && chain.result.status != SearchStatus::kIncomplete) return;
     Item task{read_once(team, tasks[index].vertex), read_once(team, tasks[index].other)};
     const Vertex& own = graph.vertices[task.vertex];
-    if (!own.degree || static_cast<uint32_t>(own.color()) < static_cast<uint32_t>(rules.limit)) {
+    const Constraints& constraints = graph.constraints;
+    ColorMask wanted =
+        rules.must_place ? constraints.mask(task.vertex, rules.limit) : ColorMask{nullptr, 0, rules.limit};
+    if (!graph.exists(task.vertex) || wanted.has(own.color())) {
       if (team.leader()) chain = {{SearchStatus::kPlaced, 0}, 0};
       return;
     }
-    if (own.ghost) {
+    if (own.ghost || (!rules.must_place && constraints.tenure(task.vertex, own.color()) >= Tenure::kHeld)) {
       if (team.leader()) chain = {{SearchStatus::kFailed, 0}, 0};
       return;
     }
     uint32_t share = index ? budget : first_budget;
-    ChainSearch<Team> search(team, graph, rules, missing, chains.moves_of(index), buckets + index * chains.capacity,
-                             chains.capacity, holders + index * rules.limit, share);
+    ChainSearch<Team, kConstrained> search(team, graph, rules, missing, chains.moves_of(index),
+                                           buckets + index * chains.capacity, chains.capacity,
+                                           holders + index * rules.limit, share);
     SearchStatus status = search.place(task.vertex, task.other) ? SearchStatus::kPlaced : SearchStatus::kFailed;
     if (status == SearchStatus::kFailed && search.is_exhausted() && share < first_budget) status = SearchStatus::kRetry;
+    if (status == SearchStatus::kFailed && (wanted.list_size || constraints.policy.cap)) status = SearchStatus::kStuck;
     if (search.is_incomplete()) status = SearchStatus::kIncomplete;
     if (team.leader()) chain = {{status, search.work()}, status == SearchStatus::kPlaced ? search.length() : 0};
   }
 };
+
+// Types of their own, as the driver finds a kernel by its type's name.
+struct Propose : ProposeChain<false> {};
+struct ProposeConstrained : ProposeChain<true> {};
 
 // Leaves on each vertex the highest priority of a chain that moves it, and in `failed` that of a search that failed.
 struct Reserve {

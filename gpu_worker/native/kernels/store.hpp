@@ -7,7 +7,7 @@
 // The order of slots depends on the history and on the device. No result may depend on it.
 #pragma once
 
-#include "portable.hpp"
+#include "constraints.hpp"
 
 #if defined(__SSE2__) && !defined(__CUDACC_RTC__)
 #define CHROMA_SSE2
@@ -16,7 +16,6 @@
 
 namespace chroma {
 
-constexpr int32_t kNoColor = -1;
 constexpr uint32_t kLineSlots = 16;
 constexpr uint32_t kUnitSlots = 4;  // blocks are addressed in these units, so that 32 bits span 64 GiB
 constexpr int kLineSizeClass = 3;
@@ -141,12 +140,14 @@ class Block {
 
 enum class Outcome { kUnchanged, kChanged, kNoRoom };
 
-// The graph's two arrays. A `Heap` hands out blocks: `allocate(size_class)`, 0 when the arena is full, and
+// The graph's arrays. A `Heap` hands out blocks: `allocate(size_class)`, 0 when the arena is full, and
 // `release(block, size_class)`. A block of up to a line is aligned to its size, and a larger one to a line.
 struct Graph {
   Vertex* vertices;
   uint32_t* arena;
+  Constraints constraints = {};
 
+  CHROMA_INLINE bool exists(int32_t vertex) const { return vertices[vertex].degree || constraints.is_declared(vertex); }
   CHROMA_INLINE Block block_at(uint32_t unit, int size_class) const {
     return {arena + uint64_t{unit} * kUnitSlots, size_class};
   }

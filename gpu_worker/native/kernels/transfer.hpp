@@ -71,7 +71,7 @@ struct FindEdges {
   }
 };
 
-// Counts the vertices whose color is wrong: a neighbor's, none beside an edge, or any without one.
+// Counts the vertices whose color is wrong: a neighbor's, none while they exist, or any while they do not.
 struct CountImproper {
   static constexpr Reads kReads = Reads::kNeighbors;
   static constexpr int kCost = 4;
@@ -83,7 +83,7 @@ struct CountImproper {
   template <class Team>
   CHROMA_INLINE void run(Team& team, const Graph& graph, uint64_t index) const {
     int32_t color = graph.vertices[index].color();
-    uint64_t is_wrong = (graph.vertices[index].degree != 0) != (color >= 0);
+    uint64_t is_wrong = graph.exists(vertex(index)) != (color >= 0);
     team.scan(graph.neighbors(vertex(index)),
               [&](int32_t neighbor) { is_wrong |= graph.vertices[neighbor].color() == color; });
     if (team.merge(is_wrong) && team.leader()) fetch_add(count, uint64_t{1});
@@ -127,6 +127,20 @@ struct FindMembers {
       found |= uint32_t{vertex.color() == group.other && !vertex.ghost} << at;
     }
     members[index] = found;
+  }
+};
+
+struct SetWords {
+  static constexpr Reads kReads = Reads::kNothing;
+  static constexpr int kCost = 0;
+
+  const Item* values;  // (index, word), each index once
+  uint32_t* words;
+
+  template <class Team>
+  CHROMA_INLINE void run(Team&, const Graph&, uint64_t index) const {
+    Item item = values[index];
+    words[item.vertex] = static_cast<uint32_t>(item.other);
   }
 };
 

@@ -68,7 +68,7 @@ struct VertexAux {
 
 // The parameters of one launch.
 struct RoundParams {
-  int32_t palette;  // before the batch
+  int32_t palette;  // before the batch, or the cap
   int32_t round;
   int32_t update_neighbors;
   int32_t partitioned;
@@ -120,7 +120,7 @@ CHROMA_INLINE Neighborhood scan_colors(Team& team, const Graph& graph, int32_t v
   return {team.merge(taken), team.merge(unsettled) != 0};
 }
 
-// Takes the color from a vertex whose last edge has gone.
+// Takes the color from a vertex, such as one whose last edge has gone.
 template <class Team>
 CHROMA_INLINE void retire(Team& team, const Work& work, int32_t vertex) {
   int32_t old_color = work.graph.vertices[vertex].exchange_color(kNoColor);

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "../heuristics/class_sampler.hpp"
 #include "../heuristics/class_walk.hpp"
 #include "clique.hpp"
 #include "searches.hpp"
@@ -79,6 +80,41 @@ class PartitionAccess final : public GraphAccess {
     return searches_.empty_top_class(obstacle, budget);
   }
   RebuildResult rebuild(RebuildGoal goal) override { return searches_.rebuild(goal); }
+  int64_t grant_claims(int64_t search_ends, bool all) override { return searches_.grant_claims(search_ends, all); }
+
+  std::vector<int64_t> class_sizes() override {
+    partitions_.step([&](Partition& partition) {
+      const HostColoring& coloring = partition.graph.coloring();
+      for (int32_t color = 0; color < coloring.palette(); ++color) {
+        if (int64_t size = coloring.class_size(color))
+          partition.endpoint.share(Item{color, static_cast<int32_t>(size)});
+      }
+    });
+    std::vector<int64_t> sizes(palette());
+    for (auto [color, size] : partitions_.shared<Item>()) sizes[color] += size;
+    return sizes;
+  }
+
+  std::vector<FreeColors> free_colors(ClassSample sample) override {
+    sample.groups = sample.groups / partitions_.count() + 1;
+    partitions_.step([&](Partition& partition) {
+      Subgraph& graph = partition.graph;
+      for (FreeColors member : sample_class(graph.device(), graph.coloring(), sample)) {
+        member.vertex = graph[member.vertex].id;
+        partition.endpoint.share(member);
+      }
+    });
+    return {partitions_.shared<FreeColors>().begin(), partitions_.shared<FreeColors>().end()};
+  }
+
+  void recolor(int32_t, const std::vector<Item>& moves) override {
+    partitions_.each([&](Partition& partition) {
+      for (auto [id, color] : moves) {
+        if (int32_t vertex = partition.graph.find_owned(id); vertex != kNoId) partition.graph.set_color(vertex, color);
+      }
+    });
+    conflicts_.spread();
+  }
 
  private:
   struct QueuedTurn {

@@ -27,9 +27,12 @@ class PartitionedPool final : public NativePool {
   PartitionedPool(std::unique_ptr<Partitions> partitions, AlgorithmOptions algorithm, int64_t max_core_ends)
       : owned_(std::move(partitions)),
         algorithm_(algorithm),
-        searches_(partitions_, conflicts_, algorithm, max_core_ends) {}
+        searches_(partitions_, conflicts_, algorithm, max_core_ends) {
+    partitions_.constraints().policy = algorithm.policy();
+  }
 
   Partitions& partitions() { return partitions_; }
+  const Declarations& declarations() const override { return partitions_.constraints().declarations; }
 
   // On every rank but 0, until Ranks::swap throws.
   void follow() {
@@ -186,9 +189,8 @@ class PartitionedPool final : public NativePool {
     partitions_.each([&](Partition& partition) {
       if (command.flag && partition.graph.is_sparse()) partition.graph.renumber();
     });
-    router_.route();
-    UpdateCounts counts = update_.run(command.horizon);
-    int64_t changes = counts.inserted + counts.deleted;
+    UpdateCounts counts = update_.run(command.horizon, router_.route());
+    int64_t changes = counts.inserted + counts.deleted + counts.redeclared;
     Stopwatch stopwatch;
     command.flag ? color(changes, counts) : give_stand_in_colors();
     double color_seconds = stopwatch.seconds();
@@ -216,16 +218,21 @@ class PartitionedPool final : public NativePool {
 
   void color(int64_t changes, const UpdateCounts& counts) {
     int32_t palette = conflicts_.total().palette;
-    if (changes) conflicts_.repair(update_, palette, changes);
-    int32_t opener = searches_.place_pending(std::max(palette, conflicts_.total().palette), changes);
-    heuristics_.run({changes, counts.deleted, edges_ + counts.inserted - counts.deleted, palette == 0, opener});
+    bool has_constrained_vertices = declarations().constrain_any();
+    ColorPolicy& policy = partitions_.constraints().policy;
+    policy.first_unused = has_constrained_vertices ? first_unused_ : kNoLimit;
+    if (changes) conflicts_.repair(update_, policy.limit(palette), changes);
+    int32_t opener = searches_.place_pending(policy.limit(std::max(palette, conflicts_.total().palette)), changes);
+    int64_t edges = edges_ + counts.inserted - counts.deleted;
+    overflow_ = heuristics_.run({changes, counts.deleted, edges, palette == 0, opener, has_constrained_vertices});
   }
 
   // A new vertex needs a delta to keep its name. `set_colors` will give it its true color.
   void give_stand_in_colors() {
     partitions_.each([&](Partition& partition) {
       for (int32_t vertex : update_.batch(partition).arrivals) {
-        if (partition.graph.owns(vertex)) partition.graph.set_color(vertex, 0);
+        if (partition.graph.owns(vertex) && partition.graph[vertex].color == kNoColor)
+          partition.graph.set_color(vertex, 0);
       }
     });
   }
@@ -260,6 +267,9 @@ class PartitionedPool final : public NativePool {
       words[first / 64] |= bits;
     }
     for (uint64_t bits : words) colors_ += count_bits(bits);
+    words.push_back(0);
+    auto open = std::find_if(words.begin(), words.end(), [](uint64_t bits) { return ~bits; });
+    first_unused_ = static_cast<int32_t>(64 * (open - words.begin()) + lowest_bit(~*open));
     Balance balance(loads_, 1);
     for (int at = 0; at < partitions_.count(); ++at) {
       if (summaries[at].can_sweep && (summaries[at].wants_to_sweep || balance.is_overloaded(at))) return true;
@@ -267,7 +277,7 @@ class PartitionedPool final : public NativePool {
     return false;
   }
 
-  // Frees the names of the vertices that have gone, and of the new ones that never had an edge.
+  // Frees the names of the vertices that have gone, and of the new ones that never came to exist.
   void release(Partition& home, const std::vector<NamedRow>& deltas) {
     std::vector<Id> gone;
     auto delta = deltas.begin();
@@ -286,7 +296,7 @@ class PartitionedPool final : public NativePool {
     read_named_rows(partitions_.gateway(), colored.vertex, colored.old_color, colored.new_color, out_->names);
     colored.ends.push_back(static_cast<int64_t>(colored.vertex.size()));
     colored.append_stats(
-        {vertices_, edges_, colors_, conflicts_.total().palette, int64_t(heuristics_.clique().size())});
+        {vertices_, edges_, colors_, conflicts_.total().palette, int64_t(heuristics_.clique().size()), overflow_});
     out_->ignored.push_back(events - counts.effective_events);
     out_->inserted.push_back(counts.inserted);
     out_->deleted.push_back(counts.deleted);
@@ -296,6 +306,7 @@ class PartitionedPool final : public NativePool {
   void clear_logs() {
     partitions_.each([&](Partition& partition) {
       partition.graph.coloring().clear_log();
+      partition.graph.claims().clear();
       conflicts_.begin(partition);
     });
   }
@@ -361,6 +372,7 @@ class PartitionedPool final : public NativePool {
   void archive(CounterArchive& archive) {
     heuristics_.archive(archive, INT32_MAX);
     searches_.archive(archive);
+    heuristics_.archive_constraints(archive);
   }
 
   void archive(const Partition& partition, CounterArchive& archive) {
@@ -374,7 +386,8 @@ class PartitionedPool final : public NativePool {
   AlgorithmOptions algorithm_;
 
   // As of the last batch.
-  int64_t vertices_ = 0, edges_ = 0, colors_ = 0;
+  int64_t vertices_ = 0, edges_ = 0, colors_ = 0, overflow_ = 0;
+  int32_t first_unused_ = 0;
   std::vector<int64_t> loads_;
 
   Router router_{partitions_};

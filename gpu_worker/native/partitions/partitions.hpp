@@ -57,14 +57,16 @@ class Partitions {
     int held = exchange_.last() - exchange_.first();
     for (int number = exchange_.first(); number < exchange_.last(); ++number) {
       auto open = [=] { return open_device(number, held); };
-      partitions_.emplace_back(new Partition{number, partitions_.size(), exchange_.endpoint(number),
-                                             Subgraph(number, layout.partitions, layout.ghost_layers, open),
-                                             Directory(number, layout.partitions), ArcTable::open(kind)});
+      partitions_.emplace_back(
+          new Partition{number, partitions_.size(), exchange_.endpoint(number),
+                        Subgraph(number, layout.partitions, layout.ghost_layers, constraints_, open),
+                        Directory(number, layout.partitions), ArcTable::open(kind)});
     }
   }
 
   const PartitionLayout& layout() const { return layout_; }
   GraphKind kind() const { return kind_; }
+  SharedConstraints& constraints() { return constraints_; }
   int count() const { return layout_.partitions; }
   size_t held() const { return partitions_.size(); }
   const Threads& threads() const { return threads_; }
@@ -157,6 +159,7 @@ class Partitions {
  private:
   PartitionLayout layout_;
   GraphKind kind_;
+  SharedConstraints constraints_;
   Exchange exchange_;
   Threads threads_;
   std::vector<std::unique_ptr<Partition>> partitions_;

@@ -51,7 +51,9 @@ inline void serve(Partitions& partitions, LeaderRequest request) {
     int64_t ends = 0;
     for (int32_t vertex = 0; static_cast<size_t>(vertex) < graph.count(); ++vertex) {
       const Local& local = graph[vertex];
-      if (!local.region || !graph.owns(vertex) || std::max<int64_t>(local.degree, local.color) < request.k) continue;
+      if (!local.region || !graph.owns(vertex)) continue;
+      if (std::max<int64_t>(local.degree, local.color) < request.k && !graph.constraints().is_constrained(vertex))
+        continue;
       ends += local.degree + kEndsPerCoreVertex;
       if (request.kind == LeaderRequest::kCore) partition.endpoint.send(request.leader, partition.facts_of(vertex));
     }
@@ -65,14 +67,16 @@ class RemoteGraph final : public Backend {
       : Backend(std::make_unique<CpuExecutor>(partitions.threads())),
         partitions_(partitions),
         leader_(leader),
-        limits_(limits) {}
+        limits_(limits) {
+    constraints().follow(partitions.constraints().policy);
+  }
 
   HostColoring& coloring() { return coloring_; }
   Search& search() { return search_; }
   Id id_of(int32_t vertex) const { return origins_[vertex].id; }
   int32_t color(int32_t vertex) const { return vertices_[vertex].color(); }
 
-  Graph graph() const override { return {vertices_.data(), arena_.slots()}; }
+  Graph graph() const override { return {vertices_.data(), arena_.slots(), constraints().view()}; }
   size_t vertex_count() const override { return origins_.size(); }
   MissingRows missing_rows() override { return {{missing_.data(), &missing_count_, missing_.size()}}; }
 
@@ -142,6 +146,7 @@ class RemoteGraph final : public Backend {
     origins_.push_back({id, owner, color});
     vertices_.grow(origins_.size() + 1);
     vertices_[vertex].set_color(color);
+    constraints().assign(vertex, partitions_.constraints().declarations.find(id));
     coloring_.count_in(vertex, color);
     return vertex;
   }

@@ -16,6 +16,7 @@ struct Slice {
   std::vector<VertexAddress> ends;  // two for each event
   std::vector<int8_t> ops;
   std::vector<Time> times;
+  std::vector<VertexEvent> vertex_events = {};  // without their vertices, which are among the ends
 };
 
 // Sends each event to the keeper of its edge: the owner of its lower id. All may keep an edge of a deleted vertex.
@@ -27,7 +28,7 @@ inline void send_to_keepers(Partitions& partitions, Partition& partition, const 
   for (size_t at = 0; at < slice.ops.size(); ++at) {
     VertexAddress src = slice.ends[2 * at], dst = slice.ends[2 * at + 1];
     uint16_t op = slice.ops[at];
-    if (src.id == kNoId) continue;
+    if (src.id == kNoId || op == kInsertVertex) continue;
     if (op == kDeleteVertex) {
       for (int to = 0; to < partitions.count(); ++to) send(to, {src.id, slice.first_event + int32_t(at), op, 0}, at);
     } else if (dst.id != kNoId && dst.id != src.id) {
@@ -66,8 +67,8 @@ class Router {
     }
   }
 
-  // Leaves the events in their keepers' inboxes.
-  void route() {
+  // Leaves the events in their keepers' inboxes, and returns those of vertices, which every rank gets.
+  std::vector<VertexEvent> route() {
     partitions_.step([&](Partition& partition) {
       ask_for_names(partition);
       partition.endpoint.share(partition.load());
@@ -91,7 +92,9 @@ class Router {
       auto place = [&](size_t at, int32_t owner) { scratch.slice.ends[scratch.arrivals[at]].owner = owner; };
       if (has_arrivals) partition.endpoint.read_replies<int32_t>(scratch.homes, place);
       send_to_keepers(partitions_, partition, scratch.slice);
+      share_vertex_events(partition, scratch.slice);
     });
+    return read_vertex_events();
   }
 
  private:
@@ -104,6 +107,15 @@ class Router {
   struct Vote {
     Id vertex;
     int32_t partition;
+  };
+
+  // A VertexEvent, whose list goes on kExtra.
+  struct SharedVertexEvent {
+    int32_t number;
+    VertexAddress vertex;
+    int32_t declares;
+    int32_t start;
+    uint32_t list_size;
   };
 
   struct RoutingState {
@@ -120,6 +132,7 @@ class Router {
     Slice& slice = scratch.slice;
     slice.ops.clear();
     slice.times.clear();
+    slice.vertex_events.clear();
     scratch.homes.clear();
     Span<char> numbers = partition.endpoint.read<char>();
     const char* text = partition.endpoint.read<char>(kExtra).begin();
@@ -136,14 +149,40 @@ class Router {
       for (uint32_t end = 0; end < 2 * events; ++end) {
         std::string_view name(texts[end % 2], offsets[end % 2][end / 2 + 1] - offsets[end % 2][end / 2]);
         texts[end % 2] += name.size();
+        int8_t op = ops[end / 2];
+        if (op >= kDeleteVertex && end % 2) {
+          slice.vertex_events.push_back({first_event + int32_t(end / 2), kNoId, 0, op == kInsertVertex});
+          if (op == kInsertVertex) slice.vertex_events.back().parse(name);
+          name = name.substr(0, 0);
+        }
         int home = home_of_name(name, partitions_.count());
         scratch.homes.push_back(static_cast<uint16_t>(home));
-        partition.endpoint.send(home, static_cast<uint32_t>(2 * name.size() + (ops[end / 2] == kInsert)));
+        partition.endpoint.send(home, static_cast<uint32_t>(2 * name.size() + creates(op, end % 2)));
         partition.endpoint.outbox(home, kExtra).append_short(name, partition.endpoint.read<char>(kExtra).end());
       }
       at = reinterpret_cast<const char*>(offsets[1] + events + 1);
       text = ops + events;
     }
+  }
+
+  static void share_vertex_events(Partition& partition, const Slice& slice) {
+    for (const VertexEvent& event : slice.vertex_events) {
+      VertexAddress vertex = slice.ends[2 * size_t(event.number - slice.first_event)];
+      if (vertex.id == kNoId) continue;
+      partition.endpoint.share(
+          SharedVertexEvent{event.number, vertex, event.declares, event.start, uint32_t(event.allowed.size())});
+      for (int32_t color : event.allowed) partition.endpoint.share(color, kExtra);
+    }
+  }
+
+  std::vector<VertexEvent> read_vertex_events() const {
+    std::vector<VertexEvent> events;
+    const int32_t* list = partitions_.shared<int32_t>(kExtra).begin();
+    for (auto [number, vertex, declares, start, list_size] : partitions_.shared<SharedVertexEvent>()) {
+      events.push_back({number, vertex.id, vertex.owner, declares != 0, start, ColorList(list, list + list_size)});
+      list += list_size;
+    }
+    return events;
   }
 
   void look_up_names(Partition& partition) {
@@ -176,8 +215,8 @@ class Router {
     for (uint32_t at = 0; at < ends.size(); ++at) {
       VertexAddress own = ends[at], other = ends[at ^ 1];
       if (own.id == kNoId || own.owner != kNoOwner) continue;
-      int32_t choice =
-          other.owner != kNoOwner ? other.owner : scramble(std::min(own.id, other.id)) % partitions_.count();
+      Id lower = scratch.slice.ops[at / 2] == kInsertVertex ? own.id : std::min(own.id, other.id);
+      int32_t choice = other.owner != kNoOwner ? other.owner : scramble(lower) % partitions_.count();
       scratch.arrivals.push_back(at);
       scratch.homes.push_back(static_cast<uint16_t>(home_of_id(own.id, partitions_.count())));
       partition.endpoint.send(scratch.homes.back(), Vote{own.id, choice});

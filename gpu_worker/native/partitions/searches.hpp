@@ -1,4 +1,4 @@
-// The searches of the partitions: for the vertices that are pending, and to empty the top class.
+// The searches of the partitions: for the vertices that are pending or have a claim, and to empty the top class.
 //
 // Each partition first searches among its own vertices, with the ghosts standing still, and conflict resolution mends
 // what two of them did at once. Only the failures go further: the partition with the most of them leads a search across
@@ -41,12 +41,11 @@ class PartitionSearches {
     // A flood, such as a first load, is no work for one partition.
     while (conflicts_.total().pending_ends > kMaxLeaderEnds) {
       place_locally(limit, true);
-      limit = std::max(limit, conflicts_.total().palette);
+      limit = partitions_.constraints().policy.limit(std::max(limit, conflicts_.total().palette));
     }
     if (!conflicts_.total().pending) return kNoVertex;
 
-    Verdict verdict = lead_pending([&](RemoteGraph& remote, std::vector<Item> tasks) {
-      remote.fetch_rows(tasks);
+    Verdict verdict = lead_pending(conflicts_.neediest(), [&](RemoteGraph& remote, std::vector<Item> tasks) {
       std::vector<Delta> pending;
       for (Item task : tasks) pending.push_back({task.vertex, task.other, kNoColor});
       Account account = leader_account_;
@@ -59,6 +58,31 @@ class PartitionSearches {
     leader_account_.charge(verdict.work);
     conflicts_.spread();
     return verdict.value;
+  }
+
+  // Each partition finds its own claimants, and the leader moves them, so that no two take the same color.
+  int64_t grant_claims(int64_t search_ends, bool all) {
+    for (;; all = false) {
+      partitions_.step([&](Partition& partition) { find_claimants(partition, search_ends, all); });
+      int64_t overflow = 0;
+      ClaimCounts most{};
+      for (ClaimCounts counts : partitions_.shared<ClaimCounts>()) {
+        overflow += counts.overflow;
+        if (counts.claimants > most.claimants) most = counts;
+      }
+      if (!most.claimants) return overflow;
+
+      int32_t limit = partitions_.constraints().policy.limit(conflicts_.total().palette);
+      Verdict verdict = lead_pending(static_cast<int>(most.partition), [&](RemoteGraph& remote,
+                                                                           std::vector<Item> tasks) {
+        Account account = leader_account_;
+        Placement(remote, remote.coloring(), remote.search(), effort_, spreads_).run_claimants(tasks, limit, account);
+        remote.send_colors();
+        return Verdict{0, 0, leader_account_.balance() - account.balance()};
+      });
+      leader_account_.charge(verdict.work);
+      conflicts_.spread();
+    }
   }
 
   ShrinkResult empty_top_class(int32_t obstacle, Budget& budget) {
@@ -78,7 +102,7 @@ class PartitionSearches {
       has_moved |= conflicts_.total().changes != 0;
       if (!conflicts_.total().pending) continue;
 
-      Verdict verdict = lead_pending([&](RemoteGraph& remote, std::vector<Item> tasks) {
+      Verdict verdict = lead_pending(conflicts_.neediest(), [&](RemoteGraph& remote, std::vector<Item> tasks) {
         return leave_across_borders(remote, std::move(tasks), top, has_moved, budget.left());
       });
       budget.spend(verdict.work);
@@ -98,10 +122,10 @@ class PartitionSearches {
     Verdict verdict = lead(partitions_, leader, limits_, [&](RemoteGraph& remote, Partition&) {
       RebuildResult result = Rebuild(remote, remote.coloring(), remote.search()).run(goal);
       remote.send_colors();
-      return Verdict{0, result.palette, result.work};
+      return Verdict{result.is_adopted, result.cost, result.work};
     });
-    if (verdict.value) conflicts_.spread();
-    return {verdict.value, verdict.work};
+    if (verdict.status) conflicts_.spread();
+    return {verdict.status != 0, verdict.value, verdict.work};
   }
 
  private:
@@ -114,6 +138,24 @@ class PartitionSearches {
     VertexFacts facts;
     int32_t old_color;
   };
+
+  struct ClaimCounts {
+    int64_t partition;
+    int64_t claimants;
+    int64_t overflow;
+  };
+
+  // Leaves them pending.
+  void find_claimants(Partition& partition, int64_t search_ends, bool all) {
+    Subgraph& graph = partition.graph;
+    graph.device();
+    if (all) graph.claims().note_all();
+    int64_t count = partitions_.count();
+    std::vector<Item> found = graph.claims().find((search_ends + count - 1) / count, kMaxLeaderEnds / count);
+    for (Item claimant : found) conflicts_.pending(partition).push_back({claimant.vertex, claimant.other, kNoColor});
+    partition.endpoint.share(
+        ClaimCounts{partition.number, static_cast<int64_t>(found.size()), graph.coloring().overflow()});
+  }
 
   void place_locally(int32_t limit, bool opens_colors) {
     partitions_.each(
@@ -131,8 +173,7 @@ class PartitionSearches {
 
   // Gives the job the pending vertices, as (vertex, its color before the batch).
   template <class Job>
-  Verdict lead_pending(Job&& job) {
-    int leader = conflicts_.neediest();
+  Verdict lead_pending(int leader, Job&& job) {
     partitions_.step([&](Partition& partition) {
       for (const Delta& delta : conflicts_.pending(partition)) {
         partition.endpoint.send(leader, PendingVertex{partition.facts_of(delta.vertex), delta.old_color});

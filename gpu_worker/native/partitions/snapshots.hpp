@@ -150,7 +150,7 @@ class PartitionSnapshots {
     partitions_.step(
         [&](Partition& partition) {
           addresses_[partition.index] = {};
-          require(partition.graph.has_edges_for_all(), "a vertex has no edge");
+          require(partition.graph.do_all_exist(), "a vertex has no edge and is not declared");
           require(partition.graph.device().is_proper(), "the coloring is not proper");
           look_up_named_rows(partition, false, [&](const NamedRow&, VertexAddress address, bool) {
             require(address.id != kNoId, "the clique is not one");

@@ -11,33 +11,15 @@
 #include <utility>
 #include <vector>
 
+#include "../heuristics/claim_finder.hpp"
 #include "../heuristics/search.hpp"
 #include "../require.hpp"
-#include "labels.hpp"
+#include "local.hpp"
 #include "local_ids.hpp"
 
 namespace chroma {
 
 using OpenDevice = std::function<std::unique_ptr<Device>()>;
-
-constexpr uint16_t kNoOwner = UINT16_MAX;
-// A partition's load follows its memory: a vertex weighs as much as this many ends of edges.
-constexpr int64_t kVertexLoad = 8;
-
-struct Local {
-  Id id;
-  int32_t color;
-  Label label;
-  uint32_t degree;  // its edges that are stored here
-  uint32_t cut;     // those between this partition and another
-  uint32_t near;    // an owned vertex's neighbors that are owned and in R2
-  uint16_t owner;
-  uint8_t region;          // as of the last `refresh`; 0 before the first, and for an unused local id
-  bool is_stale : 1;       // the next `refresh` must look at it
-  bool has_new_owner : 1;  // and tell the device
-  bool is_watched : 1;     // a ghost whose edges are all here
-  bool is_marked : 1;      // for one loop at a time
-};
 
 struct SubgraphCounts {
   int64_t regions[4];
@@ -46,10 +28,20 @@ struct SubgraphCounts {
   int64_t cut;
 };
 
+// Every rank knows all of the constraints, so that none has to travel with a vertex or a ghost.
+struct SharedConstraints {
+  ColorPolicy policy;
+  Declarations declarations;
+};
+
 class Subgraph {
  public:
-  Subgraph(int self, int partitions, int ghost_layers, OpenDevice open_device)
-      : self_(self), ghost_layers_(ghost_layers), open_device_(std::move(open_device)), label_loads_(partitions) {}
+  Subgraph(int self, int partitions, int ghost_layers, const SharedConstraints& constraints, OpenDevice open_device)
+      : self_(self),
+        ghost_layers_(ghost_layers),
+        constraints_(constraints),
+        open_device_(std::move(open_device)),
+        label_loads_(partitions) {}
 
   Local& operator[](int32_t vertex) const { return locals_[vertex]; }
   size_t count() const { return ids_.count(); }
@@ -86,14 +78,17 @@ class Subgraph {
   // The classes and the batch's log hold only owned vertices.
   HostColoring& coloring() { return store_->coloring; }
   Search& search() { return store_->search; }
+  ClaimFinder& claims() { return store_->claims; }
+  Constraints constraints() const { return store_->device->constraints().view(); }
 
-  // The device, once it knows of every vertex and color.
+  // The device, once it knows of every vertex, color and constraint.
   Device& device() {
     Device& device = *store_->device;
     if (device.vertex_count() < count()) device.load({}, count(), true);
     for (Item& write : writes_) write.other = locals_[write.vertex].color;  // a vertex may have been set twice
     device.set_colors(writes_);
     writes_.clear();
+    device.send_constraints();
     return device;
   }
 
@@ -121,7 +116,7 @@ class Subgraph {
 
   void set_color(int32_t vertex, int32_t color) {
     Delta delta{vertex, std::exchange(locals_[vertex].color, color), color};
-    if (owns(vertex)) coloring().record(&delta, 1);
+    owns(vertex) ? coloring().record(&delta, 1) : claims().note_change(vertex);
     writes_.push_back({vertex, color});
   }
 
@@ -161,12 +156,25 @@ class Subgraph {
   // False for kNoId, and for a local id that is only kept for a stored vertex.
   bool is_made(int32_t vertex) const { return vertex != kNoId && locals_[vertex].owner != kNoOwner; }
 
-  // Finds a vertex, or makes it without a color. The next `refresh` forgets it again if it has no edge by then.
+  // Finds a vertex, or makes it without a color. The next `refresh` forgets it again if it does not exist by then.
   // `vertex` is its local id, if the caller has found that.
   CHROMA_INLINE int32_t admit(Id id, int owner, int32_t vertex = kNoId) {
     if (vertex == kNoId) vertex = find(id);
     if (!is_made(vertex)) mark_stale(vertex = make(id, owner, vertex));
     return vertex;
+  }
+
+  // Takes the vertex's new declaration. Its owner makes it, if it is not here yet.
+  void redeclare(const Redeclared& changed) {
+    int32_t vertex = find(changed.vertex);
+    if (changed.owner == self_) vertex = admit(changed.vertex, self_, vertex);
+    if (!is_made(vertex)) return;
+    constrain(vertex);
+    mark_stale(vertex);
+    if (owns(vertex)) coloring().check_overflow(vertex, locals_[vertex].color);
+    if (owns(vertex) && changed.starts_anew) claims().note_new_start(vertex);
+    claims().note_relief(vertex);
+    claims().note_change(vertex);
   }
 
   // Keeps the next local id for a stored vertex, or free if `id` is kNoId.
@@ -176,13 +184,13 @@ class Subgraph {
             "a label is out of range");
     ids_.append(id);
     locals_.grow(count());
-    locals_[count() - 1] = {id, kNoColor, label, 0, 0, 0, kNoOwner, 0, false, false, false, false};
+    locals_[count() - 1] = {id, kNoColor, label, 0, 0, 0, kNoOwner, 0, false, false, false, false, false};
   }
 
   // Makes a stored vertex, which waits for its edges.
   void restore_owned(Id id, int32_t color) { set_color(make(id, self_, find(id)), color); }
 
-  bool has_edges_for_all() const {
+  bool do_all_exist() const {
     const int64_t* regions = counts_.regions;
     return regions[0] + regions[1] + regions[2] + regions[3] == static_cast<int64_t>(ids_.used());
   }
@@ -224,7 +232,7 @@ class Subgraph {
       uint32_t cut = local.degree - local.cut;
       counts_.cut += int64_t{cut} - local.cut;
       counts_.ends += sign * int64_t{local.degree};
-      label_loads_[partition_of(local.label)] += sign * (kVertexLoad + local.degree);
+      label_loads_[partition_of(local.label)] += local.degree ? sign * (kVertexLoad + local.degree) : 0;
       local.cut = cut;
       local.near = 0;
       for (int32_t neighbor : row) {
@@ -262,7 +270,7 @@ class Subgraph {
     commit();
   }
 
-  // Brings the regions up to date, and forgets the vertices without edges. Calls arrived(vertex) for each new one.
+  // Brings the regions up to date, and forgets the vertices that do not exist. Calls arrived(vertex) for each new one.
   template <class Arrived>
   void refresh(Arrived&& arrived) {
     recount_around_border();
@@ -279,6 +287,7 @@ class Subgraph {
       if (owns(vertex)) counts_.vertices += (local.region != 0) - (before != 0);
       if (!local.region) {
         if (local.color != kNoColor) set_color(vertex, kNoColor);
+        store_->device->constraints().assign(vertex, nullptr);
         ids_.remove(local.id);
         continue;
       }
@@ -313,27 +322,32 @@ class Subgraph {
     inserts_.assign(src_.size(), 1);
     device();
     store_.reset();
-    store_ = std::make_unique<LocalStore>(open_device_());
+    store_ = std::make_unique<LocalStore>(open_device_(), constraints_.policy);
     ids_ = std::move(ids);
     locals_ = std::move(locals);
     commit();
     for (int32_t vertex = 0; static_cast<size_t>(vertex) < count(); ++vertex) {
+      constrain(vertex);
       set_color(vertex, std::exchange(locals_[vertex].color, kNoColor));
       note_region(vertex, true);
     }
     send_regions();
     coloring().clear_log();
+    claims().clear();
   }
 
  private:
   static constexpr size_t kRowsAtOnce = 1 << 12;
 
   struct LocalStore {
-    explicit LocalStore(std::unique_ptr<Device> opened) : device(std::move(opened)) {}
+    LocalStore(std::unique_ptr<Device> opened, const ColorPolicy& policy) : device(std::move(opened)) {
+      device->constraints().follow(policy);
+    }
 
     std::unique_ptr<Device> device;
     HostColoring coloring{*device};
     Search search{*device, coloring};
+    ClaimFinder claims{*device, coloring};
   };
 
   // `vertex` is the local id that was kept for it, if any.
@@ -341,8 +355,16 @@ class Subgraph {
     Label label = vertex == kNoId ? own_label(id, owner) : locals_[vertex].label;
     if (vertex == kNoId) vertex = ids_.add(id);
     locals_.grow(count());
-    locals_[vertex] = {id, kNoColor, label, 0, 0, 0, static_cast<uint16_t>(owner), 0, false, false, false, false};
+    locals_[vertex] = {id, kNoColor, label, 0,     0,     0,    static_cast<uint16_t>(owner),
+                       0,  false,    false, false, false, false};
+    if (!constraints_.declarations.empty()) constrain(vertex);
     return vertex;
+  }
+
+  void constrain(int32_t vertex) {
+    const Declarations::Declaration* declaration = constraints_.declarations.find(locals_[vertex].id);
+    locals_[vertex].is_declared = declaration;
+    store_->device->constraints().assign(vertex, declaration);
   }
 
   CHROMA_INLINE void mark_stale(int32_t vertex, bool has_changed = true) {
@@ -384,10 +406,11 @@ class Subgraph {
 
   CHROMA_INLINE uint8_t region_now(int32_t vertex) const {
     const Local& local = locals_[vertex];
-    // By whether it has a cut edge, any edge, another owner, and a neighbor on the border. No branch could be
+    bool exists = (local.degree != 0) | (local.is_declared & owns(vertex));
+    // By whether it has a cut edge, exists, has another owner, and has a neighbor on the border. No branch could be
     // predicted.
     static constexpr uint8_t kRegions[16] = {0, 0, 0, 0, 1, 3, 4, 4, 2, 2, 2, 2, 2, 2, 2, 2};
-    return kRegions[(local.cut != 0) << 3 | (local.degree != 0) << 2 | !owns(vertex) << 1 | (local.near != 0)];
+    return kRegions[(local.cut != 0) << 3 | exists << 2 | !owns(vertex) << 1 | (local.near != 0)];
   }
 
   void note_region(int32_t vertex, bool is_new) {
@@ -409,8 +432,9 @@ class Subgraph {
 
   int self_;
   int ghost_layers_;
+  const SharedConstraints& constraints_;
   OpenDevice open_device_;
-  std::unique_ptr<LocalStore> store_ = std::make_unique<LocalStore>(open_device_());
+  std::unique_ptr<LocalStore> store_ = std::make_unique<LocalStore>(open_device_(), constraints_.policy);
   LocalIds ids_;
   Pages<Local> locals_{1};
   SubgraphCounts counts_{};

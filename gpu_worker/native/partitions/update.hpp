@@ -4,6 +4,7 @@
 // answers with the color of a new ghost, and says which end of a conflict must move.
 #pragma once
 
+#include <tuple>
 #include <vector>
 
 #include "second_layer.hpp"
@@ -15,6 +16,7 @@ struct UpdateCounts {
   int64_t inserted;
   int64_t deleted;
   int64_t cut_changes;
+  int64_t redeclared = 0;
 };
 
 // What a batch has done to one partition. The items are pairs of local ids.
@@ -28,25 +30,28 @@ struct LocalBatch {
 
 class GraphUpdate {
  public:
-  // With `decides_conflicts`, the end of lower degree loses a conflict on a cut edge. One layer does not show a ghost's
-  // degree, so the kernels could not tell.
+  // With `decides_conflicts`, the end of lower tenure or degree loses a conflict on a cut edge. One layer does not show
+  // a ghost's degree, so the kernels could not tell.
   GraphUpdate(Partitions& partitions, bool decides_conflicts)
       : partitions_(partitions), decides_conflicts_(decides_conflicts) {}
 
   bool decides_conflicts() const { return decides_conflicts_; }
   LocalBatch& batch(const Partition& partition) { return batches_[partition]; }
 
-  UpdateCounts run(Time horizon) {
-    partitions_.step([&](Partition& partition) { reduce(partition, horizon); });
+  UpdateCounts run(Time horizon, const std::vector<VertexEvent>& vertex_events = {}) {
+    DeclarationChanges declared = partitions_.constraints().declarations.apply(vertex_events);
+    partitions_.step([&](Partition& partition) {
+      for (const Redeclared& changed : declared.vertices) partition.graph.redeclare(changed);
+      reduce(partition, horizon);
+    });
     UpdateCounts total{};
     for (const UpdateCounts& counts : partitions_.shared<UpdateCounts>()) {
       total = {total.effective_events + counts.effective_events, total.inserted + counts.inserted,
                total.deleted + counts.deleted, total.cut_changes + counts.cut_changes};
     }
-    Span<int32_t> shared = partitions_.shared<int32_t>(kExtra);
-    std::vector<int32_t> vertex_deletes(shared.begin(), shared.end());
-    sort_unique(vertex_deletes);
-    total.effective_events += vertex_deletes.size();
+    Span<int32_t> vertex_deletes = partitions_.shared<int32_t>(kExtra);
+    total.effective_events += count_effective({vertex_deletes.begin(), vertex_deletes.end()}, declared.events);
+    total.redeclared = static_cast<int64_t>(declared.vertices.size());
 
     size_t work = (total.inserted + total.deleted) * sizeof(CutChange);
     if (total.cut_changes) partitions_.step([&](Partition& partition) { take_cut_changes(partition); });
@@ -164,6 +169,9 @@ class GraphUpdate {
   void stage(Partition& partition, int32_t lower, int32_t higher, bool insert) {
     partition.graph.stage(lower, higher, insert);
     (insert ? batch(partition).inserted : batch(partition).deleted).push_back({lower, higher});
+    if (insert) return;
+    partition.graph.claims().note_relief(lower);
+    partition.graph.claims().note_relief(higher);
   }
 
   // Answers with new ghosts on kMain, and the ids of losers on kExtra.
@@ -185,8 +193,10 @@ class GraphUpdate {
         graph[ghost].label = change.label;
         if (change.asks_for_color) partition.endpoint.send(keeper, entry_of(own));
         if (decides_conflicts_ && change.insert && own.color == change.color && own.color != kNoColor) {
-          bool wins =
-              own.degree != change.degree ? own.degree > change.degree : scramble(own.id) < scramble(change.lower);
+          Tenure tenure = graph.constraints().tenure(vertex, own.color),
+                 rival = graph.constraints().tenure(ghost, own.color);
+          bool wins = std::tuple(tenure, own.degree, scramble(change.lower)) >
+                      std::tuple(rival, change.degree, scramble(own.id));
           wins ? partition.endpoint.send(keeper, change.lower, kExtra) : batch(partition).losers.push_back(vertex);
         }
         stage(partition, ghost, vertex, change.insert);

@@ -9,7 +9,10 @@
 
 namespace chroma {
 
-enum Op : int8_t { kInsert, kDelete, kDeleteVertex };
+enum Op : int8_t { kInsert, kDelete, kDeleteVertex, kInsertVertex };
+
+// Whether an event brings the vertex at one of its ends, if that is not there.
+inline bool creates(int8_t op, bool is_dst) { return op == kInsert || (op == kInsertVertex && !is_dst); }
 
 template <class Offset>
 struct StringsView {

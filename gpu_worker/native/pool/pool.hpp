@@ -7,6 +7,7 @@
 #include <chrono>
 #include <vector>
 
+#include "../declarations.hpp"
 #include "columns.hpp"
 
 namespace chroma {
@@ -38,6 +39,7 @@ class NativePool {
   // Applies one batch. Without `recolors`, only the graph changes, and `set_colors` must follow.
   virtual void apply(const EventPieces& events, Time horizon, bool recolors, NamedColumns& out) = 0;
   virtual VertexRows clique() = 0;
+  virtual const Declarations& declarations() const = 0;
 
   // A snapshot. Each read returns the next rows, or none at the end, and `restarts` begins anew.
   virtual VertexRows read_vertices(bool restarts) = 0;

@@ -19,8 +19,10 @@ class SinglePool final : public NativePool {
   SinglePool(std::unique_ptr<GraphWorker> worker, GraphKind kind)
       : worker_(std::move(worker)), arcs_(ArcTable::open(kind)) {}
 
-  GraphWorker& worker() { return *worker_; }
-  size_t graph_bytes() const { return worker_->graph_bytes() + dictionary_.bytes() + arcs_->bytes(); }
+  size_t graph_bytes() const {
+    return worker_->graph_bytes() + dictionary_.bytes() + arcs_->bytes() + declarations_.bytes();
+  }
+  const Declarations& declarations() const override { return declarations_; }
 
   Strings names(const std::vector<Id>& ids) const {
     require(std::all_of(ids.begin(), ids.end(), [&](Id id) { return dictionary_.has(id); }), "an id has no name");
@@ -32,15 +34,19 @@ class SinglePool final : public NativePool {
   void apply(const EventPieces& events, Time horizon, bool recolors, NamedColumns& out) override {
     events_.clear();
     times_.clear();
+    vertex_events_.clear();
     std::vector<Id> created;
     for (const EventsView& piece : events) resolve(piece, created);
+    DeclarationChanges redeclared = declarations_.apply(vertex_events_);
+    if (!redeclared.vertices.empty()) worker_->redeclare(redeclared.vertices, declarations_);
     const BatchEffect& effect = arcs_->apply(events_, times_.data(), horizon, *worker_);
     Changes changes = changes_of(effect);
     int64_t inserted = std::count(inserts_.begin(), inserts_.end(), 1);
-    out.ignored.push_back(count_events(events) - effect.edge_events - effect.vertex_deletes.size());
+    out.ignored.push_back(count_events(events) - effect.edge_events -
+                          count_effective(effect.vertex_deletes, redeclared.events));
     out.inserted.push_back(inserted);
     out.deleted.push_back(changes.size - inserted);
-    dictionary_.release(recolors ? color(changes, created, out) : update(changes, std::move(created)));
+    dictionary_.release(recolors ? color(changes, created, out) : update(changes, std::move(created), redeclared));
   }
 
   VertexRows clique() override { return rows_of(worker_->clique()); }
@@ -124,12 +130,12 @@ class SinglePool final : public NativePool {
  private:
   static constexpr size_t kRowsAtOnce = 256;
 
-  // Appends the events that could change something. Only the insert of an edge brings new vertices.
+  // Appends the events that could change something. Those of vertices are numbered among themselves.
   void resolve(const EventsView& events, std::vector<Id>& created) {
     auto query = [&](size_t end) {
       size_t row = end / 2;
       const StringsView<int32_t>& column = end % 2 ? events.dst : events.src;
-      return NameQuery{column[row], column.bytes_from(row), events.op[row] == kInsert};
+      return NameQuery{column[row], column.bytes_from(row), creates(events.op[row], end % 2)};
     };
     Id src = kNoId;
     dictionary_.look_up(2 * events.size, query, [&](size_t end, Id id, bool is_new) {
@@ -139,8 +145,13 @@ class SinglePool final : public NativePool {
         return;
       }
       uint16_t op = events.op[end / 2];
-      if (src == kNoId || (op != kDeleteVertex && (id == kNoId || id == src))) return;
-      events_.push_back({src, op == kDeleteVertex ? 0 : id, op, 0});
+      if (src == kNoId || (op < kDeleteVertex && (id == kNoId || id == src))) return;
+      if (op >= kDeleteVertex) {
+        id = static_cast<int32_t>(vertex_events_.size());
+        vertex_events_.push_back({id, src, 0, op == kInsertVertex});
+        if (op == kInsertVertex) return vertex_events_.back().parse(events.dst[end / 2]);
+      }
+      events_.push_back({src, id, op, 0});
       if (events.time) times_.push_back(events.time[end / 2]);
     });
   }
@@ -158,7 +169,7 @@ class SinglePool final : public NativePool {
     return {src_.data(), dst_.data(), inserts_.data(), flips.size()};
   }
 
-  // Returns the vertices that are left without edges.
+  // Returns the vertices that no longer exist.
   std::vector<Id> color(const Changes& changes, const std::vector<Id>& created, NamedColumns& out) {
     ColoredBatches& colored = out.colored;
     size_t first = colored.old_color.size();
@@ -177,18 +188,19 @@ class SinglePool final : public NativePool {
   }
 
   // The same, without coloring. `suspects` begin as the new vertices, which rise.
-  std::vector<Id> update(const Changes& changes, std::vector<Id> suspects) {
+  std::vector<Id> update(const Changes& changes, std::vector<Id> suspects, const DeclarationChanges& redeclared) {
     if (!suspects.empty()) worker_->cover(suspects.back() + 1);
     worker_->update(changes);
     for (size_t at = 0; at < changes.size; ++at) {
       if (!changes.insert[at]) suspects.insert(suspects.end(), {changes.src[at], changes.dst[at]});
     }
+    for (const Redeclared& changed : redeclared.vertices) suspects.push_back(changed.vertex);
     sort_unique(suspects);
     const VertexInfo* infos = worker_->read_vertices(suspects);
     std::vector<Id> gone;
     std::vector<Item> colors;
     for (size_t at = 0; at < suspects.size(); ++at) {
-      if (infos[at].degree) continue;
+      if (infos[at].degree || declarations_.find(suspects[at])) continue;
       gone.push_back(suspects[at]);
       colors.push_back({suspects[at], kNoColor});
     }
@@ -229,9 +241,11 @@ class SinglePool final : public NativePool {
   std::unique_ptr<GraphWorker> worker_;
   VertexDictionary dictionary_;
   std::unique_ptr<ArcTable> arcs_;
+  Declarations declarations_;
   size_t cursor_ = 0;  // of the read under way
 
   std::vector<IdEvent> events_;
+  std::vector<VertexEvent> vertex_events_;
   std::vector<Time> times_;
   std::vector<Id> src_, dst_;
   std::vector<uint8_t> inserts_;

@@ -47,8 +47,9 @@ class RemotePool:
         self._connect(settings)
         threading.Thread(target=self._watch, name="pool-watch", daemon=True).start()
         wanted = (settings.algorithm, settings.device, settings.threads, settings.partitions, settings.ghost_layers)
+        problem = (graph.edge_ttl, graph.directed, settings.max_colors, settings.balance)
         try:
-            opened = self._ask(messages.Open(job.id, job.epoch, *wanted, graph.edge_ttl, graph.directed))  # type: ignore[arg-type]
+            opened = self._ask(messages.Open(job.id, job.epoch, *wanted, *problem))  # type: ignore[arg-type]
         except BaseException:
             self.close()
             raise

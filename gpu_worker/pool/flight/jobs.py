@@ -111,6 +111,8 @@ class Jobs:
             threads=request.threads or self._threads,
             partitions=request.partitions or min(self._ranks.size if self._ranks else 1, MAX_PARTITIONS),
             ghost_layers=request.ghost_layers,
+            max_colors=request.max_colors,
+            balance=request.balance,
         )
         graph = GraphSettings(request.edge_ttl, request.directed)
         check_settings(settings)

@@ -19,10 +19,11 @@ from gpu_worker.pool.protocol import NAMED_DELTAS, POOL_COUNTS, EventBatches, Sn
 from gpu_worker.settings import MAX_PARTITIONS, MAX_THREADS
 from schemas.errors import InputError
 from schemas.events import EVENTS, TIME, times_of
-from schemas.graph import ARCS, COUNTERS, LAYOUT, LOCAL_IDS, TIMED_ARCS, UNTIMED_EVENTS, VERTICES
+from schemas.graph import ARCS, COUNTERS, DECLARATIONS, LAYOUT, LOCAL_IDS, TIMED_ARCS, UNTIMED_EVENTS, VERTICES
+from schemas.limits import GIVEN_COLORS
 from schemas.stored.buffers import in_few_batches
 
-VERSION = 2
+VERSION = 3
 COMMAND = b"chromastream.pool"
 
 CUTS = pa.schema([("end", pa.int64()), ("event_time", TIME)])  # of EventBatches
@@ -38,6 +39,7 @@ TABLES = {
     "vertices": VERTICES,
     "arcs": ARCS,
     "timed_arcs": TIMED_ARCS,
+    "declarations": DECLARATIONS,
 }
 SCHEMA = pa.schema([(name, pa.list_(pa.struct(schema))) for name, schema in TABLES.items()])
 
@@ -62,6 +64,8 @@ class Open(Header, frozen=True):
     ghost_layers: Literal[1, 2]
     edge_ttl: Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)] | None
     directed: bool
+    max_colors: Annotated[int, msgspec.Meta(ge=1, le=GIVEN_COLORS)] | None = None
+    balance: bool = False
 
 
 class Opened(Header, frozen=True):

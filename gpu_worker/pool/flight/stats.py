@@ -9,7 +9,7 @@ import numpy as np
 from gpu_worker.batches import NO_COLOR
 from gpu_worker.metrics import Sample, graph_samples, partition_samples
 from gpu_worker.pool.protocol import NamedBatches
-from schemas.changelog import LATEST
+from schemas.changelog import GAUGES
 
 
 @dataclass
@@ -34,7 +34,7 @@ class PoolStats:
             self.batches += counts.num_rows
             self.changes += int(counts["inserted"].to_numpy().sum() + counts["deleted"].to_numpy().sum())
             self.recolorings += int(np.count_nonzero((old != NO_COLOR) & (new != NO_COLOR)))
-            self.graph = {name: counts[name][-1].as_py() for name in LATEST}
+            self.graph = {name: counts[name][-1].as_py() for name in GAUGES}
             self.last_batch = time.monotonic()
 
     def forget_job(self) -> None:

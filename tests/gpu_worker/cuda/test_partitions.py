@@ -6,11 +6,12 @@ import pytest
 from gpu_worker.cuda.errors import DeviceFullError
 from gpu_worker.pool.protocol import read_snapshot
 from schemas.errors import ChromastreamError
+from schemas.events import Op
 from schemas.graph import GraphSettings
 from tests.gpu_worker.pool.events import Follower, cut
 from tests.gpu_worker.pool.streams import check_partitions, open_test_pool, pool_for
 from tests.gpu_worker.streams import Oracle, assert_same, random_stream, using_threads
-from tests.model import SECOND, random_events
+from tests.model import SECOND, random_events, with_declarations
 
 
 def compare(batches, partitions, ghost_layers, algorithm="lvcu", threads=1):
@@ -61,3 +62,13 @@ def test_a_pool_goes_on_alike_when_it_moves_between_the_cpu_and_a_gpu(any_gpu, p
         for table in read_snapshot(stored):
             pool.restore(table)
         pool.finish_restore(colored.clique)
+
+
+@pytest.mark.parametrize("layout", [(1, 1), (3, 1), (2, 2)], ids=str)
+@pytest.mark.parametrize(("cap", "balance"), [(None, False), (None, True), (4, False), (70, True)])
+def test_constraints_give_the_cpu_s_deltas(any_gpu, layout, cap, balance):
+    hub = [("0", str(leaf), Op.INSERT, 0) for leaf in range(1, 150)]  # whose row takes a warp
+    events = with_declarations(hub + random_events(1, 450, 30, deletes=0.2), 1, 30, cap or 6, 0.3)
+    cuda, cpu = (open_test_pool(*layout, device=name, max_colors=cap, balance=balance) for name in ("cuda", "cpu"))
+    taken, colored = Follower(GraphSettings(), cap).color(cuda, cut(events, 1, 120))
+    assert colored.deltas == cpu.color(taken).deltas

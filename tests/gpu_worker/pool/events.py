@@ -1,5 +1,6 @@
 """Gives a pool events as tuples, and checks its answers against the plain model."""
 
+import copy
 import random
 from itertools import combinations, pairwise
 
@@ -30,21 +31,23 @@ def cut(items, seed, longest):
 class Follower:
     """The graph from the events, and the colors from the deltas alone."""
 
-    def __init__(self, graph):
+    def __init__(self, graph, cap=None):
+        self.cap, self.overflow = cap, 0
         self.graph, self.model, self.colors, self.batches = graph, Model(graph.edge_ttl, graph.directed), {}, 0
 
     def color(self, pool, batches):
         """Makes one call, from columns whose chunks are slices and end anywhere. Returns what went in and came out."""
-        rows, edges = [], []
+        rows, models = [], []
         for batch in batches:
             rows.append(self.model.apply(batch))
-            edges.append(self.model.edges)
+            models.append(copy.copy(self.model))
+            self.model.arcs, self.model.declared = dict(self.model.arcs), dict(self.model.declared)
         table = as_table([event for batch in batches for event in batch]).select(events_schema(self.graph).names)
         ends = np.cumsum([len(batch) for batch in batches], dtype=np.int64)
         event_times = np.array([row["event_time"] for row in rows], np.int64)
         taken = EventBatches(self.batches, pa.Table.from_batches(table.to_batches(97), table.schema), ends, event_times)
         colored, start = pool.color(taken), 0
-        for row, now, counts in zip(rows, edges, colored.counts.to_pylist(), strict=True):
+        for row, now, counts in zip(rows, models, colored.counts.to_pylist(), strict=True):
             shared = row.keys() & counts.keys()
             assert {name: counts[name] for name in shared} == {name: row[name] for name in shared}
             self._check_colors(colored.deltas[start : (start := counts["end"])].to_pylist(), now, counts)
@@ -66,13 +69,16 @@ class Follower:
             (arc, time if self.graph.edge_ttl else None) for arc, time in self.model.arcs.items()
         )
 
-    def _check_colors(self, deltas, edges, counts):
+    def _check_colors(self, deltas, model, counts):
+        before = dict(self.colors)
         assert len({delta["vertex"] for delta in deltas}) == len(deltas)
         for delta in deltas:
             assert self.colors.pop(delta["vertex"], -1) == delta["old_color"] != delta["new_color"]
             if delta["new_color"] != -1:
                 self.colors[delta["vertex"]] = delta["new_color"]
-        assert self.colors.keys() == {end for pair in edges for end in pair}
-        assert all(self.colors[a] != self.colors[b] for a, b in edges)
+        assert self.colors.keys() == model.vertices
+        assert all(self.colors[a] != self.colors[b] for a, b in model.edges)
+        self.overflow = counts["overflow"]
+        assert self.overflow == model.check_constraints(before, self.colors, self.cap)
         used = set(self.colors.values())
         assert (counts["colors"], counts["palette"]) == (len(used), max(used, default=-1) + 1)

@@ -29,7 +29,9 @@ def apply(pool, batches):
     return pool.color(EventBatches(0, events, ends, np.zeros_like(ends)))
 
 
-small_events = st.tuples(st.sampled_from("abcd"), st.sampled_from("abcd"), st.sampled_from(Op), st.integers(-4, 8))
+small_events = st.tuples(st.sampled_from("abcd"), st.sampled_from("abcd"), st.sampled_from(Op), st.integers(-4, 8)).map(
+    lambda event: (event[0], "", *event[2:]) if event[2] == Op.INSERT_VERTEX else event
+)
 
 
 @settings(max_examples=300)
@@ -85,7 +87,7 @@ def test_names_come_in_chunks_that_fit_a_string_column(monkeypatch):
     assert [chunk.to_pylist() for chunk in colored.deltas["vertex"].chunks] == [["alice", "bob"], ["eve", "carol"]]
 
 
-@pytest.mark.parametrize(("op", "ends"), [(0, [2]), (0, []), (0, [1, 0, 1]), (0, [-1, 1]), (3, [1]), (-1, [1])])
+@pytest.mark.parametrize(("op", "ends"), [(0, [2]), (0, []), (0, [1, 0, 1]), (0, [-1, 1]), (4, [1]), (-1, [1])])
 def test_a_bad_call_is_refused(op, ends):
     cuts = np.array(ends, np.int64)
     with pytest.raises(InputError, match=r"ends of the batches|unknown op"):
