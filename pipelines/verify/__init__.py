@@ -29,6 +29,7 @@ class VerifySettings:
         REQUIRED, "all that the run read: files or globs, -, or kafka://HOST:PORT/TOPIC", metavar="SOURCE", many=True
     )
     changelog: str = setting(REQUIRED, "the run's output: a directory, or kafka://HOST:PORT/TOPIC", metavar="CHANGELOG")
+    vertices: str | None = setting(None, "the run's --vertices (default: where the run read it)", metavar="FILE")
     unfinished: bool = setting(False, "accept a changelog that ends before its input does, as a live run's will")
     table_topic: str | None = setting(None, "the table topic to check (default: the run's own)", metavar="NAME")
 
@@ -46,9 +47,8 @@ def _verify(settings: VerifySettings) -> None:
         open_changelog(settings.changelog, config) as changelog,
         tqdm(unit=" events", unit_scale=True, leave=False, disable=None, delay=1) as progress,
     ):
-        totals = verify(
-            changelog, settings.input, config, settings.registry.schema_registry, settings.unfinished, progress.update
-        )
+        inputs, registry = (settings.input, settings.vertices), settings.registry.schema_registry
+        totals = verify(changelog, *inputs, config, registry, settings.unfinished, progress.update)
     print("\n".join([*_verdict(totals), *_table_verdict(settings, totals)]))
 
 
@@ -71,7 +71,7 @@ def _table_verdict(settings: VerifySettings, totals: "Totals") -> Iterator[str]:
 
 def _verdict(totals: "Totals") -> Iterator[str]:
     """Says what holds, and just as plainly what could not be checked."""
-    from schemas.changelog import LATEST
+    from schemas.changelog import GAUGES
 
     if not totals.has_whole_graph:
         yield "OK, in part: the batches that are left are consistent, and proper on the edges that their events show."
@@ -81,7 +81,10 @@ def _verdict(totals: "Totals") -> Iterator[str]:
     yield f"checked  batches {totals.batches:,}, events {totals.events:,}, deltas {totals.deltas:,}"
     if not (last := totals.last):
         return
-    yield "final    " + ", ".join(f"{name.replace('_', ' ')} {last[name]:,}" for name in LATEST)
+    final = (f"{name.replace('_', ' ')} {last[name]:,}" for name in GAUGES if last.get(name) is not None)
+    yield "final    " + ", ".join(final)
+    if totals.has_constraints and totals.has_whole_graph:
+        yield "rules    the cap, the lists, the pins and the starting colors hold in every batch"
     if totals.clique_batch is None:
         why = "no snapshot gives its clique" if totals.has_whole_graph else "its clique may have older edges"
         yield f"not checked: `lower_bound`, beyond being at most `colors`, as {why}"
@@ -99,6 +102,7 @@ def _verdict(totals: "Totals") -> Iterator[str]:
     for gap in totals.gaps:
         yield "skipped  offsets {offset:,} to {last:,} of partition {partition}, by --skip-gaps".format(**gap)
     if not totals.has_whole_graph:
+        yield "not checked: any constraints, which may date from those batches"
         yield (
             "not checked: the edges that those batches inserted, and so `ignored`, `inserted`, `deleted` and `edges`; "
             "that takes a run on files, and all of them as --input"

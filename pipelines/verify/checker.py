@@ -14,6 +14,8 @@ from pipelines.verify.arcs import Arcs
 from pipelines.verify.arrays import Array
 from pipelines.verify.checks import SpanChecks
 from pipelines.verify.colors import NO_COLOR, BadEdge, ColorHistory
+from pipelines.verify.constraints import ConstraintCheck
+from pipelines.verify.declarations import NONE_DECLARED, ColorLists, DeclarationHistory, Declared
 from pipelines.verify.edges import EdgeSweep, IdEvents, Lifetimes
 from pipelines.verify.names import number
 from pipelines.verify.reading.rows import integers
@@ -21,7 +23,7 @@ from pipelines.verify.reading.walk import BatchSpan
 from pipelines.verify.tally import EdgeTally
 from pipelines.verify.violations import earliest
 from schemas.changelog import clique_in
-from schemas.events import NO_TIME
+from schemas.events import NO_TIME, Op
 from schemas.graph import GraphSettings
 from schemas.stored.manifest import Removed
 
@@ -33,6 +35,7 @@ class NumberedSpan(NamedTuple):
     events: IdEvents
     colors: ColorHistory
     times: dict[str, Array]  # `event_time` and `late`, by batch
+    declarations: DeclarationHistory
 
 
 class Checker:
@@ -46,6 +49,8 @@ class Checker:
         self._colors = np.empty(0, np.int32)
         self._arcs = Arcs(has_times=settings.edge_ttl is not None)
         self._newest = NO_TIME
+        self._declared, self._lists = NONE_DECLARED, ColorLists()
+        self.has_constraints = False  # so far
 
     @property
     def size(self) -> int:
@@ -68,7 +73,9 @@ class Checker:
             is_linked[lasting.lower] = is_linked[lasting.higher] = True
 
         sweep.apply(mark)
-        self._carry(self._colors, is_linked, newest[-1])
+        declared = self._declarations(events, src, np.array([len(src)])).final()
+        is_linked[declared.vertex] = True
+        self._carry(self._colors, is_linked, declared, newest[-1])
 
     def begin_after(self, removed: Removed, coloring: pa.Table) -> None:
         """Takes the coloring that the removed batches left."""
@@ -87,13 +94,12 @@ class Checker:
         starts = np.cumsum(sizes) - sizes
         newest = np.maximum.accumulate(np.append(self._newest, np.maximum.reduceat(time, starts)))
         late = np.append(0, np.add.reduceat(time < np.repeat(newest[:-1], sizes), starts, dtype=np.int32))
-        return NumberedSpan(
-            span.batches, self._events(span.events, src, dst), colors, {"event_time": newest, "late": late}
-        )
+        times, declarations = {"event_time": newest, "late": late}, self._declarations(span.events, src, sizes)
+        return NumberedSpan(span.batches, self._events(span.events, src, dst), colors, times, declarations)
 
-    def check(self, span: NumberedSpan) -> None:
-        """Checks a span, and raises its first Violation."""
-        batches, events, colors, times = span
+    def check(self, span: NumberedSpan, cap: int | None) -> None:
+        """Checks a span whose batches have one cap, and raises its first Violation."""
+        batches, events, colors, times, declarations = span
         before, newest = batches["batch_id"][0].as_py() - 1, times["event_time"]
         batch, snapshot = (self._snapshot[0] - before, self._snapshot[1]) if self._snapshot else (0, None)
         snapshot = snapshot if 0 < batch < colors.batches else None
@@ -103,6 +109,10 @@ class Checker:
             is_member = pc.is_in(self._names, clique).to_numpy(zero_copy_only=False)
             self.clique_batch = before + batch if self._has_whole_graph else None
 
+        declared, constraints = declarations.declared(), None
+        self.has_constraints |= bool(cap or len(declared.owner))
+        if self._has_whole_graph and (cap or len(declared.owner)):
+            constraints = ConstraintCheck(colors, declarations, self._lists, cap)
         tally = EdgeTally(len(self._names), colors.batches)
         bad_edges: list[BadEdge] = []
         inside: list[Lifetimes] = []  # the clique's edges
@@ -110,16 +120,21 @@ class Checker:
         def visit(edges: Lifetimes) -> None:
             tally.add(edges)
             bad_edges.extend(list(colors.bad_edges(edges)))  # in one step, as other threads add theirs
+            if constraints:
+                constraints.add(edges)
             if clique is not None:
                 edges = edges.where(is_member.take(edges.lower) & is_member.take(edges.higher))
                 inside.append(edges.where((edges.start <= batch) & (batch < edges.end)))
 
-        ignored = EdgeSweep(self._arcs, events, integers(batches, "events"), newest, self._settings).apply(visit)
+        sweep = EdgeSweep(self._arcs, events, integers(batches, "events"), newest, self._settings)
+        sweep.note_changes(declarations.changing_events)
+        ignored = sweep.apply(visit)
         checks = SpanChecks(before, self._names, colors, bad_edges, self._has_whole_graph)
         found = [
             *checks.conflicts(),
             *checks.broken_chains(),
-            *checks.wrong_vertices(tally.linked()),
+            *checks.wrong_vertices(tally.linked(), declared),
+            *(checks.broken_constraints(constraints, batches) if self._has_whole_graph else ()),
             *checks.wrong_stats(batches, times, tally, ignored),
         ]
         if snapshot is not None:
@@ -130,7 +145,7 @@ class Checker:
             raise violation
 
         final = colors.after(colors.batches - 1)
-        self._carry(final, final != NO_COLOR, newest[-1])
+        self._carry(final, final != NO_COLOR, declarations.final(), newest[-1])
 
     def _number(self, *columns: pa.ChunkedArray) -> list[Array]:
         """The columns as numbers. New vertices are added, without a color or an edge."""
@@ -144,7 +159,14 @@ class Checker:
         time = None if self._settings.edge_ttl is None else integers(events, "time")
         return IdEvents(src, dst, events["op"].to_numpy(), time)
 
-    def _carry(self, colors: Array, exists: Array, newest: int) -> None:
-        """Keeps the vertices that exist, and their edges, for the next span."""
+    def _declarations(self, events: pa.Table, src: Array, sizes: Array) -> DeclarationHistory:
+        op = events["op"].to_numpy()
+        given = self._lists.add(events["dst"].filter(op == Op.INSERT_VERTEX))
+        return DeclarationHistory(self._declared, src, op, sizes, given)
+
+    def _carry(self, colors: Array, exists: Array, declared: Declared, newest: int) -> None:
+        """Keeps the vertices that exist, with their edges and constraints, for the next span."""
+        vertex = np.cumsum(exists, dtype=np.int32)[declared.vertex] - 1
+        self._declared = Declared(vertex, declared.start, self._lists.keep(declared.allowed))
         self._names, self._colors, self._newest = self._names.filter(exists), colors[exists], newest
         self._arcs.remove_vertices(~exists)

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from pipelines.verify.arrays import Array, Intervals, union
 from pipelines.verify.colors import NO_COLOR, BadEdge, ColorHistory
+from pipelines.verify.constraints import ConstraintCheck
 from pipelines.verify.edges import Lifetimes
 from pipelines.verify.names import number
 from pipelines.verify.reading.rows import integers
@@ -43,9 +44,11 @@ class SpanChecks:
                 rows.batch[row], f"the delta of vertex {self._name(rows.vertex[row])} changes nothing"
             )
 
-    def wrong_vertices(self, linked: Intervals) -> Iterator[Violation]:
-        """Checks that a vertex has a color exactly while it has an edge."""
+    def wrong_vertices(self, linked: Intervals, declared: Intervals) -> Iterator[Violation]:
+        """Checks that a vertex has a color exactly while it has an edge or is declared."""
         colored = self.colors.colored()
+        if len(declared.owner):
+            linked = union(linked, declared)
         if not self.has_whole_graph:  # a colored vertex may have an edge that is not known
             linked = union(linked, colored)
         if all(map(np.array_equal, linked, colored)):
@@ -56,8 +59,20 @@ class SpanChecks:
         if bad and bad.batch == batch:
             edge = self._edge(bad.one, bad.other)
             yield self._violation(batch, f"vertex {self._name(bad.one)} has the edge {edge}, but no color")
+        elif self.colors.after(batch)[vertex] == NO_COLOR:
+            yield self._violation(batch, f"vertex {self._name(vertex)} has been declared, but has no color")
         else:
             yield self._violation(batch, f"vertex {self._name(vertex)} has a color, but no edge")
+
+    def broken_constraints(self, constraints: ConstraintCheck | None, batches: pa.Table) -> Iterator[Violation]:
+        """Checks the rules, and the count of overflow in the batches that have one. Nothing overflows without rules."""
+        for rule in constraints.broken_rules() if constraints else ():
+            yield self._violation(rule.batch, f"vertex {self._name(rule.vertex)} {rule.cause}")
+        if "overflow" in batches.column_names:
+            claimed, has_count = integers(batches, "overflow"), batches["overflow"].is_valid().to_numpy()
+            right = constraints.overflow()[1:] if constraints else np.zeros_like(claimed)
+            for row in first_where(has_count & (claimed != right)):
+                yield self._violation(row + 1, f"`overflow` is {claimed[row]:,}, but should be {right[row]:,}")
 
     def wrong_stats(
         self, batches: pa.Table, known: dict[str, Array], edges: EdgeTally, ignored: Array

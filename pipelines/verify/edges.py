@@ -80,6 +80,10 @@ class EdgeSweep:
         self._batch_of = np.repeat(np.arange(len(self._sizes) + 1, dtype=np.int32), np.append(self._sizes, 1))
         self._changes = np.zeros(len(self._batch_of), bool)
 
+    def note_changes(self, rows: Array) -> None:
+        """Notes events that change something other than edges, and so are not ignored."""
+        self._changes[rows + 1] = True
+
     def apply(self, visit: Callable[[Lifetimes], object]) -> Array:
         """Brings the arcs to the end of the span, and returns how many events each batch ignored.
 
@@ -95,7 +99,7 @@ class EdgeSweep:
         """The buckets' bounds among the vertices, and the rows of each one's inserts and deletes."""
         src, dst, op, _ = self._events
         lower = np.minimum(src, dst)
-        lower[(op == Op.DELETE_VERTEX) | (src == dst)] = self._arcs.vertices  # past the last bucket
+        lower[(op >= Op.DELETE_VERTEX) | (src == dst)] = self._arcs.vertices  # past the last bucket
         before = np.bincount(lower + 1, minlength=self._arcs.vertices + 2)[:-1]
         np.cumsum(before, out=before)
         before += self._arcs.starts

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, takewhile
 from typing import TypeVar
 
 import numpy as np
@@ -14,12 +14,14 @@ from pipelines.verify.arrays import first_of_each, stable_order
 from pipelines.verify.checker import Checker
 from pipelines.verify.idle_batches import with_an_event_in_each
 from pipelines.verify.names import number
+from pipelines.verify.reading.vertices import beginning_with, first_events
 from pipelines.verify.reading.walk import BatchSpan, Walk
 from pipelines.verify.violations import Violation
 from schemas.changelog import COLORING
 from schemas.errors import InputError
 from schemas.stored.directory import rows_between
 from schemas.stored.manifest import Removed
+from schemas.stored.run_record import RunRecord
 
 SPAN_BYTES = 32 << 20  # the least of the input and the changelog that is checked at once
 
@@ -35,6 +37,7 @@ class Totals:
     has_whole_graph: bool  # or else it lacks what the batches before it inserted
     coloring: Callable[[], dict[str, int]]  # gives the colors after the last batch
     gaps: list[dict[str, int]]  # the `partition`, `offset` and `last` of each that --skip-gaps has passed over
+    has_constraints: bool = False
     clique_batch: int | None = None  # the batch whose `lower_bound` was checked
     batches: int = 0
     events: int = 0
@@ -45,6 +48,7 @@ class Totals:
 def verify(
     changelog: Changelog,
     inputs: Sequence[str],
+    vertices: str | None,
     kafka_config: str | None,
     registry_url: str | None,
     unfinished: bool,
@@ -64,6 +68,9 @@ def verify(
         def enough() -> int:
             return max(SPAN_BYTES, checker.size)
 
+        declarations = first_events(record, vertices) if walk.has_all_events else None
+        if removed.batches and declarations:
+            checker.pass_over(declarations)
         for tables in _gathered(walk.removed_events(), enough):
             checker.pass_over(pa.concat_tables(tables))
         if removed.batches:
@@ -71,13 +78,18 @@ def verify(
         for pieces in _gathered(walk.pieces(unfinished), enough):
             totals.deltas += sum(piece.deltas.num_rows for piece in pieces)
             totals.events += sum(piece.events.num_rows for piece in pieces)
-            span = checker.numbered(with_an_event_in_each(BatchSpan(*map(pa.concat_tables, zip(*pieces, strict=True)))))
-            pieces.clear()  # frees the text
-            checker.check(span)
-            totals.batches += span.batches.num_rows
-            totals.last = span.batches.drop_columns("event_time")[-1:].to_pylist()[0]
-            report(len(span.events.op))
-            del span  # before the next is read
+            while pieces:
+                joined, cap = _next_span(pieces, record)
+                joined = with_an_event_in_each(joined)
+                if declarations and not removed.batches + totals.batches:
+                    joined = beginning_with(declarations, joined)
+                span = checker.numbered(joined)
+                del joined
+                checker.check(span, cap)
+                totals.batches += span.batches.num_rows
+                totals.last = span.batches.drop_columns("event_time")[-1:].to_pylist()[0]
+                report(len(span.events.op))
+                del span  # before the next is read
     if snapshot and snapshot[0] >= (end := removed.batches + totals.batches):
         raise Violation(end, f"it is missing, yet there is a snapshot of batch {snapshot[0]}")
     if totals.first > totals.removed and not totals.batches:
@@ -85,8 +97,21 @@ def verify(
             f"no batch can be checked: compaction or retention has removed events of batch {totals.first - 1}, the "
             "last, from the topic. Verify a run while its newest input is still whole"
         )
-    totals.clique_batch = checker.clique_batch
+    totals.clique_batch, totals.has_constraints = checker.clique_batch, checker.has_constraints
     return totals
+
+
+def _next_span(pieces: list[BatchSpan], record: RunRecord) -> tuple[BatchSpan, int | None]:
+    """Joins the first pieces that have one cap, and returns that too. They leave the list, which frees their text."""
+
+    def cap_of(piece: BatchSpan) -> int | None:
+        batch = piece.batches["batch_id"][0].as_py()
+        return next(segment.max_colors for segment in reversed(record.segments) if segment.first_batch <= batch)
+
+    cap = cap_of(pieces[0])
+    alike = list(takewhile(lambda piece: cap_of(piece) == cap, pieces))
+    del pieces[: len(alike)]
+    return BatchSpan(*(pa.concat_tables(tables, promote_options="default") for tables in zip(*alike, strict=True))), cap
 
 
 def _coloring_after(

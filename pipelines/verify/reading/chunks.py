@@ -11,6 +11,7 @@ from operators.commit.reader import Changelog
 from pipelines.verify.reading.rows import RowReader, integers
 from pipelines.verify.violations import Violation, earliest, first_where
 from schemas.batching import SourcedChunk
+from schemas.changelog import BATCHES
 from schemas.stored.arrow_files import decode_table
 from schemas.stored.directory import FILE_NAME, FOLDERS, ChangelogDirectory
 
@@ -55,7 +56,7 @@ def _tables(folder: Path, start: int) -> Iterator[pa.Table]:
 def _violations(chunk: SourcedChunk, start: int) -> Iterator[Violation]:
     batches, deltas = chunk.batches, chunk.deltas
     ids, end = integers(batches, "batch_id"), start + batches.num_rows
-    for name in batches.column_names:
+    for name in BATCHES.names:
         for row in first_where(batches[name].is_null().to_numpy()):
             yield Violation(start + row, f"`{name}` is null")
     for row in first_where(ids != np.arange(start, end)):

@@ -53,7 +53,7 @@ class FileInput:
 
     def _wrong_cuts(self, ids: np.ndarray, ends: np.ndarray, segment: InputSegment) -> Iterator[Violation]:
         """Checks that each batch takes all that its window has left, up to the batch size."""
-        if not len(ends):
+        if not len(ends) or not self._left:
             return
         starts = np.append(0, ends[:-1])
         right = np.minimum(starts + segment.batching.batch_size, self._left)

@@ -120,7 +120,13 @@ class Walk:
             for row in first_where(sizes > maximum)
         ]
         least = 0 if segment.topic and segment.topic.idle_timeout else 1
-        violations += [Violation(start + row, "it has no events") for row in first_where(sizes < least)]
+        is_empty = sizes < least
+        is_empty[0] &= not (start == 0 and segment.vertices)  # an input without events leaves them a batch of their own
+        violations += [Violation(start + row, "it has no events") for row in first_where(is_empty)]
+        if segment.max_colors or segment.vertices:
+            own = rows_between(chunk.batches, start, end)
+            lacks = own["overflow"].is_null().to_numpy() if "overflow" in own.column_names else np.ones(1, bool)
+            violations += [Violation(start + row, "it has no `overflow`") for row in first_where(lacks)]
         if (end := min([end, *(violation.batch for violation in violations)])) > start:
             tables = (rows_between(table, start, end) for table in (chunk.batches, chunk.deltas, chunk.ranges))
             events, violation = self._input.take(SourcedChunk(*tables), segment)

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from operators.decode.logs import find_files
 from schemas.batching import BatchSettings
-from schemas.changelog import BATCHES, COLORING, DELTAS, snapshot_schema
+from schemas.changelog import COLORING, DELTAS, batches_schema, snapshot_schema
 from schemas.graph import GraphSettings
 from schemas.log_settings import LogSettings
 from schemas.stored.manifest import Manifest, Removed
@@ -31,6 +31,7 @@ class ModelRun:
     snapshot: tuple | None = None
     clique: int | None = None  # how many of the snapshot's first rows are given as one
     removed: int = 0  # the first batches, which are left out as --retain would
+    cap: int | None = None
 
     def __post_init__(self):
         self._model = Model(self.graph.edge_ttl, self.graph.directed)
@@ -40,7 +41,9 @@ class ModelRun:
         (file,) = find_files([str(write_log(path, events))])
         source = InputFiles((InputFile(file.name, file.fingerprint),), 0, len(events), 0)
         self.segments.append(
-            InputSegment(len(self.batches), source, LogSettings(), BatchSettings(size, window), "greedy")
+            InputSegment(
+                len(self.batches), source, LogSettings(), BatchSettings(size, window), "greedy", max_colors=self.cap
+            )
         )
         for batch in batches_of_log(events, size, window):
             self._add(self._model.apply(batch))
@@ -49,7 +52,7 @@ class ModelRun:
     def write(self, folder):
         gone = self.batches[: self.removed]
         for name, schema, rows, rows_a_file in (
-            ("batches", BATCHES, self.batches[self.removed :], 7),
+            ("batches", batches_schema(self.cap is not None), self.batches[self.removed :], 7),
             ("deltas", DELTAS, [delta for delta in self.deltas if delta["batch_id"] >= self.removed], 70),
         ):
             if gone:  # the deltas are then also read by file set, so the names must match
@@ -69,14 +72,18 @@ class ModelRun:
         (folder / "run.json").write_bytes(RunRecord("run", self.graph, tuple(self.segments)).to_json())
         return folder
 
-    def _add(self, row):
-        old, edges = self.colorings[-1] if self.colorings else {}, sorted(self._model.edges)
+    def _color(self, old, edges):
         new = {vertex: old.get(vertex, 0) for vertex in sorted(self._model.vertices)}
         for pair in edges:
             if new[pair[0]] == new[pair[1]] or self._draw.random() < 0.01:
                 mover = self._draw.choice(pair)
                 taken = {new[vertex] for other in edges if mover in other for vertex in other}
                 new[mover] = next(color for color in itertools.count() if color not in taken)
+        return new
+
+    def _add(self, row):
+        old, edges = self.colorings[-1] if self.colorings else {}, sorted(self._model.edges)
+        new = self._color(old, edges)
         place = {"batch_id": len(self.batches), "event_time": row["event_time"]}
         changed = [vertex for vertex in sorted({*old, *new}) if old.get(vertex) != new.get(vertex)]
         self.deltas += [place | {"vertex": v, "old_color": old.get(v), "new_color": new.get(v)} for v in changed]
