@@ -91,8 +91,8 @@ def _partitions_to_use(cluster: "Cluster", log: "SortedEvents", if_missing: int)
     if record:
         raise InputError(f"{cluster.address} is a run's changelog; --to names the topic that a run reads, its --input")
     partitions = len(cluster.ensure_topic(cluster.address.topic, if_missing).leaders)
-    if partitions > 1 and any((chunk.events["op"].to_numpy() == Op.DELETE_VERTEX).any() for chunk in log):
-        LOGGER.warning("using one partition only: the log deletes vertices, which no key can order with their edges")
+    if partitions > 1 and any((chunk.events["op"].to_numpy() >= Op.DELETE_VERTEX).any() for chunk in log):
+        LOGGER.warning("using one partition only: the log has vertex events, which no key can order with their edges")
         return 1
     return partitions
 

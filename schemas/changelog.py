@@ -29,6 +29,15 @@ BATCHES = pa.schema(
     metadata=_METADATA,
 )
 
+# The batches of a run that has been given --max-colors or --vertices.
+BATCHES_WITH_OVERFLOW = BATCHES.append(pa.field("overflow", pa.int64()))
+GAUGES = (*LATEST, "overflow")  # those that the summary and the metrics always have
+
+
+def batches_schema(has_overflow: bool) -> pa.Schema:
+    return BATCHES_WITH_OVERFLOW if has_overflow else BATCHES
+
+
 # A whole coloring: the rows of a snapshot.
 COLORING = pa.schema([("vertex", pa.string()), ("color", pa.int32())], metadata=_METADATA)
 _CLIQUE_KEY = b"chromastream.clique"

@@ -25,6 +25,8 @@ def split_batches(chunk: ChangelogChunk) -> Iterator[Batch]:
     except OverflowError:
         raise InputError("the changelog has been altered: an event time is outside the years 1 to 9999") from None
     for stats, (start, stop) in zip(rows, row_spans(chunk, chunk.deltas), strict=True):
+        if stats.get("overflow", 0) is None:  # only later batches of the chunk have it
+            del stats["overflow"]
         yield Batch(stats["batch_id"], chunk.deltas.slice(start, stop - start), stats)
 
 

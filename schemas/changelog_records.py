@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from schemas.batching import RANGES, SourcedChunk
-from schemas.changelog import BATCH_COUNTS, BATCHES, COLORING, DELTAS, FORMAT, FORMAT_KEY
+from schemas.changelog import BATCHES, COLORING, DELTAS, FORMAT, FORMAT_KEY, batches_schema
 from schemas.changelog_batch import row_spans
 from schemas.errors import ChromastreamError, InputError
 from schemas.events import DEAD_LETTERS
@@ -86,7 +86,8 @@ def read_label(headers: Headers, place: str, number: str = "batch_id") -> Record
 def encode_batches(run: str, chunk: SourcedChunk) -> Iterator[ProducerRecord]:
     ids = chunk.batches["batch_id"].to_pylist()
     times = np.datetime_as_string(chunk.batches["event_time"].to_numpy(), timezone="UTC").tolist()
-    counts, ranges = chunk.batches.select(BATCH_COUNTS).to_pylist(), chunk.ranges.drop(["batch_id"]).to_pylist()
+    counts = chunk.batches.drop(["batch_id", "event_time"]).to_pylist()
+    ranges = chunk.ranges.drop(["batch_id"]).to_pylist()
     deltas, opening = _one_batch(chunk.deltas, DELTAS)
     spans = zip(row_spans(chunk, chunk.deltas), row_spans(chunk, chunk.ranges), strict=True)
     for batch_id, time, row, ((start, stop), sources) in zip(ids, times, counts, spans, strict=True):
@@ -103,6 +104,8 @@ def decode_batches(parts: Sequence[Part], place: str) -> SourcedChunk:
         openers = [headers for headers, _ in parts if headers["part"] == b"0"]
         rows = [json.loads(headers["batch"]) for headers in openers]
         columns = {name: [row[name] for row in rows] for name in BATCHES.names}
+        columns["overflow"] = [row.get("overflow") for row in rows]  # a resumed run may have gained the column
+        schema = batches_schema(any("overflow" in row for row in rows))
         times = np.array([time.removesuffix("Z") for time in columns["event_time"]], "datetime64[us]")
         ranges = [
             (row["batch_id"], *taken)
@@ -110,7 +113,7 @@ def decode_batches(parts: Sequence[Part], place: str) -> SourcedChunk:
             for taken in json.loads(headers["ranges"])
         ]
         return SourcedChunk(
-            pa.table({**columns, "event_time": times.view(np.int64)}, BATCHES),
+            pa.table({**columns, "event_time": times.view(np.int64)}, schema),
             deltas,
             pa.table(list(np.array(ranges, np.int64).reshape(-1, len(RANGES)).T), schema=RANGES),
         )

@@ -14,12 +14,17 @@ class Op(IntEnum):
     INSERT = 0
     DELETE = 1
     DELETE_VERTEX = 2
+    INSERT_VERTEX = 3
 
+
+NO_CONSTRAINTS = ";"
 
 TIME = pa.timestamp("us", tz="UTC")
 NO_TIME = np.iinfo(np.int64).min
 
 # No column has nulls. Ids are never empty, except `dst` in a DELETE_VERTEX event, where it means nothing.
+# In an INSERT_VERTEX event, `dst` holds the constraints, so that they cost other events nothing: the starting color, a
+# semicolon, and the allowed colors, rising and between spaces. Either may be absent, as in `5;0 5 10`, `;3` and `;`.
 EVENTS = pa.schema([("src", pa.string()), ("dst", pa.string()), ("op", pa.int8()), ("time", TIME)])
 
 # `place` is a file and line, or a topic, partition and offset. `raw` is null for a record without a value.
@@ -39,6 +44,16 @@ class Decoded:
 
 
 NOTHING_DECODED = Decoded()
+
+
+def constraints_of(texts: pa.Array | pa.ChunkedArray) -> tuple[pa.Array, pa.Array]:
+    """The starting color and the list of allowed colors in each `dst` of INSERT_VERTEX events. Null is none."""
+    import pyarrow.compute as pc  # slow to import, and consumers do without it
+
+    parts = pc.split_pattern(texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts, ";")
+    color, allowed = (pc.list_element(parts, index) for index in (0, 1))
+    color, allowed = (pc.if_else(pc.equal(part, ""), None, part) for part in (color, allowed))
+    return color.cast(pa.int32()), pc.split_pattern(allowed, " ").cast(pa.list_(pa.int32()))
 
 
 def times_of(table: pa.Table, column: str = "time") -> Int64s:

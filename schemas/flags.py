@@ -80,7 +80,7 @@ def _build(kind: Any, values: dict[str, Any]) -> Any:
         if dataclasses.is_dataclass(types[field.name]):
             given[field.name] = _build(types[field.name], values)
         elif field.name in values:
-            given[field.name] = tuple(values[field.name]) if field.metadata["many"] else values[field.name]
+            given[field.name] = tuple(values[field.name]) if field.metadata.get("many") else values[field.name]
     return kind(**given)
 
 

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 
-from schemas.events import EVENTS, TIME
+from schemas.events import EVENTS, NO_TIME, TIME, Op
 from schemas.settings import parse_duration, setting
 
 
@@ -37,7 +38,16 @@ VERTICES = pa.schema([("id", pa.int32()), ("name", pa.large_string()), ("color",
 # An arc is an edge, or with `directed` one direction of it.
 ARCS = pa.schema([("src", pa.int32()), ("dst", pa.int32())])
 TIMED_ARCS = ARCS.append(pa.field("time", TIME))
+# The declared vertices, as the `src` and `dst` of the INSERT_VERTEX events that would declare them.
+DECLARATIONS = pa.schema([("name", pa.string()), ("constraints", pa.string())])
 
 
 def snapshot_schemas(graph: GraphSettings) -> list[pa.Schema]:
-    return [LAYOUT, COUNTERS, LOCAL_IDS, VERTICES, arcs_schema(graph)]
+    return [LAYOUT, COUNTERS, LOCAL_IDS, VERTICES, arcs_schema(graph), DECLARATIONS]
+
+
+def declaring_events(declarations: pa.Table, schema: pa.Schema) -> pa.Table:
+    """DECLARATIONS as events, with or without times. They have none that could move a batch's time."""
+    count = declarations.num_rows
+    ops, times = np.full(count, Op.INSERT_VERTEX, np.int8), pa.array(np.full(count, NO_TIME), TIME)
+    return pa.Table.from_arrays([*declarations.columns, ops, times][: len(schema)], schema=schema)

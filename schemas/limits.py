@@ -5,6 +5,7 @@ MIB = 1 << 20
 ID_BYTES = 16 << 10
 LINE_BYTES = 4 * MIB
 COLUMNS = 10_000
+GIVEN_COLORS = 1 << 16  # the most for a cap; a starting or an allowed color is below it
 RECORD_BYTES = 16 * MIB
 JSON_DEPTH = 100
 JSON_ARRAY_BYTES = 128 * MIB  # a log that is one JSON array is parsed whole

@@ -10,7 +10,8 @@ ColumnRoles = Sequence[
     tuple[str, str | None]
 ]  # each role in --columns, with its column's name unless it goes by position
 
-ROLES = ("src", "dst", "op", "time")
+CONSTRAINT_ROLES = ("color", "allowed")  # only an insert_vertex has them
+ROLES = ("src", "dst", "op", "time", *CONSTRAINT_ROLES)
 
 
 def parse_columns(text: str) -> ColumnRoles:
@@ -18,11 +19,13 @@ def parse_columns(text: str) -> ColumnRoles:
     entries = [(role.strip().lower(), name.strip() if equals else None) for role, equals, name in parts]
     roles, by_name = [role for role, _ in entries], {name is not None for _, name in entries}
     if unknown := [role for role in roles if role not in (ROLES if by_name == {True} else (*ROLES, "_"))]:
-        raise ValueError(f"unknown role {unknown[0]!r}; the roles are src, dst, op, time, and _ for none")
+        raise ValueError(f"unknown role {unknown[0]!r}; the roles are {', '.join(ROLES)}, and _ for none")
     if len(by_name) > 1:
         raise ValueError("give the roles either all by position, as src,dst,_,time, or all by name, as src=a,dst=b")
     if roles.count("src") != 1 or roles.count("dst") != 1 or roles.count("op") > 1:
         raise ValueError(f"expected src and dst once each, and op at most once, got {text!r}")
+    if any(roles.count(role) > 1 for role in CONSTRAINT_ROLES):
+        raise ValueError(f"expected color and allowed at most once each, got {text!r}")
     return entries
 
 
@@ -66,3 +69,5 @@ class LogSettings:
     charset: str | None = setting(
         None, "the encoding of a text log, such as cp1251 (default: detected)", parse=_checked_charset, metavar="NAME"
     )
+    # Not a flag of its own: a command that has --max-colors fills it in, and a row's color must then be below it.
+    max_colors: int | None = None

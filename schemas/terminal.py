@@ -11,6 +11,8 @@ LOGGER = logging.getLogger("chromastream")
 
 # Control characters, line separators, the marks that reorder text, and bytes that were not text at all.
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# What a spreadsheet would evaluate, also in full-width signs. A leading ' is marked too, so the mark can be undone.
+FORMULA = re.compile(r"(?!-\d+\Z)(?:['\t\r\n]|[\s\x00-\x1f]*[=+\-@＝＋－＠])")
 
 
 def printable(text: str) -> str:

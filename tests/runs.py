@@ -62,7 +62,7 @@ def files_in(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-def check_changelog(output, batches, edge_ttl=None, directed=False):
+def check_changelog(output, batches, edge_ttl=None, directed=False, cap=None):
     """Asserts all that the changelog promises for these batches of events, and returns the last coloring."""
     model, colors = Model(edge_ttl, directed), {}
     deltas = {}
@@ -73,7 +73,7 @@ def check_changelog(output, batches, edge_ttl=None, directed=False):
     for row, events in zip(stored, batches, strict=True):
         expected = model.apply(events)
         assert {name: row[name] for name in expected} | {"event_time": _microseconds(row)} == expected
-        own = deltas.pop(row["batch_id"], [])
+        own, before = deltas.pop(row["batch_id"], []), dict(colors)
         assert len({delta["vertex"] for delta in own}) == len(own)
         for delta in own:
             assert delta["event_time"] == row["event_time"]
@@ -82,6 +82,8 @@ def check_changelog(output, batches, edge_ttl=None, directed=False):
                 colors[delta["vertex"]] = delta["new_color"]
         assert set(colors) == model.vertices
         assert all(colors[one] != colors[other] for one, other in model.edges)
+        overflow = model.check_constraints(before, colors, cap)
+        assert row.get("overflow", overflow) == overflow and (not cap or "overflow" in row)
         assert row["recolored"] == sum(None not in (delta["old_color"], delta["new_color"]) for delta in own)
         assert row["lower_bound"] <= row["colors"] == len(set(colors.values()))
         assert row["palette"] == max(colors.values(), default=-1) + 1

@@ -52,6 +52,7 @@ groups:
         expr: >-
           chromastream_palette > 1.5 * avg_over_time(chromastream_palette[1d])
           and chromastream_palette > 1.5 * chromastream_lower_bound
+          unless chromastream_max_colors > 0
         for: 30m
         labels: {severity: warning}
         annotations: {summary: "The palette has grown by half, and no clique accounts for it."}

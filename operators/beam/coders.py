@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from operators.batching.groups import BatchGroup
 from operators.batching.source import SourceChunk
-from schemas.changelog import BATCHES
+from schemas.changelog import batches_schema
 from schemas.changelog_batch import Batch
 from schemas.stored import envelope
 from schemas.stored.state import Progress
@@ -47,7 +47,8 @@ class BatchCoder(beam.coders.Coder):
     """A coder for the batches that ColorGraph hands on. Their stats hold a time, so they go as a table too."""
 
     def encode(self, batch: Batch) -> bytes:
-        return b"".join(envelope.pack(batch.id, [batch.deltas, pa.Table.from_pylist([batch.stats], BATCHES)]))
+        row = pa.Table.from_pylist([batch.stats], batches_schema("overflow" in batch.stats))
+        return b"".join(envelope.pack(batch.id, [batch.deltas, row]))
 
     def decode(self, encoded: bytes) -> Batch:
         batch_id, (deltas, row) = envelope.unpack(encoded, _PLACE)

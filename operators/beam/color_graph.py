@@ -26,6 +26,8 @@ from operators.commit.file_store import s3_options_in
 from operators.commit.job_spec import JobSpec
 from operators.commit.reader import Changelog
 from operators.files.locations import absolute, locate, open_changelog
+from operators.files.settings import VertexSettings
+from operators.files.vertices import with_vertices
 from operators.kafka.settings import ClientSettings, ClockSettings
 from schemas.batching import BatchSettings
 from schemas.changelog_batch import Batch, split_batches
@@ -41,6 +43,7 @@ class _ColorGraphSettings:
     batching: BatchSettings
     graph: GraphSettings
     coloring: ColoringSettings
+    table: VertexSettings
     log: LogSettings
     kafka: ClientSettings
     clock: ClockSettings
@@ -51,7 +54,8 @@ class ColorGraph(beam.PTransform):
     """Colors a PCollection of edge events, and gives the changelog's batches, each with `id`, `deltas` and `stats`.
 
     An event is a dict, a tuple or a named tuple of `src`, `dst` and optionally `op` and `time`, or that as JSON, or
-    an Arrow table of many. `options` are the flags of `run`, as in `ColorGraph(batch_size=500, edge_ttl="30d")`.
+    an Arrow table of many. An `insert_vertex` may also have `color` and `allowed`, by name. `options` are the flags of
+    `run`, as in `ColorGraph(batch_size=500, edge_ttl="30d", max_colors=11)`.
 
     The changelog is also written to `output`, exactly once, and a later job on the same output goes on from its
     graph. Without one it goes to a temporary directory, which only a runner on this machine can reach. A PCollection
@@ -91,6 +95,7 @@ class ColorGraph(beam.PTransform):
         job = JobSpec.on(state_dir, sink, settings.graph, settings.coloring, self._overwrite, s3_options)
         PathValidator.of(pipeline.options, type(pipeline.runner).__name__, settings.cluster).check_job(job, config)
         resume.refuse_other_meaning(job.start, settings.graph, settings.log)
+        job = with_vertices(job, settings.table.vertices, settings.log)
         on_error = settings.log.on_error or ("skip" if live else "fail")
         log = dataclasses.replace(settings.log, columns=None, on_error=on_error)  # a pipeline renames its own fields
         job = job.with_segment(InputSegment(0, None, log, settings.batching, settings.coloring.algorithm))

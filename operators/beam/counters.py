@@ -2,7 +2,7 @@
 
 from apache_beam.metrics import Metrics
 
-from schemas.changelog import LATEST, SUMMED
+from schemas.changelog import GAUGES, SUMMED
 from schemas.stored.state import Progress
 
 NAMESPACE = "chromastream"
@@ -15,7 +15,7 @@ def count(before: Progress, after: Progress) -> None:
     totals = _totals(before)
     for name, total in _totals(after).items():
         Metrics.counter(NAMESPACE, name).inc(total - totals.get(name, 0))
-    for name in LATEST:
+    for name in GAUGES:
         Metrics.gauge(NAMESPACE, name).set(after.counts[name])
 
 

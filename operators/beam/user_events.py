@@ -9,11 +9,12 @@ import numpy as np
 import pyarrow as pa
 from apache_beam.utils.timestamp import Timestamp
 
+from operators.decode.fields.ops import op_of
 from operators.decode.records import DecodedRecords, decode_records
 from operators.decode.records.change_events import CHANGE_KEYS
 from schemas.errors import InputError
-from schemas.events import EVENTS
-from schemas.log_settings import LogSettings
+from schemas.events import EVENTS, Op
+from schemas.log_settings import CONSTRAINT_ROLES, LogSettings
 
 TimedValue = tuple[bytes, int]  # a value, and its timestamp in milliseconds (negative: none)
 
@@ -47,8 +48,10 @@ def _values(event: Any) -> Iterator[bytes]:
     elif isinstance(event, bytes | str):
         yield event.encode() if isinstance(event, str) else event
     else:
-        fields = {name: value for name, value in _fields(event).items() if name in (*EVENTS.names, *CHANGE_KEYS)}
-        yield json.dumps(fields, default=_plain).encode()
+        fields = _fields(event)
+        declares = "op" in fields and op_of(str(fields["op"])) == Op.INSERT_VERTEX
+        known = (*EVENTS.names, *CHANGE_KEYS, *(CONSTRAINT_ROLES if declares else ()))
+        yield json.dumps({name: value for name, value in fields.items() if name in known}, default=_plain).encode()
 
 
 def _fields(event: Any) -> Mapping[str, Any]:
@@ -66,4 +69,6 @@ def _fields(event: Any) -> Mapping[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, datetime.date):
         return value.isoformat()
+    if isinstance(value, np.ndarray | set | frozenset | range):
+        return value.tolist() if isinstance(value, np.ndarray) else list(value)
     return value.item() if isinstance(value, np.integer | np.floating) else str(value)

@@ -16,7 +16,13 @@ from gpu_worker.workers import is_stored_whole
 from operators.batching.groups import BatchGroup
 from operators.commit import resume
 from operators.commit.dead_letters import DeadLetterNotices
-from operators.commit.entries import batches_after, entry_with_batches, entry_without_batches, idle_batch
+from operators.commit.entries import (
+    after_declaring,
+    batches_after,
+    entry_with_batches,
+    entry_without_batches,
+    idle_batch,
+)
 from operators.commit.folders import next_epoch
 from operators.commit.job_spec import JobSpec, refuse_other_changelog
 from operators.commit.pool_client import PoolClient
@@ -69,6 +75,8 @@ class Colorer:
         if self._takes_idle_batch(group):
             group = dataclasses.replace(group, ends=np.zeros(1, np.int64))
         group = group.beyond(self.position)
+        if group.complete and self._job.vertices and self._next_batch == len(group.ends) == 0:
+            group = dataclasses.replace(group, ends=np.zeros(1, np.int64), idle_time=0)  # vertices, and no event
         # 1. Color. A crash here leaves no trace, and the source is read again from the journaled position.
         colored = self._color(group) if len(group.ends) else None
         self.settle()
@@ -137,6 +145,8 @@ class Colorer:
             taken = batches_after(self._next_batch, self._event_time, group.events, group.ends, graph)
         else:
             taken = idle_batch(self._next_batch, group.idle_time, graph)
+        if self._job.vertices and self._next_batch == 0:
+            taken = after_declaring(self._job.vertices[0], taken)
         colored = self._pool.ask(lambda pool: pool.color(taken))
         self._seconds["graph"] += time.perf_counter() - start - colored.color_seconds
         self._seconds["color"] += colored.color_seconds
@@ -209,7 +219,9 @@ class Colorer:
         with timing(self._seconds, "sink"):
             self._pool.ask(self._write_coloring)
             partitions = self._pool.ask(lambda pool: tuple(pool.partition_stats()))
-            run = dataclasses.replace(self.progress.run, partitions=partitions)
+            run = dataclasses.replace(
+                self.progress.run, partitions=partitions, overflow=self.progress.counts["overflow"]
+            )
             if run != self.progress.run:
                 self.progress = dataclasses.replace(self.progress, run=run)
                 self._sink.write_record(run)

@@ -9,9 +9,9 @@ from gpu_worker.batches import NO_COLOR
 from gpu_worker.pool.protocol import POOL_COUNTS, EventBatches, NamedBatches
 from operators.batching.groups import BatchGroup
 from schemas.batching import RANGES, SourcedChunk
-from schemas.changelog import BATCH_COUNTS, BATCHES, DELTAS, LATEST, SUMMED
+from schemas.changelog import DELTAS, GAUGES, SUMMED, batches_schema
 from schemas.events import DEAD_LETTERS, NO_TIME, TIME, Int64s, times_of
-from schemas.graph import GraphSettings, events_schema
+from schemas.graph import GraphSettings, declaring_events, events_schema
 from schemas.stored.run_record import InputTopic
 from schemas.stored.state import Entry, Progress
 
@@ -28,6 +28,12 @@ def batches_after(
 def idle_batch(first_batch: int, event_time: int, graph: GraphSettings) -> EventBatches:
     """A batch without events, in which only time passes."""
     return EventBatches(first_batch, events_schema(graph).empty_table(), np.zeros(1, np.int64), np.array([event_time]))
+
+
+def after_declaring(declarations: pa.Table, batches: EventBatches) -> EventBatches:
+    """The batches, of which the first begins by declaring these vertices."""
+    events = pa.concat_tables([declaring_events(declarations, batches.events.schema), batches.events])
+    return dataclasses.replace(batches, events=events, ends=batches.ends + declarations.num_rows)
 
 
 def entry_without_batches(before: Progress, group: BatchGroup, clique: pa.Table) -> Entry:
@@ -52,7 +58,8 @@ def entry_with_batches(before: Progress, group: BatchGroup, taken: EventBatches,
     times_before = np.append(NO_TIME if before.event_time is None else before.event_time, taken.event_times[:-1])
     counts["late"] = _count_between(times_of(group.events) < np.repeat(times_before, counts["events"]), group.ends)
 
-    batches = pa.table([ids, pa.array(taken.event_times, TIME), *map(counts.get, BATCH_COUNTS)], schema=BATCHES)
+    columns = counts | {"batch_id": ids, "event_time": pa.array(taken.event_times, TIME)}
+    batches = pa.table(columns, batches_schema(before.run.has_overflow_column))
     sizes = np.diff(counts["end"], prepend=0)
     times = pa.array(np.repeat(taken.event_times, sizes), TIME)
     colors = pa.array(old, mask=came), pa.array(new, mask=went)
@@ -62,7 +69,7 @@ def entry_with_batches(before: Progress, group: BatchGroup, taken: EventBatches,
 
     totals = {
         **{name: before.counts[name] + int(counts[name].sum()) for name in SUMMED},
-        **{name: int(counts[name][-1]) for name in LATEST},
+        **{name: int(counts[name][-1]) for name in GAUGES},
         "deltas": before.counts["deltas"] + deltas.num_rows,
     }
     after = dataclasses.replace(

@@ -4,6 +4,8 @@ import dataclasses
 import uuid
 from dataclasses import dataclass
 
+import pyarrow as pa
+
 from gpu_worker.settings import ColoringSettings
 from operators.batching.source import LiveSource
 from operators.commit import resume
@@ -14,7 +16,7 @@ from operators.commit.sink import Sink
 from schemas.errors import InputError
 from schemas.graph import GraphSettings
 from schemas.stored.errors import DamagedError
-from schemas.stored.run_record import InputSegment, RunRecord
+from schemas.stored.run_record import InputFile, InputSegment, RunRecord
 from schemas.stored.state import Progress
 
 
@@ -28,6 +30,8 @@ class JobSpec:
     start: Progress  # as the state was found, or that of a new run
     s3_options: S3Options = dataclasses.field(repr=False)
     source: LiveSource | None = None  # told of each commit
+    # The rows of --vertices, until batch 0 has taken them, and the record of their file.
+    vertices: tuple[pa.Table, InputFile] | None = dataclasses.field(default=None, compare=False, repr=False)
 
     @classmethod
     def on(
@@ -55,6 +59,13 @@ class JobSpec:
         return cls(number, state_dir, sink, coloring, overwrite, start, s3_options)
 
     def with_segment(self, segment: InputSegment, source: LiveSource | None = None) -> "JobSpec":
+        """The job with this input. The segment gains the job's constraints."""
+        segment = dataclasses.replace(
+            segment,
+            max_colors=self.coloring.max_colors,
+            balance=self.coloring.balance,
+            vertices=self.vertices[1] if self.vertices else None,
+        )
         return dataclasses.replace(self, start=resume.begin(self.start, segment), source=source)
 
     def journal(self) -> Journal:

@@ -85,6 +85,7 @@ def _read(journal: Journal) -> tuple[Refilled, Iterator[pa.Table] | None, Iterat
 def _batches_of(entry: Entry) -> EventBatches:
     batches = entry.chunk.batches
     first_batch, ends = entry.progress.batches - batches.num_rows, np.cumsum(batches["events"].to_numpy())
+    ends += entry.events.num_rows - ends[-1]  # the rows of --vertices
     return EventBatches(first_batch, entry.events, ends, times_of(batches, "event_time"))
 
 

@@ -152,6 +152,7 @@ class DirectorySink:
         added = sum(table.nbytes for table in additions.values())
         size = added + sum(self._newest[folder][1].nbytes for folder in additions)
         fits = size <= min(max(_MIN_FILE_SET_BYTES, _MAX_AMPLIFICATION * added), _FILE_SET_BYTES) and not is_apart
+        fits &= all(table.schema == self._newest[folder][1].schema for folder, table in additions.items())
         for folder, table in additions.items():
             number, rows = self._newest[folder] if fits else (first, table[:0])
             if table.num_rows:
@@ -185,7 +186,9 @@ class DirectorySink:
             self._manifest = manifest
 
     def _write(self, folder: str, number: int, table: pa.Table) -> None:
-        self._folder.write(file_name(folder, number), encode_tables([table], FOLDERS[folder]))
+        self._folder.write(
+            file_name(folder, number), encode_tables([table], table.schema if folder == "batches" else FOLDERS[folder])
+        )
 
     def _delete(self, folder: str, numbers: list[int]) -> None:
         self._folder.delete(file_name(folder, number) for number in numbers)

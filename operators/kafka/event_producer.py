@@ -15,7 +15,8 @@ import pyarrow.compute as pc
 from operators.kafka.cluster import Cluster
 from operators.kafka.producer import Producer, Target
 from schemas.changelog_records import ProducerRecord, encode_streams
-from schemas.events import Op
+from schemas.events import NO_CONSTRAINTS, Op, constraints_of
+from schemas.log_settings import CONSTRAINT_ROLES
 
 _OP_WORDS = pa.array([op.name.lower() for op in Op])
 
@@ -31,17 +32,29 @@ class EventProducer:
 
     def publish(self, events: pa.Table) -> None:
         worded = events.set_column(events.schema.get_field_index("op"), "op", _OP_WORDS.take(events["op"]))
+        if (declares := events["op"].to_numpy() == Op.INSERT_VERTEX).any():
+            worded = _with_constraints(worded, declares)
         shares = self._encode(worded, self._partitions)
         self._producer.send({Target(self._topic, partition): share for partition, share in shares.items()})
+
+
+def _with_constraints(events: pa.Table, declares: np.ndarray) -> pa.Table:
+    """The events with the columns `color` and `allowed`, in place of what `dst` holds of them."""
+    columns = constraints_of(pc.if_else(declares, events["dst"], NO_CONSTRAINTS))
+    events = events.set_column(events.schema.get_field_index("dst"), "dst", pc.if_else(declares, "", events["dst"]))
+    return pa.table([*events.columns, *columns], [*events.column_names, *CONSTRAINT_ROLES])
 
 
 def _json_messages(events: pa.Table, partitions: int) -> Mapping[int, Iterable[ProducerRecord]]:
     # A date needs no guess at its unit, as a small number would.
     times = np.datetime_as_string(events["time"].to_numpy(), timezone="UTC").tolist()
     columns = (events[name].to_pylist() for name in ("src", "dst", "op"))
+    has_constraints = "color" in events.column_names
+    constraints = events.select(CONSTRAINT_ROLES).to_pylist() if has_constraints else [{}] * len(events)
     shares = defaultdict(list)
-    for src, dst, op, time, key in zip(*columns, times, _keys(events), strict=True):
-        value = msgspec.json.encode({"src": src, "dst": dst, "op": op, "time": time})
+    for src, dst, op, time, key, given in zip(*columns, times, _keys(events), constraints, strict=True):
+        fields = {"src": src, "dst": dst, "op": op, "time": time}
+        value = msgspec.json.encode(fields | given if op == "insert_vertex" else fields)
         shares[zlib.crc32(key) % partitions].append(ProducerRecord(value, (), key))
     return shares
 

@@ -62,6 +62,14 @@ class Timeline:
         return self._finish(figure, axes)
 
     @styled()
+    def overflow(self) -> str:
+        figure, axes = new_axes(*_WIDE)
+        overflow = self._over_spans(np.maximum, "overflow")
+        axes.fill_between(self._x, overflow, step="post", color=ORANGE, alpha=0.13, linewidth=0)
+        self._line(axes, overflow, ORANGE, "overflow")
+        return self._finish(figure, axes)
+
+    @styled()
     def recolorings(self) -> str:
         figure, axes = new_axes(*_HALF)
         rate = self._over_spans(np.add, "recolored") / np.maximum(self._over_spans(np.add, "events"), 1)

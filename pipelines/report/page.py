@@ -54,6 +54,10 @@ def _options(record: RunRecord) -> Iterator[str]:
         batching = record.segments[-1].batching
         window = f" and {format_duration(batching.batch_window)}" if batching.batch_window else ""
         yield f"batches of up to {batching.batch_size:,} events{window}"
+        if cap := record.segments[-1].max_colors:
+            yield f"a cap of {cap:,} colors"
+        if record.segments[-1].balance:
+            yield "balanced"
     if record.graph.edge_ttl:
         yield f"edges live for {format_duration(record.graph.edge_ttl)}"
     if record.graph.directed:
@@ -73,6 +77,8 @@ def _run(data: ReportData, by_batch: bool) -> Iterator[str]:
         ("Batches", len(batches["batch_id"]), f"ids {batches['batch_id'][0]:,} to {last['batch_id']:,}"),
         ("Edges", last["edges"], f"on {last['vertices']:,} vertices"),
     ]
+    if "overflow" in last or data.record.overflow:
+        tiles.insert(2, ("Overflow", last.get("overflow", data.record.overflow), _about_overflow(data, last)))
     yield "<dl>"
     yield from (f"<div><dt>{name}</dt><dd>{count:,}</dd><dd>{detail}</dd></div>" for name, count, detail in tiles)
     yield "</dl>"
@@ -80,8 +86,20 @@ def _run(data: ReportData, by_batch: bool) -> Iterator[str]:
     gathered = " Each point is the highest of its span." if len(batches["batch_id"]) > charts.MAX_POINTS else ""
     note = f"No coloring can go below the bound, so where the lines meet, the palette is optimal.{gathered}"
     yield _section("Palette and lower bound", note, timeline.palette(), wide=True)
+    if "overflow" in last:
+        note = f"Vertices with a color that they are not allowed.{gathered}"
+        yield _section("Overflow", note, timeline.overflow(), wide=True)
     yield _section("Recolorings", "Vertices that had to change their color.", timeline.recolorings())
     yield _section("Graph size", "After deletions and expiry.", timeline.graph_size())
+
+
+def _about_overflow(data: ReportData, last: dict[str, int]) -> str:
+    if "overflow" not in last:
+        return "at the newest snapshot"
+    cap = data.record.segments[-1].max_colors
+    return (
+        "the cap cannot be met" if cap and last["lower_bound"] > cap else f"mean {data.batches['overflow'].mean():,.2f}"
+    )
 
 
 def _coloring(data: ReportData) -> Iterator[str]:

@@ -39,10 +39,10 @@ def read_report_data(changelog: Changelog, first: int = 0) -> ReportData:
         classes.add(counted["new_color"], 1)
         classes.add(counted["old_color"], -1)
         recolored.add(shown["vertex"].filter(pc.and_(shown["old_color"].is_valid(), shown["new_color"].is_valid())), 1)
-    table = pa.concat_tables(batches)
+    table = pa.concat_tables(batches, promote_options="default")  # a resumed run may have gained `overflow`
     return ReportData(
         record,
-        {name: table[name].cast(pa.int64()).to_numpy() for name in BATCHES.names},
+        {name: table[name].cast(pa.int64()).fill_null(0).to_numpy() for name in table.column_names},
         dict(sorted(classes.highest())),
         recolored.highest(_MOST_RECOLORED),
     )

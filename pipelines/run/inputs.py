@@ -69,6 +69,9 @@ def _files_plan(settings: RunSettings, job: JobSpec, runner: Runner, given: Sequ
     contents = {content.file.name: content for content in given}
     hashing = threading.Thread(target=_hash, args=[[contents[file.name] for file in new.files]], daemon=True)
     hashing.start()  # a bad row must not wait for it
+    if new.unfinished:  # its rows stay the events that they were, whatever the cap is now
+        begun = next(segment.log for segment in job.start.run.segments if segment.input == new.unfinished)
+        settings = dataclasses.replace(settings, log=dataclasses.replace(settings.log, max_colors=begun.max_colors))
     log = runner.read_log(new.files, settings.log, settings.batching, new.first_row)
     hashing.join()
     if new.unfinished:

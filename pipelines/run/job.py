@@ -8,6 +8,7 @@ from contextlib import suppress
 from gpu_worker.workers import check_settings
 from operators.commit.file_store import s3_options_in
 from operators.commit.stopping import StoppedError, stopped_by
+from operators.files.vertices import with_vertices
 from operators.kafka.address import is_kafka
 from pipelines.run.beam_options import beam_options
 from pipelines.run.inputs import new_job, plans
@@ -25,6 +26,7 @@ def run_job(settings: RunSettings, beam_arguments: Sequence[str], began: float) 
     check_settings(settings.coloring)
 
     job = new_job(settings, settings.overwrite, s3_options_in(options.get_all_options()))
+    job = with_vertices(job, settings.table.vertices, settings.log)
     stop = Stop()
     with serving_metrics(settings, job) as follow, open_runner(settings, options, job, stop) as runner:
         for plan in plans(settings, job, runner):

@@ -67,6 +67,7 @@ class _RunMetrics:
         yield Sample("journal_bytes", "The size of the journal and its snapshot.", self._journal_bytes)
         age = max(time.time() - self._last_batch, 0)
         yield Sample("last_batch_age_seconds", "Time since the last batch, or since the start.", age)
+        yield Sample("max_colors", "The cap on the colors, or 0.", self._job.coloring.max_colors or 0)
         yield from graph_samples(progress.counts)
         yield from partition_samples(progress.run.partitions)
         if self.topic:

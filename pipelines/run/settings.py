@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from gpu_worker.metrics import MetricsSettings
 from gpu_worker.settings import ColoringSettings
 from operators.beam.settings import ClusterSettings
+from operators.files.settings import VertexSettings
 from operators.kafka.address import is_kafka
 from operators.kafka.settings import KafkaSettings
 from schemas.batching import BatchSettings
@@ -36,6 +37,7 @@ class RunSettings:
     batching: BatchSettings = field(default_factory=BatchSettings)
     graph: GraphSettings = field(default_factory=GraphSettings)
     coloring: ColoringSettings = field(default_factory=ColoringSettings)
+    table: VertexSettings = field(default_factory=VertexSettings)
     log: LogSettings = field(default_factory=LogSettings)
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
     cluster: ClusterSettings = field(default_factory=ClusterSettings)

@@ -9,6 +9,10 @@ from schemas.terminal import printable
 def summarize(start: Progress, end: Progress, seconds: float, output: str) -> dict[str, Any]:
     """The summary as a dict. Its counts are of the whole changelog; `this_run` is what this command added."""
     counts = end.counts
+    segment = next(
+        (each for each in reversed(end.run.segments) if each.first_batch < end.batches), end.run.segments[-1]
+    )
+    cap = segment.max_colors  # that of the last batch
     new_events = counts["events"] - start.counts["events"]
     return {
         "output": output,
@@ -18,6 +22,8 @@ def summarize(start: Progress, end: Progress, seconds: float, output: str) -> di
         "dead_letters": end.dead_letters,
         "optimal": counts["palette"] == counts["lower_bound"],
         "gap": counts["palette"] - counts["lower_bound"],
+        "max_colors": cap,
+        "cap_cannot_be_met": cap is not None and counts["lower_bound"] > cap,
         "algorithm": end.run.segments[-1].algorithm,
         "partitions": list(end.run.partitions),
         "this_run": {
@@ -38,6 +44,7 @@ def as_text(summary: dict[str, Any]) -> str:
         ("rejected", summary["dead_letters"] and _count(summary["dead_letters"], "dead letter")),
         ("graph", f"{_count(summary['vertices'], 'vertex', 'vertices')}, {_count(summary['edges'], 'edge')}"),
         ("palette", summary["vertices"] and _palette(summary)),
+        ("overflow", (summary["overflow"] or summary["max_colors"]) and _overflow(summary)),
         ("recolored", summary["events"] and _recolored(summary)),
         ("changelog", f"{_count(summary['deltas'], 'delta')} in {printable(summary['output'])}"),
     ]
@@ -58,10 +65,26 @@ def _palette(summary: dict[str, Any]) -> str:
     palette = _count(summary["palette"], "color")
     if summary["colors"] < summary["palette"]:
         palette += f" ({summary['colors']:,} in use)"
+    if cap := summary["max_colors"]:  # under which colors are free of charge
+        return (
+            f"{palette}, under a cap of {cap:,}"
+            if summary["palette"] <= cap
+            else f"{palette}, of which the cap allows {cap:,}"
+        )
     clique = f"the graph has a clique of {summary['lower_bound']:,}"
     if summary["optimal"]:
         return f"{palette}, which is optimal: {clique}"
     return f"{palette}, at most {summary['gap']:,} more than needed: {clique}"
+
+
+def _overflow(summary: dict[str, Any]) -> str:
+    count, cap = summary["overflow"], summary["max_colors"]
+    if not count:
+        return "none: every vertex has a color that it is allowed"
+    text = f"{_count(count, 'vertex', 'vertices')} without an allowed color"
+    if summary["cap_cannot_be_met"]:
+        text += f"; the cap of {cap:,} cannot be met, as the graph has a clique of {summary['lower_bound']:,}"
+    return text
 
 
 def _recolored(summary: dict[str, Any]) -> str:

@@ -8,12 +8,10 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
-from schemas.terminal import UNPRINTABLE, printable
+from schemas.terminal import FORMULA, UNPRINTABLE, printable
 
 _ROWS_AT_ONCE = 20_000
 _WIDEST_COLUMN = 40
-# What a spreadsheet would evaluate, also in full-width signs. A leading ' is marked too, so the mark can be undone.
-_FORMULA = re.compile(r"(?!-\d+\Z)(?:['\t\r\n]|[\s\x00-\x1f]*[=+\-@＝＋－＠])")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|\A\s|\s\Z')
 
 
@@ -43,7 +41,7 @@ def table_lines(tables: Iterable[pa.Table], schema: pa.Schema) -> Iterator[str]:
 
 def csv_lines(tables: Iterable[pa.Table], schema: pa.Schema, *, on_terminal: bool = False) -> Iterator[str]:
     def field(text: str) -> str:
-        text = "'" + text if _FORMULA.match(text) else text
+        text = "'" + text if FORMULA.match(text) else text
         text = printable(text) if on_terminal else text
         return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 

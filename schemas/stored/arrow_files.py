@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from schemas.changelog import FORMAT, FORMAT_KEY
+from schemas.changelog import BATCHES, BATCHES_WITH_OVERFLOW, FORMAT, FORMAT_KEY
 from schemas.stored.buffers import BufferList, checksum, in_few_batches
 from schemas.stored.errors import DamagedError, refuse_newer
 
@@ -43,7 +43,7 @@ def decode_table(data: bytes, schema: pa.Schema, place: object) -> pa.Table:
         reader = pa.ipc.open_file(pa.py_buffer(data))
         version = (reader.schema.metadata or {}).get(FORMAT_KEY.encode(), b"")
         refuse_newer(place, int(version) if version.isdigit() and len(version) < 10 else FORMAT, FORMAT)
-        if not reader.schema.equals(schema):
+        if reader.schema not in ((schema, BATCHES_WITH_OVERFLOW) if schema == BATCHES else (schema,)):
             raise DamagedError(place, f"its columns are not {', '.join(schema.names)}")
         table = reader.read_all()
         table.validate(full=not checked)

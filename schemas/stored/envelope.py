@@ -13,7 +13,7 @@ import pyarrow as pa
 from schemas.stored.buffers import BufferList, checksum, in_few_batches
 from schemas.stored.errors import DamagedError, reading, refuse_newer
 
-FORMAT = 4  # of the state; docs/formats.md says what the earlier ones held
+FORMAT = 5  # of the state; docs/formats.md says what the earlier ones held
 _MAGIC = b"CHROMAST"
 # The magic, the format, the sizes of the header and the tables, their checksums, and the checksum of all before it.
 _PREFIX = struct.Struct("<8sIQQIII")

@@ -76,6 +76,9 @@ class InputSegment:
     batching: BatchSettings
     algorithm: str
     topic: TopicReading | None = None  # the first release did not record it
+    max_colors: int | None = None
+    balance: bool = False
+    vertices: InputFile | None = None  # the table of --vertices, if the segment was to apply it
 
 
 @dataclass(frozen=True)
@@ -84,11 +87,27 @@ class RunRecord:
     graph: GraphSettings
     segments: tuple[InputSegment, ...]
     partitions: tuple[dict[str, int], ...] = ()  # the stats of each, as of the newest snapshot; none for just one
+    overflow: int = 0  # as of the newest snapshot
+
+    @property
+    def vertices(self) -> InputFile | None:
+        """The table that batch 0 began with."""
+        return next((segment.vertices for segment in reversed(self.segments) if segment.first_batch == 0), None)
+
+    @property
+    def has_overflow_column(self) -> bool:
+        """Whether batches now have it. Once they do, they keep it."""
+        return any(segment.max_colors or segment.vertices for segment in self.segments)
 
     def to_json(self) -> bytes:
         body = msgspec.to_builtins(self)
         body["legs"] = body.pop("segments")
+        # The first release's reader refuses these two keys, so they are left out where they say nothing.
+        if not self.overflow:
+            body.pop("overflow", None)
         for segment in body["legs"]:
+            if segment["log"].get("max_colors") is None:
+                segment["log"].pop("max_colors", None)
             # The first release's reader passes over a new key of a segment, but refuses one of an input or a file.
             if segment["input"] and segment["input"].pop("type") == "files":
                 segment["versions"] = [file.pop("version", None) for file in segment["input"]["files"]]

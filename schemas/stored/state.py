@@ -9,7 +9,7 @@ import msgspec
 import pyarrow as pa
 
 from schemas.batching import RANGES, Offsets, SourcedChunk
-from schemas.changelog import BATCHES, DELTAS, LATEST, SUMMED
+from schemas.changelog import BATCHES, DELTAS, GAUGES, SUMMED, batches_schema
 from schemas.events import DEAD_LETTERS, TIME
 from schemas.graph import VERTICES, GraphSettings, events_schema, snapshot_schemas
 from schemas.stored import envelope
@@ -69,7 +69,7 @@ class Progress:
     position: Offsets = field(default_factory=dict)  # in the input of the last segment
     batches: int = 0
     dead_letters: int = 0
-    counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys((*SUMMED, "deltas", *LATEST), 0))
+    counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys((*SUMMED, "deltas", *GAUGES), 0))
     event_time: int | None = None
     finished: bool = False  # the last segment's input has ended, and the sink holds all of it
     seconds: dict[str, float] = field(default_factory=dict)  # spent in each stage, by this epoch
@@ -88,7 +88,8 @@ class Progress:
             else:
                 run = record_at(EntryId(*header["run"]))
             by_split = {split: offset for split, *offset in header["position"]}
-            return msgspec.convert(header | {"run": run, "position": by_split}, cls, str_keys=True)
+            counts = header["counts"] | {"overflow": header["counts"].get("overflow", 0)}  # since format 5
+            return msgspec.convert(header | {"run": run, "position": by_split, "counts": counts}, cls, str_keys=True)
 
 
 class ChangesById(NamedTuple):
@@ -109,7 +110,7 @@ class Entry:
     """
 
     progress: Progress
-    events: pa.Table
+    events: pa.Table  # those of batch 0 begin with the rows of --vertices, which the batch does not count
     clique: pa.Table  # VERTICES
     chunk: SourcedChunk = NO_BATCHES
     rejected: pa.Table = field(default_factory=DEAD_LETTERS.empty_table)
@@ -134,9 +135,10 @@ class Entry:
         arc_changes = _ARC_CHANGES if graph.edge_ttl is None else _ARC_CHANGES.append(pa.field("time", TIME))
         schemas = [_NAMES, arc_changes, _COLORS, _CLIQUE, _OWNERS] if is_by_id else [events_schema(graph), VERTICES]
         with reading(place, "the state of a run"):
-            if [table.schema for table in tables] != [*schemas, BATCHES, DELTAS, RANGES, DEAD_LETTERS]:
-                raise ValueError("other tables")
             *own, batches, deltas, ranges, rejected = tables
+            schemas += [batches_schema("overflow" in batches.schema.names), DELTAS, RANGES, DEAD_LETTERS]
+            if [table.schema for table in tables] != schemas:
+                raise ValueError("other tables")
             _validate(own, tables)
             parts = msgspec.convert(header.get("parts", ()), tuple[int, ...])
         chunk = SourcedChunk(batches, deltas, ranges)

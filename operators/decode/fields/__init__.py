@@ -1,23 +1,35 @@
-"""The rules for ids, operations and times, which logs and Kafka records share."""
+"""The rules for ids, operations, times and constraints, which logs and Kafka records share."""
+
+from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from operators.decode.fields.columns import RowErrors, reject_rows
+from operators.decode.fields.constraints import read_constraints
 from operators.decode.fields.ids import is_blank, read_ids
 from operators.decode.fields.ops import read_ops
 from schemas.events import EVENTS, NO_TIME, TIME, Op
+from schemas.log_settings import CONSTRAINT_ROLES, LogSettings
+
+ReadField = Callable[[str, np.ndarray], pa.Array]  # gives `color` or `allowed` for some rows
 
 
 def to_events(
-    src: pa.Array, dst: pa.Array, op: pa.Array | None, times: np.ndarray, bipartite: bool, row_errors: RowErrors
+    src: pa.Array,
+    dst: pa.Array,
+    op: pa.Array | None,
+    times: np.ndarray,
+    field: ReadField,
+    settings: LogSettings,
+    row_errors: RowErrors,
 ) -> pa.Table:
     """The events of the well-formed rows. `row_errors` holds what is known of the others, and gains the rest."""
     source_errors, op_errors, target_errors = RowErrors(), RowErrors(), RowErrors()
     sources, targets = read_ids(src, "src", source_errors), read_ids(dst, "dst", target_errors)
     ops = np.zeros(len(src), np.int8) if op is None else read_ops(op, op_errors)
-    of_vertex = ops == Op.DELETE_VERTEX
+    of_vertex, bipartite = ops >= Op.DELETE_VERTEX, settings.bipartite
     # A vertex event names its vertex in src, or a right-hand one in dst alone.
     in_dst = np.zeros(len(src), bool)
     if bipartite and source_errors:
@@ -29,8 +41,18 @@ def to_events(
         sources, targets = (pc.binary_join_element_wise(*side, "") for side in (("L:", sources), ("R:", targets)))
     if op is not None and of_vertex.any():
         sources, targets = pc.if_else(in_dst, targets, sources), pc.if_else(of_vertex, "", targets)
+        if (declares := ops == Op.INSERT_VERTEX).any():
+            targets = pc.replace_with_mask(targets, declares, _constraints(declares, field, settings, row_errors))
     events = pa.Table.from_arrays([sources, targets, pa.array(ops), pa.array(times).view(TIME)], schema=EVENTS)
     return events.filter(well_formed(len(src), row_errors)) if row_errors else events
+
+
+def _constraints(declares: np.ndarray, field: ReadField, settings: LogSettings, row_errors: RowErrors) -> pa.Array:
+    rows, errors = np.flatnonzero(declares), RowErrors()
+    color, allowed = (field(role, rows) for role in CONSTRAINT_ROLES)
+    constraints = read_constraints(color, allowed, settings.max_colors, errors)
+    row_errors.update({int(rows[at]): reason for at, reason in errors.items()} | row_errors)
+    return constraints
 
 
 def well_formed(rows: int, row_errors: RowErrors) -> np.ndarray:

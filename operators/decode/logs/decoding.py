@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,7 @@ from operators.decode.fields.dates import either_order
 from operators.decode.logs.columns import names
 from operators.decode.logs.columns.by_names import named_layout
 from operators.decode.logs.columns.by_values import guess_layout
+from operators.decode.logs.columns.constraints import ConstraintColumns
 from operators.decode.logs.columns.layout import ColumnLayout, given_layout, layout_of
 from operators.decode.logs.columns.profiler import MAX_COLUMNS, ColumnProfiler
 from operators.decode.logs.files import LogFile
@@ -61,6 +63,8 @@ class FileDecoder:
             self._profiler = ColumnProfiler(self._table)
             self._bipartite = settings.bipartite or self._table.declared.bipartite
             self._layout = self._choose_layout(given) if self._table.width else None
+            taken = {column for _, column in self._layout.roles} if self._layout else set()
+            self._constraints = ConstraintColumns(self._table, given if self._layout else [], taken)
             time = self._layout.time if self._layout else ()
             self._times = TimeColumn(self._profiler, time, settings, self._order_of) if time else None
 
@@ -85,6 +89,7 @@ class FileDecoder:
         count = 0
         with errors_named_for(self._file):
             columns = sorted(column for _, column in layout.roles)
+            columns += [] if layout.op is None else self._constraints.columns
             for rows in self._table.rows(columns, (layout.src, layout.dst), only_new=True):
                 if len(rows):
                     yield self._decode(rows, layout, first_row + count)
@@ -141,7 +146,8 @@ class FileDecoder:
             )
         times = self._times.read(rows, row_errors) if self._times else (first_row + np.arange(len(rows))) * 1_000_000
         op = None if layout.op is None else columns[layout.op]
-        events = to_events(columns[layout.src], columns[layout.dst], op, times, self._bipartite, row_errors)
+        field, settings = partial(self._constraints.read, rows), replace(self._settings, bipartite=self._bipartite)
+        events = to_events(columns[layout.src], columns[layout.dst], op, times, field, settings, row_errors)
         if not row_errors:
             return Decoded(events)
         if self._settings.on_error != "skip":

@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
 import pyarrow as pa
 
 from operators.decode.fields.columns import RowErrors, UnreadableError
 
 SAMPLE_ROWS = 2000
+VERTEX_TABLE = [("vertex", "vertex")]  # the roles with which --vertices is opened
 
 
 class UnreadableLineError(UnreadableError):
@@ -24,6 +26,8 @@ class RowChunk:
     columns: dict[int, pa.Array]
     row_errors: RowErrors
     origin: Callable[[int], tuple[str, bytes]]  # a row's place in the file, and the row as it was written
+    # Where rows are objects, whose keys no header lists: the values of any key in some rows.
+    field: Callable[[str, np.ndarray], pa.Array] | None = None
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -42,6 +46,7 @@ class Declared:
 class LogTable(Protocol):
     width: int
     declared: Declared
+    has_objects: bool  # its chunks have `field`
 
     @property
     def names(self) -> Sequence[str] | None:

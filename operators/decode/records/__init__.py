@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from operators.decode.fields import to_events, well_formed
 from operators.decode.fields.columns import RowErrors, UnreadableError, lengths, mask, reject_rows
+from operators.decode.fields.ops import declaring_rows
 from operators.decode.fields.times import DAY, TimeReader
 from operators.decode.records.arrow_streams import STREAM_MAGIC, arrow_errors, plain_column, too_large, unpacked_sizes
 from operators.decode.records.change_events import read_objects
@@ -16,7 +17,7 @@ from operators.decode.records.field_names import FieldNames
 from schemas import limits
 from schemas.errors import InputError
 from schemas.events import DEAD_LETTERS, EVENTS, NO_TIME
-from schemas.log_settings import LogSettings
+from schemas.log_settings import CONSTRAINT_ROLES, LogSettings
 from schemas.settings import format_duration
 
 __all__ = ["DecodedRecords", "Unframe", "as_json", "decode_records"]
@@ -168,9 +169,11 @@ def _read_stream(value: bytes, names: FieldNames) -> pa.Table:
         if source.tell() < len(value):
             raise UnreadableError("more bytes follow the end of the Arrow stream")
         table = pa.ipc.open_stream(value, options=pa.ipc.IpcReadOptions(use_threads=False)).read_all()
-        columns = {}
+        columns: dict[str, pa.ChunkedArray] = {}
         for role, name in names._asdict().items():
             found = _columns_named(table, name)
+            if found and role in CONSTRAINT_ROLES and not _declares_any(columns.get("op")):
+                continue
             if len(found) > 1 or (not found and role in ("src", "dst")):
                 raise UnreadableError(f"the Arrow stream has {len(found) or 'no'} columns named {name}")
             if found and table.num_rows:
@@ -178,6 +181,10 @@ def _read_stream(value: bytes, names: FieldNames) -> pa.Table:
                 # Each batch may grow by its share of the limit.
                 columns[role] = pa.chunked_array([plain_column(c, limit * len(c) // len(table)) for c in chunks])
         return pa.table(columns)
+
+
+def _declares_any(op: pa.ChunkedArray | None) -> bool:
+    return op is not None and len(declaring_rows(op.combine_chunks())) > 0
 
 
 def _columns_named(table: pa.Table, name: str) -> list[pa.ChunkedArray]:
@@ -205,8 +212,12 @@ def _events(
 
         if clock is not None:
             reject_rows(rows.row_errors, times > clock + max_skew, ahead)
+
+        def constraint(role: str, chosen: np.ndarray) -> pa.Array:
+            return rows.columns[role].take(chosen) if role in rows.columns else pa.nulls(len(chosen))
+
         src, dst, op = rows.columns["src"], rows.columns["dst"], rows.columns.get("op")
-        return to_events(src, dst, op, times, settings.bipartite, rows.row_errors)
+        return to_events(src, dst, op, times, constraint, settings, rows.row_errors)
 
 
 def _dead_letters(rows: _UncheckedEvents, values: pa.Array) -> Iterator[tuple[int, str, bytes | None]]:

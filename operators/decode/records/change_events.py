@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from operators.decode.fields.columns import RowErrors, mask, matches, reject_rows
+from operators.decode.fields.ops import declaring_rows
 from operators.decode.records.field_names import FieldNames, warn_of_ignored_deletes
 from operators.decode.records.json_objects import (
     RawValues,
@@ -21,11 +22,13 @@ from operators.decode.records.json_objects import (
     raw_fields,
 )
 from schemas.errors import InputError
+from schemas.log_settings import CONSTRAINT_ROLES
 from schemas.terminal import warn_once
 
 # Only a record with one of these keys can be anything but plain.
 CHANGE_KEYS = ("schema", "payload", "before", "after", "__op", "__deleted")
 _MAY_BE_A_CHANGE = r'"(?:payload|before|after|__op|__deleted)"\s*:'
+_ROLES = ("src", "dst", "op", "time")  # that are read of every record
 _FULL_IDENTITY = "ALTER TABLE ... REPLICA IDENTITY FULL"
 
 
@@ -55,15 +58,15 @@ def read_objects(objects: pa.Array, is_key: np.ndarray, names: FieldNames, place
     rows = _unwrapped(objects, names, errors)
     src, dst, op, time = (
         as_texts(values, name, role < 2, errors)
-        for role, (name, values) in enumerate(zip(names, rows.fields, strict=True))
+        for role, (name, values) in enumerate(zip(names[: len(_ROLES)], rows.fields, strict=True))
     )
     is_change = mask(rows.change.is_valid()) & ~is_key
     is_delete, is_update, is_truncate = (_is_in(rows.change, letter) & is_change for letter in "dut")
     if op.null_count:
         warn_of_ignored_deletes(objects.filter(mask(op.is_null()) & ~is_change & ~is_key), names)
-    records = np.arange(len(objects))
+    records, constraints = np.arange(len(objects)), _constraint_columns(objects, op, names)
     if not (is_change.any() or is_key.any()):
-        return EventRows(dict(zip(FieldNames._fields, (src, dst, op, time), strict=True)), records, errors)
+        return EventRows(dict(zip(_ROLES, (src, dst, op, time), strict=True)) | constraints, records, errors)
 
     reject_rows(errors, is_truncate, "Debezium reports a TRUNCATE, which does not name the edges that it removes")
     for row in np.flatnonzero(is_key & ~(mask(src.is_valid()) & mask(dst.is_valid()))).tolist():
@@ -81,7 +84,7 @@ def read_objects(objects: pa.Array, is_key: np.ndarray, names: FieldNames, place
             "Debezium's flattened updates have no old pair, so they only insert, and an edge that an update has moved "
             "stays. Read the whole envelope instead, without ExtractNewRecordState"
         )
-    events = EventRows(dict(zip(FieldNames._fields, (src, dst, op, time), strict=True)), records, errors)
+    events = EventRows(dict(zip(_ROLES, (src, dst, op, time), strict=True)) | constraints, records, errors)
     updates = np.flatnonzero(is_update & ~rows.is_flattened)
     return _with_old_pairs(events, updates, rows.before, names) if updates.size else events
 
@@ -90,10 +93,23 @@ def are_debezium_deletes(objects: pa.Array, names: FieldNames) -> np.ndarray:
     return _is_in(_unwrapped(objects, names, {}).change, "d")
 
 
-def _unwrapped(objects: pa.Array, names: FieldNames, errors: RowErrors) -> _Rows:
+def _constraint_columns(objects: pa.Array, op: pa.Array, names: FieldNames) -> dict[str, pa.Array]:
+    """`color` and `allowed`, if any record is an insert_vertex. In other records they are ignored like any field."""
+    if not len(rows := declaring_rows(op)):
+        return {}
+    places = np.full(len(objects), -1)
+    places[rows] = np.arange(len(rows))
+    fields = _unwrapped(objects.take(rows), names, {}, CONSTRAINT_ROLES).fields
+    return {
+        role: as_texts(values, role, False, None).take(pa.array(places, mask=places < 0))
+        for role, values in zip(CONSTRAINT_ROLES, fields, strict=True)
+    }
+
+
+def _unwrapped(objects: pa.Array, names: FieldNames, errors: RowErrors, roles: Sequence[str] = _ROLES) -> _Rows:
     texts, count = objects.to_numpy(zero_copy_only=False).tolist(), len(objects)
     if not matches(objects, _MAY_BE_A_CHANGE).any():
-        fields = _role_fields(lambda keys: raw_fields(texts, keys, errors), names)
+        fields = _role_fields(lambda keys: raw_fields(texts, keys, errors), names, roles)
         return _Rows(fields, pa.nulls(count, pa.string()), [], np.zeros(count, bool))
 
     def of_records(keys: Sequence[str]) -> list[RawValues]:
@@ -115,9 +131,9 @@ def _unwrapped(objects: pa.Array, names: FieldNames, errors: RowErrors) -> _Rows
     change = pc.if_else(is_envelope, letters, pc.if_else(is_flattened, flat_letters, None))
 
     of_rows = _picking(is_envelope, partial(inner_fields, either(_is_in(letters, "d"), before, after)), of_values)
-    fields = _role_fields(of_rows, names)
+    fields = _role_fields(of_rows, names, roles)
     if (row_names := _row_names(names)) != names:
-        inner = _role_fields(of_rows, row_names)
+        inner = _role_fields(of_rows, row_names, roles)
         fields = [either(is_wrapped | is_envelope, *both) for both in zip(inner, fields, strict=True)]
     return _Rows(fields, change, before, is_flattened)
 
@@ -129,9 +145,10 @@ def _picking(chosen: np.ndarray, pick: _Pick, pick_others: _Pick) -> _Pick:
     return lambda keys: [either(chosen, *both) for both in zip(pick(keys), pick_others(keys), strict=True)]
 
 
-def _role_fields(pick: _Pick, names: FieldNames) -> list[RawValues]:
-    picked = pick([*names, *(name.partition(".")[0] for name in names)])
-    return [nested_field(name, picked[role], picked[len(names) + role]) for role, name in enumerate(names)]
+def _role_fields(pick: _Pick, names: FieldNames, roles: Sequence[str]) -> list[RawValues]:
+    paths = [getattr(names, role) for role in roles]
+    picked = pick([*paths, *(path.partition(".")[0] for path in paths)])
+    return [nested_field(path, picked[at], picked[len(paths) + at]) for at, path in enumerate(paths)]
 
 
 def _row_names(names: FieldNames) -> FieldNames:
@@ -143,7 +160,7 @@ def _with_old_pairs(events: EventRows, updates: np.ndarray, before: RawValues, n
     old_rows = np.fromiter(before, object, len(before))[updates].tolist()
     old = [
         as_texts(values, "", True, {})
-        for values in _role_fields(partial(inner_fields, old_rows), _row_names(names))[:2]
+        for values in _role_fields(partial(inner_fields, old_rows), _row_names(names), ("src", "dst"))
     ]
     is_unknown = _lack_ids(*old)
     if is_unknown.any():
@@ -158,7 +175,7 @@ def _with_old_pairs(events: EventRows, updates: np.ndarray, before: RawValues, n
         old[0].filter(moves),
         old[1].filter(moves),
         pa.repeat("delete", len(moved)),
-        events.columns["time"].take(moved),
+        *(column.take(moved) for column in list(events.columns.values())[3:]),
     ]
     records = np.append(moved, events.records)
     order = np.argsort(records, kind="stable")

@@ -31,6 +31,8 @@ class FieldNames(NamedTuple):
     dst: str = "dst"
     op: str = "op"
     time: str = "time"
+    color: str = "color"
+    allowed: str = "allowed"
 
     @classmethod
     def of(cls, columns: str | None) -> "FieldNames":

@@ -144,8 +144,8 @@ def _written(values: RawValues) -> tuple[pa.Array, np.ndarray, bytes]:
     return written, starts, joined
 
 
-def as_texts(values: RawValues, key: str, is_id: bool, row_errors: RowErrors) -> pa.Array:
-    """JSON values, still as they were written, as plain text."""
+def as_texts(values: RawValues, key: str, is_id: bool, row_errors: RowErrors | None) -> pa.Array:
+    """JSON values, still as they were written, as plain text. Without `row_errors`, a nested one stays as it is."""
     if not values:
         return pa.array([], pa.string())
     written, starts, joined = _written(values)
@@ -158,6 +158,8 @@ def as_texts(values: RawValues, key: str, is_id: bool, row_errors: RowErrors) ->
         texts = pc.replace_with_mask(texts, escaped, pa.array(unescaped, pa.string()))
     if starts.max() < ord("["):
         return texts
+    if row_errors is None:
+        return pc.if_else(starts == ord("n"), None, texts)
     wrong = np.isin(starts, list(b"[{tf" if is_id else b"[{"))
     reject_rows(row_errors, wrong, lambda row: f"{key} is {shown(texts[row])}, but it must be a string or a number")
     return pc.if_else(wrong | (starts == ord("n")), None, texts)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from operators.decode.fields.columns import UnreadableError, shown
 from operators.decode.logs.columns.names import plain
-from schemas.log_settings import ROLES, ColumnRoles
+from schemas.log_settings import CONSTRAINT_ROLES, ROLES, ColumnRoles
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,11 @@ def layout_of(roles: Sequence[tuple[str, int]]) -> ColumnLayout:
 
 
 def given_layout(entries: ColumnRoles, names: Sequence[str] | None, width: int) -> ColumnLayout:
-    roles = [(role, index if name is None else _column(name, names)) for index, (role, name) in enumerate(entries)]
+    roles = [
+        (role, index if name is None else column_named(name, names))
+        for index, (role, name) in enumerate(entries)
+        if role not in CONSTRAINT_ROLES
+    ]
     layout = layout_of(roles)
     columns = [column for _, column in layout.roles]
     if max(columns) >= width:
@@ -46,7 +50,7 @@ def given_layout(entries: ColumnRoles, names: Sequence[str] | None, width: int) 
     return layout
 
 
-def _column(name: str, names: Sequence[str] | None) -> int:
+def column_named(name: str, names: Sequence[str] | None) -> int:
     if names is None:
         raise UnreadableError("it has no header that names its columns; give --columns by position, as src,dst,_,time")
     found = [index for index, other in enumerate(names) if other == name]

@@ -24,6 +24,7 @@ _END_OF_STREAM = STREAM_MAGIC + bytes(4)
 
 class ColumnarTable:
     declared = Declared()
+    has_objects = False
 
     def __init__(self, unpacked: Unpacked) -> None:
         self._unpacked = unpacked

@@ -13,8 +13,9 @@ from operators.decode.fields.columns import RowErrors, UnreadableError, matches
 from operators.decode.logs.columns import names
 from operators.decode.logs.formats.text import Text
 from operators.decode.logs.table import SAMPLE_ROWS, Declared, RowChunk
-from operators.decode.records.json_objects import keys_of, pick_fields
+from operators.decode.records.json_objects import as_texts, keys_of, pick_fields, raw_fields
 from schemas.limits import JSON_ARRAY_BYTES, size_text
+from schemas.log_settings import CONSTRAINT_ROLES
 
 NumberedObjects = tuple[Sequence[int], list[bytes]]  # objects, and the number of each one's line or place in the array
 
@@ -30,6 +31,7 @@ _LATE_KEYS = {
 
 class JsonTable:
     declared = Declared()
+    has_objects = True
 
     def __init__(self, text: Text, is_array: bool) -> None:
         self._text = text
@@ -40,8 +42,8 @@ class JsonTable:
             raise UnreadableError("its JSON is spread over many lines; write one event to a line, as `jq -c` does")
         if "nodes" in keys and {"links", "edges"} & set(keys):
             raise UnreadableError("it is a whole graph in JSON; write one edge to a line, as `jq -c '.links[]'` does")
-        for end, other in ("src", "dst"), ("dst", "src"):  # deletions of vertices need only one end
-            if {end, "op"} <= set(keys) <= {end, "op", "time"}:
+        for end, other in ("src", "dst"), ("dst", "src"):  # events of vertices need only one end
+            if {end, "op"} <= set(keys) <= {end, "op", "time", *CONSTRAINT_ROLES}:
                 keys.append(other)
         if len(self._sample) == SAMPLE_ROWS:
             keys += self._late_keys(keys)
@@ -60,7 +62,8 @@ class JsonTable:
         for chunk in self._chunks(self._text.first_new_line if only_new else 1):
             row_errors: RowErrors = {}
             values = pick_fields(chunk[1], keys, [self.names[column] for column in ids], row_errors)
-            yield RowChunk(dict(zip(columns, values, strict=True)), row_errors, partial(self._origin, chunk))
+            by_column = dict(zip(columns, values, strict=True))
+            yield RowChunk(by_column, row_errors, partial(self._origin, chunk), partial(_field, chunk[1]))
 
     def warnings(self) -> list[str]:
         return self._text.warnings()
@@ -104,3 +107,8 @@ class JsonTable:
             raise UnreadableError(f"it starts as a JSON array, but: {error}") from error
         except RecursionError as error:
             raise UnreadableError("its JSON is nested deeper than the limit") from error
+
+
+def _field(objects: list[bytes], key: str, rows: np.ndarray) -> pa.Array:
+    chosen = np.fromiter(objects, object, len(objects))[rows].tolist()
+    return as_texts(raw_fields(chosen, [key], {})[0], key, False, None)

@@ -8,12 +8,12 @@ from functools import cached_property
 import pyarrow as pa
 
 from operators.decode.fields import well_formed
-from operators.decode.logs.formats.delimited.detection import comment_warning, detect
+from operators.decode.logs.formats.delimited.detection import comment_warning, detect, vertex_table
 from operators.decode.logs.formats.delimited.dialect import COMMENT, MARKED
 from operators.decode.logs.formats.delimited.lines import Numbered
 from operators.decode.logs.formats.delimited.splitting import Splitter
 from operators.decode.logs.formats.text import Text, TextBlock
-from operators.decode.logs.table import SAMPLE_ROWS, RowChunk
+from operators.decode.logs.table import SAMPLE_ROWS, VERTEX_TABLE, RowChunk
 from schemas.limits import ID_BYTES, MIB
 from schemas.log_settings import ColumnRoles
 
@@ -22,10 +22,15 @@ _PREAMBLE = re.compile(COMMENT + r"|\s*c(?:\s|$)")  # DIMACS starts its comments
 
 
 class DelimitedTable:
+    has_objects = False
+
     def __init__(self, text: Text, given: ColumnRoles) -> None:
         """Detects the dialect. The roles `given` settle which line is the header, or how wide a row must be."""
         self._text = text
-        self._detected = detect(_first_lines(text), [name for _, name in given if name], self._count_lines)
+        if given == VERTEX_TABLE:
+            self._detected = vertex_table(_first_lines(text))
+        else:
+            self._detected = detect(_first_lines(text), [name for _, name in given if name], self._count_lines)
         self._dialect = self._detected.dialect
         self.names = self._detected.names
         roles = [role for role, name in given if name is None]

@@ -16,6 +16,7 @@ from schemas.limits import COLUMNS
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", "::": "'::'", SPACES: "spaces"}
 
+_NO_COMMENT = r"^\b\B"  # matches no line
 _RULE = r"[-+=|:\s]*(?:---|===)[-+=|:\s]*$"
 # Signs that spaces still separate columns after a split at something else, here shown as a tab.
 _JOINED = {
@@ -70,6 +71,18 @@ def detect(lines: Sequence[Numbered], expected: Sequence[str], count_lines: Call
     ]
     detected = replace(detected, warnings=tuple(map(comment_warning, doubtful[:1])))
     return with_declarations(detected, comments, rows)
+
+
+def vertex_table(lines: Sequence[Numbered]) -> Detected:
+    """The dialect of a table of vertices. Its header settles all, as a list has spaces and an id may start with #."""
+    for number, text in lines:
+        for separator in () if re.match(COMMENT, text) else (",", *SEPARATORS):
+            header = split_row(text, separator)
+            if "vertex" in (plain := [field.casefold() for field in header]) and len(header) <= COLUMNS:
+                spare = len(header) - 1 - plain.index("vertex")
+                dialect = Dialect(separator, len(header), spare, first_line=number + 1, comment=_NO_COMMENT)
+                return Detected(dialect, f"fields between {SEPARATORS[separator]}", header)
+    return Detected(Dialect(), "no header")
 
 
 def comment_warning(line: int) -> str:

@@ -18,7 +18,7 @@ from operators.decode.logs.formats.text import NOT_UTF8, TextBlock
 from operators.decode.logs.table import RowChunk
 from schemas.limits import COLUMNS, MIB
 
-_LONE_VERTEX = r"(?i)^\s*(?:\S+\s+)?(?:del|delete|remove)[-_]?(?:vertex|node)\s+\S+\s*$"
+_LONE_VERTEX = r"(?i)^\s*(?:\S+\s+)?(?:del|delete|remove|insert|add)[-_]?(?:vertex|node)\s+\S+\s*$"
 
 _AHEAD = 2  # blocks
 
@@ -156,7 +156,7 @@ class Splitter:
                     for index, name in enumerate(dialect.header)
                 ]
             )
-        if dialect.separator == SPACES and too_few.any():  # a vertex is deleted by its op and its id alone
+        if dialect.separator == SPACES and too_few.any():  # a vertex event is its op and its id alone
             wrong_width &= ~(too_few & (counts == dialect.width - 1) & matches(texts, _LONE_VERTEX))
 
         def miscount(line: int) -> str:
