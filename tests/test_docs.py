@@ -1,11 +1,15 @@
 """The manual's links lead somewhere, and its first examples run."""
 
+import os
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
+from pipelines.consumer import ColorView
 from tests.commands import chromastream
 
 ROOT = Path(__file__).parents[1]
@@ -48,3 +52,11 @@ def test_the_readme_s_first_job_runs(tmp_path, monkeypatch, capsys):
 def test_the_engine_s_example_runs(capsys):
     exec(examples("docs/coloring.md", "python")[0])
     assert capsys.readouterr().out.splitlines()[-1] == "[0 1 2]"
+
+
+def test_the_access_points_get_their_channels(tmp_path):
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    script = examples("docs/constraints.md", "sh")[0]
+    subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
+    colors = dict(ColorView(tmp_path / "channels"))
+    assert colors.pop("roof") in range(3) and colors == {"lobby": 2, "lab": 0, "office": 1}
