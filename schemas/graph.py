@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from schemas.events import EVENTS, NO_TIME, TIME, Op
+from schemas.models import MODELS
 from schemas.settings import parse_duration, setting
 
 
@@ -15,6 +16,11 @@ class GraphSettings:
         None, "an edge's lifetime in event time, such as 30d (default: for ever)", parse=parse_duration, metavar="D"
     )
     directed: bool = setting(False, "track the two directions of an edge apart; it lives while either does")
+    model: str = setting(
+        "vertex",
+        "what is colored: vertices; vertices that also differ within two hops; src ids that share a dst; or edges",
+        choices=MODELS,
+    )
 
 
 def events_schema(graph: GraphSettings) -> pa.Schema:

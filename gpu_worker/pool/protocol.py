@@ -11,6 +11,8 @@ from schemas.changelog import GAUGES
 from schemas.errors import ChromastreamError, InputError
 
 SnapshotPart = Literal["layout", "counters", "local_ids", "vertices", "arcs", "declarations"]
+# In a model other than `vertex`, "clique" is the VERTICES behind the `lower_bound`, which may be a whole large group.
+Part = SnapshotPart | Literal["clique"]
 
 NAMED_DELTAS = pa.schema([("vertex", pa.string()), ("old_color", pa.int32()), ("new_color", pa.int32())])
 # `end` is where a batch's deltas end.
@@ -67,7 +69,7 @@ class Pool(Protocol):
     def color(self, batches: EventBatches) -> NamedBatches:
         """Apply the batches. The result does not depend on how batches are grouped into calls."""
 
-    def read(self, part: SnapshotPart, restarts: bool) -> pa.Table:
+    def read(self, part: Part, restarts: bool) -> pa.Table:
         """The next rows of a part of a snapshot, or none at its end. No other call may come before that end."""
 
     def restore(self, table: pa.Table) -> None: ...
@@ -84,7 +86,7 @@ class Pool(Protocol):
     def close(self) -> None: ...
 
 
-def read_part(pool: Pool, part: SnapshotPart) -> Iterator[pa.Table]:
+def read_part(pool: Pool, part: Part) -> Iterator[pa.Table]:
     table = pool.read(part, restarts=True)
     while table.num_rows:
         yield table
