@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from schemas.changelog import FORMAT, FORMAT_KEY, ChangelogChunk
+from schemas.changelog import FORMAT_1, ChangelogChunk
 from schemas.settings import parse_duration, setting, whole_number
 
 
@@ -40,7 +40,7 @@ def next_record(position: Offsets, split: int) -> int:
 # The batch's order is a stable sort of its ranges, lowest partition first, by the greatest time so far in each range.
 RANGES = pa.schema(
     [(name, pa.int64()) for name in ("batch_id", "partition", "first_offset", "last_offset", "skip", "events")],
-    metadata={FORMAT_KEY: str(FORMAT)},
+    metadata=FORMAT_1,
 )
 
 

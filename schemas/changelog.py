@@ -1,4 +1,7 @@
-"""The changelog's tables."""
+"""The changelog's tables. The constants are those of format 1, which every model but the edge model writes.
+
+A reader finds the model in the run's record, as `changelog.record().graph.model`.
+"""
 
 from dataclasses import dataclass
 
@@ -7,8 +10,8 @@ import pyarrow as pa
 from schemas.events import TIME
 
 FORMAT_KEY = "chromastream.format"
-FORMAT = 1
-_METADATA = {FORMAT_KEY: str(FORMAT)}
+FORMAT = 2  # the newest that this release reads
+FORMAT_1 = {FORMAT_KEY: "1"}
 
 DELTAS = pa.schema(
     [
@@ -18,7 +21,7 @@ DELTAS = pa.schema(
         ("old_color", pa.int32()),
         ("new_color", pa.int32()),
     ],
-    metadata=_METADATA,
+    metadata=FORMAT_1,
 )
 
 SUMMED = ("events", "ignored", "late", "inserted", "deleted", "recolored")  # counts of what a batch did
@@ -26,32 +29,58 @@ LATEST = ("vertices", "edges", "colors", "palette", "lower_bound")  # counts of 
 BATCH_COUNTS = ("events", "ignored", "late", "inserted", "deleted", *LATEST, "recolored")
 BATCHES = pa.schema(
     [("batch_id", pa.int64()), ("event_time", TIME), *((name, pa.int64()) for name in BATCH_COUNTS)],
-    metadata=_METADATA,
+    metadata=FORMAT_1,
 )
 
 # The batches of a run that has been given --max-colors or --vertices.
 BATCHES_WITH_OVERFLOW = BATCHES.append(pa.field("overflow", pa.int64()))
 GAUGES = (*LATEST, "overflow")  # those that the summary and the metrics always have
 
-
-def batches_schema(has_overflow: bool) -> pa.Schema:
-    return BATCHES_WITH_OVERFLOW if has_overflow else BATCHES
-
-
 # A whole coloring: the rows of a snapshot.
-COLORING = pa.schema([("vertex", pa.string()), ("color", pa.int32())], metadata=_METADATA)
+COLORING = pa.schema([("vertex", pa.string()), ("color", pa.int32())], metadata=FORMAT_1)
 _CLIQUE_KEY = b"chromastream.clique"
 
 
-def snapshot_schema(clique: int) -> pa.Schema:
+def format_of(model: str) -> int:
+    """The format that a model's changelog has: the oldest that can hold it, so that older consumers go on reading."""
+    return 2 if model == "edge" else 1
+
+
+def deltas_schema(model: str) -> pa.Schema:
+    return _for_model(DELTAS, model)
+
+
+def batches_schema(has_overflow: bool, model: str = "vertex") -> pa.Schema:
+    return _for_model(BATCHES_WITH_OVERFLOW if has_overflow else BATCHES, model)
+
+
+def coloring_schema(model: str) -> pa.Schema:
+    return _for_model(COLORING, model)
+
+
+def snapshot_schema(clique: int, model: str = "vertex") -> pa.Schema:
     """The schema of a snapshot whose first `clique` rows are the clique behind its batch's `lower_bound`."""
-    return COLORING.with_metadata({**COLORING.metadata, _CLIQUE_KEY: str(clique)})
+    schema = coloring_schema(model)
+    return schema.with_metadata({**schema.metadata, _CLIQUE_KEY: str(clique)})
 
 
 def clique_in(snapshot: pa.Table) -> pa.ChunkedArray | None:
-    """The vertices that a snapshot gives as its clique, or None for one of the first release, which gave none."""
+    """The `vertex` of the rows that a snapshot gives as its clique, or None for one of the first release."""
     size = (snapshot.schema.metadata or {}).get(_CLIQUE_KEY, b"")
     return snapshot["vertex"][: int(size)] if size.isdigit() and len(size) < 11 else None
+
+
+def colored_count(model: str) -> str:
+    """The column of the batches that counts what has a color."""
+    return "edges" if model == "edge" else "vertices"
+
+
+def _for_model(schema: pa.Schema, model: str) -> pa.Schema:
+    if format_of(model) == 1:
+        return schema
+    if "vertex" in schema.names:
+        schema = schema.insert(schema.get_field_index("vertex") + 1, pa.field("other", pa.string()))
+    return schema.with_metadata({FORMAT_KEY: str(format_of(model))})
 
 
 @dataclass(frozen=True)

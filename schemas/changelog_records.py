@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from schemas.batching import RANGES, SourcedChunk
-from schemas.changelog import BATCHES, COLORING, DELTAS, FORMAT, FORMAT_KEY, batches_schema
+from schemas.changelog import BATCHES, COLORING, DELTAS, FORMAT, FORMAT_KEY, batches_schema, format_of
 from schemas.changelog_batch import row_spans
 from schemas.errors import ChromastreamError, InputError
 from schemas.events import DEAD_LETTERS
@@ -56,8 +56,8 @@ class CommitRecord:
     def to_message(self) -> ProducerRecord:
         counts = {"attempt": self.epoch, "batches": self.batches, "dead_letters": self.dead_letters}
         table = {"table": self.table} if self.table else {}
-        headers = _headers(self.record.id, {FORMAT_KEY: FORMAT, "topic_id": self.topic_id, **counts, **table})
-        return ProducerRecord(self.record.to_json(), headers, key=b"head")
+        about = {FORMAT_KEY: format_of(self.record.graph.model), "topic_id": self.topic_id, **counts, **table}
+        return ProducerRecord(self.record.to_json(), _headers(self.record.id, about), key=b"head")
 
     @classmethod
     def from_part(cls, headers: Headers, value: bytes | None, place: str) -> Self:

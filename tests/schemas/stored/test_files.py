@@ -69,8 +69,8 @@ def test_an_arrow_file_of_another_program_is_read_if_it_fits():
     assert decode_table(plain_file(table), COLORING, "here") == table
     with pytest.raises(DamagedError, match="its columns"):
         decode_table(plain_file(table), DELTAS, "here")
-    with pytest.raises(InputError, match="has format 2"):
-        decode_table(plain_file(table.replace_schema_metadata({FORMAT_KEY: "2"})), COLORING, "here")
+    with pytest.raises(InputError, match="has format 3"):
+        decode_table(plain_file(table.replace_schema_metadata({FORMAT_KEY: "3"})), COLORING, "here")
 
 
 def test_a_record_comes_back_whole():
