@@ -71,3 +71,10 @@ class LogSettings:
     )
     # Not a flag of its own: a command that has --max-colors fills it in, and a row's color must then be below it.
     max_colors: int | None = None
+    # Nor is this: it is filled in from --model, which decides what ids and vertex events name.
+    model: str = "vertex"
+
+    @property
+    def has_sides(self) -> bool:
+        """Whether the two id columns are separate sets of ids, which events tell apart by `L:` and `R:`."""
+        return self.bipartite or self.model == "shared"

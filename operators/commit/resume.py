@@ -17,8 +17,8 @@ AFRESH = "start afresh with --overwrite or another output and state directory"
 
 def refuse_other_meaning(progress: Progress, graph: GraphSettings, log: LogSettings) -> None:
     """Refuses a change of the options that decide what the stored graph is."""
-    _refuse_changes(progress.run.graph, graph, ("edge_ttl", "directed"))
-    if progress.run.segments:
+    _refuse_changes(progress.run.graph, graph, ("model", "edge_ttl", "directed"))
+    if progress.run.segments and graph.model != "shared":  # which has two sides either way
         _refuse_changes(progress.run.segments[-1].log, log, ("bipartite",))
 
 

@@ -2,12 +2,14 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from operators.decode.fields.columns import RowErrors, UnreadableError, as_text, lengths, mask, reject_rows
 from schemas.limits import ID_BYTES, size_text
+from schemas.models import BETWEEN_ENDS
 
 
-def read_ids(column: pa.Array, role: str, row_errors: RowErrors) -> pa.Array:
+def read_ids(column: pa.Array, role: str, row_errors: RowErrors, model: str = "vertex") -> pa.Array:
     """The ids as strings without nulls."""
     if pa.types.is_floating(column.type):
         column = _whole_numbers(column, role, row_errors)
@@ -20,7 +22,15 @@ def read_ids(column: pa.Array, role: str, row_errors: RowErrors) -> pa.Array:
     if len(ids) and not 0 < sizes.min() <= sizes.max() <= ID_BYTES:
         reject_rows(row_errors, sizes == 0, lambda row: f"{role} is {'empty' if ids[row].is_valid else 'missing'}")
         reject_rows(row_errors, sizes > ID_BYTES, f"{role} is longer than the limit of {size_text(ID_BYTES)} for an id")
+    if model == "edge":
+        has_zero = mask(pc.match_substring(ids, BETWEEN_ENDS))
+        reject_rows(row_errors, has_zero, f"{role} has a zero byte, which no id may have with --model edge")
     return ids.fill_null("") if ids.null_count else ids
+
+
+def on_side(side: str, ids: pa.Array) -> pa.Array:
+    """The ids with the prefix of the side `L` or `R`."""
+    return pc.binary_join_element_wise(side, ids, ":")
 
 
 def is_blank(column: pa.Array) -> np.ndarray:

@@ -54,14 +54,14 @@ class FileDecoder:
     """Decodes one of a log's files. The others matter only if its own dates do not show whether the day comes first."""
 
     def __init__(self, files: Sequence[LogFile], number: int, settings: LogSettings) -> None:
-        self._files, self._file, self._settings = tuple(files), files[number], settings
+        self._files, self._file = tuple(files), files[number]
         self._day_first: bool | None = None
         given = parse_columns(settings.columns) if settings.columns else []
         with errors_named_for(self._file):
             self._unpacked = Unpacked(self._file)
             self._table = open_table(self._unpacked, settings.charset, given)
             self._profiler = ColumnProfiler(self._table)
-            self._bipartite = settings.bipartite or self._table.declared.bipartite
+            self._settings = replace(settings, bipartite=True) if self._table.declared.bipartite else settings
             self._layout = self._choose_layout(given) if self._table.width else None
             taken = {column for _, column in self._layout.roles} if self._layout else set()
             self._constraints = ConstraintColumns(self._table, given if self._layout else [], taken)
@@ -78,7 +78,7 @@ class FileDecoder:
         parts = [", ".join([*self._unpacked.wrappers, table.describe()])]
         if self._layout:
             parts.append("columns " + self._layout.spelled(table.names, table.width))
-            parts += ["bipartite"] if self._bipartite else []
+            parts += ["bipartite"] if self._settings.bipartite else []
             times = self._times.describe() if self._times else "row numbers as times"
             parts.append(f"{times} (to override: --columns, --time-unit, --time-format)")
         return "; ".join(parts)
@@ -146,8 +146,8 @@ class FileDecoder:
             )
         times = self._times.read(rows, row_errors) if self._times else (first_row + np.arange(len(rows))) * 1_000_000
         op = None if layout.op is None else columns[layout.op]
-        field, settings = partial(self._constraints.read, rows), replace(self._settings, bipartite=self._bipartite)
-        events = to_events(columns[layout.src], columns[layout.dst], op, times, field, settings, row_errors)
+        field = partial(self._constraints.read, rows)
+        events = to_events(columns[layout.src], columns[layout.dst], op, times, field, self._settings, row_errors)
         if not row_errors:
             return Decoded(events)
         if self._settings.on_error != "skip":
@@ -171,7 +171,7 @@ class FileDecoder:
                 raise UnreadableError(f"{mismatch}, so it was cut short (--on-error skip reads what is there)")
             yield mismatch
         yield from self._table.warnings()
-        yield from _id_warnings(self._profiler, (layout.src, layout.dst), self._bipartite)
+        yield from _id_warnings(self._profiler, (layout.src, layout.dst), self._settings.has_sides)
 
 
 @contextmanager
@@ -190,7 +190,7 @@ def _day_first_in_any(files: tuple[LogFile, ...], settings: LogSettings) -> bool
     return next((order for order in orders if order is not None), None)
 
 
-def _id_warnings(profiler: ColumnProfiler, ends: tuple[int, int], bipartite: bool) -> Iterator[str]:
+def _id_warnings(profiler: ColumnProfiler, ends: tuple[int, int], has_sides: bool) -> Iterator[str]:
     """Warns of ids that may not mean what their writer meant. They are still taken as they are written."""
     ids = pa.concat_arrays([profiler.texts(end) for end in ends])
     formatted = matches(ids, _FORMATTED_NUMBER)
@@ -201,7 +201,7 @@ def _id_warnings(profiler: ColumnProfiler, ends: tuple[int, int], bipartite: boo
     kinds = ("user ?(?:id)?", "(?:item|movie|product|target) ?(?:id)?")
     if (
         header
-        and not bipartite
+        and not has_sides
         and all(names.named(header, kind, ends) for kind in kinds)
         and profiler.share_values(*ends)
     ):
