@@ -36,7 +36,7 @@ def to_events(
     sources, targets = read_ids(src, "src", source_errors, model), read_ids(dst, "dst", target_errors, model)
     ops = np.zeros(len(src), np.int8) if op is None else read_ops(op, op_errors)
     of_vertex, declares = ops >= Op.DELETE_VERTEX, ops == Op.INSERT_VERTEX
-    # A vertex event names its vertex in src, or a right-hand one in dst alone. An edge that is colored is named in both.
+    # A vertex event names its vertex in src, or a right-hand one in dst alone. The edge model declares an edge in both.
     in_dst = in_both = np.zeros(len(src), bool)
     if has_sides and source_errors:
         in_dst = of_vertex & is_blank(src) & ~is_blank(dst)

@@ -7,7 +7,8 @@ import pyarrow.compute as pc
 from operators.decode.fields.columns import RowErrors, as_text, lengths, mask, matches, reject_rows, shown
 from schemas.limits import GIVEN_COLORS
 
-_NUMBER = r"-?\d+(?:\.0*)?"  # pandas writes a column of integers as floats once it has a gap
+# pandas writes a column of integers as floats once it has a gap, and NumPy's savetxt gives them an exponent.
+_NUMBER = r"-?\d+(?:\.0*|(?:\.\d+)?[eE]\+\d\d)?"
 _LIST = rf"^(?:{_NUMBER}(?:\s+{_NUMBER})*|\[\s*{_NUMBER}(?:(?:\s*,\s*|\s+){_NUMBER})*\s*\])$"
 _LIST_TYPES = (pa.ListType, pa.LargeListType, pa.FixedSizeListType)
 
@@ -56,11 +57,14 @@ def _in_order(texts: pa.Array, is_sound: np.ndarray, subject: str, cap: int | No
     words = pc.split_pattern_regex(pc.ascii_trim(texts.filter(is_sound), "[] \t\r\n\f"), r"[\s,]+")
     rows = np.flatnonzero(is_sound)[words.value_parent_indices().to_numpy()]
     numbers = words.flatten().cast(pa.float64()).to_numpy()
-    is_color = (numbers >= 0) & (numbers < (cap or GIVEN_COLORS))
+    is_whole = numbers == np.floor(numbers)
+    is_color = (numbers >= 0) & (numbers < (cap or GIVEN_COLORS)) & is_whole
     bound = f"--max-colors {cap} allows only 0 to {cap - 1}" if cap else f"the limit is 0 to {GIVEN_COLORS - 1:,}"
     bad_rows, firsts = np.unique(rows[~is_color], return_index=True)
-    for row, word in zip(bad_rows.tolist(), words.flatten().filter(~is_color).take(firsts).to_pylist(), strict=True):
-        row_errors.setdefault(row, f"{subject} {word if len(word) < 30 else shown(word)}, but {bound}")
+    bad = np.flatnonzero(~is_color)[firsts]
+    for row, word, whole in zip(bad_rows.tolist(), words.flatten().take(bad).to_pylist(), is_whole[bad], strict=True):
+        rule = bound if whole else "a color is a whole number"
+        row_errors.setdefault(row, f"{subject} {word if len(word) < 30 else shown(word)}, but {rule}")
 
     rows, colors = np.divmod(np.unique(rows[is_color] * GIVEN_COLORS + numbers[is_color].astype(int)), GIVEN_COLORS)
     offsets = np.searchsorted(rows, np.arange(len(texts) + 1)).astype(np.int32)

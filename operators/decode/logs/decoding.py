@@ -78,7 +78,10 @@ class FileDecoder:
         parts = [", ".join([*self._unpacked.wrappers, table.describe()])]
         if self._layout:
             parts.append("columns " + self._layout.spelled(table.names, table.width))
-            parts += ["bipartite"] if self._settings.bipartite else []
+            if self._settings.model == "shared":
+                parts.append("src is colored, and dst is shared")
+            elif self._settings.bipartite:
+                parts.append("bipartite")
             times = self._times.describe() if self._times else "row numbers as times"
             parts.append(f"{times} (to override: --columns, --time-unit, --time-format)")
         return "; ".join(parts)
@@ -135,7 +138,7 @@ class FileDecoder:
         if table.declared.roles:
             return layout_of([(role, column) for column, role in enumerate(table.declared.roles)])
         if table.names:
-            return named_layout(self._profiler, table.names, timed)
+            return named_layout(self._profiler, table.names, timed, settings.model)
         return guess_layout(self._profiler, list(range(min(table.width, MAX_COLUMNS))), None, (), timed)
 
     def _decode(self, rows: RowChunk, layout: ColumnLayout, first_row: int) -> Decoded:
@@ -170,6 +173,11 @@ class FileDecoder:
             if declared.exact_rows and count < declared.rows and self._settings.on_error != "skip":
                 raise UnreadableError(f"{mismatch}, so it was cut short (--on-error skip reads what is there)")
             yield mismatch
+        if declared.symmetric and self._settings.model == "shared":
+            yield (
+                "a symmetric matrix lists only one triangle, and --model shared reads just those entries; write it as "
+                "`general`, or give --model distance-2"
+            )
         yield from self._table.warnings()
         yield from _id_warnings(self._profiler, (layout.src, layout.dst), self._settings.has_sides)
 

@@ -41,6 +41,7 @@ class Declared:
     bipartite: bool = False
     rows: int | None = None
     exact_rows: bool = False  # fewer rows mean that the file was cut
+    symmetric: bool = False  # it is a matrix of which only one triangle is listed
 
 
 class LogTable(Protocol):

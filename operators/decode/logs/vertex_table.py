@@ -1,5 +1,6 @@
 """Reads the table of `--vertices`: a column `vertex`, and optionally `color`, `allowed` and an edge's `other`."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -23,6 +24,8 @@ from schemas.graph import DECLARATIONS
 from schemas.log_settings import CONSTRAINT_ROLES, LogSettings
 from schemas.models import BETWEEN_ENDS, TASK_PREFIX, key_columns
 from schemas.terminal import FORMULA, LOGGER, printable
+
+_SUM = re.compile(r"(?i)(?:L:)?(?:(?:grand )?total|sum):?")
 
 
 def find_vertex_table(name: str) -> LogFile:
@@ -66,6 +69,9 @@ def read_vertex_table(file: LogFile, settings: LogSettings) -> pa.Table:
             first, second = (_place_of(row, chunks()) for row in repeat)
             name = _described(declarations["name"][repeat[0]].as_py(), settings.model)
             raise InputError(f"{file.name}, {second}: {name} is already in {first}")
+    if len(declarations) > 1 and _SUM.fullmatch(last := declarations["name"][-1].as_py()):
+        doubt = f"its last row is read as {_described(last, settings.model)}; remove it if it is a spreadsheet's sum"
+        LOGGER.warning("%s", printable(f"{file.name}: {doubt}"))
     return declarations
 
 

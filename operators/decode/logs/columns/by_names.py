@@ -18,11 +18,11 @@ from operators.decode.logs.columns.layout import ColumnLayout, listed
 from operators.decode.logs.columns.profiler import MAX_COLUMNS, ColumnProfiler
 
 
-def named_layout(profiler: ColumnProfiler, names: Sequence[str], timed: bool) -> ColumnLayout:
+def named_layout(profiler: ColumnProfiler, names: Sequence[str], timed: bool, model: str = "vertex") -> ColumnLayout:
     columns = list(range(len(names)))
     if len(names) > 2 and not names[0] and profiler.texts(0).to_pylist() == list(names[1:]):
         raise UnreadableError(MATRIX)
-    ends = usual.named_ends(names, columns)
+    ends = usual.named_ends(names, columns) or (usual.task_and_resource(names) if model == "shared" else None)
     if ends and any(profiler.sample(column).is_date for column in ends):  # from and to can also bound an interval
         ends = usual.named_ends(names, [column for column in columns if column not in ends]) or ends
     free = [column for column in columns if column not in (ends or ())]

@@ -16,6 +16,8 @@ _VERTEX = _any_of(
     "player agent entity page item product movie friend neighbou?r contact peer protein gene character city airport "
     "station domain url device customer employee student word tag group team endpoint end"
 )
+_TASK = _any_of("task job exam course class lecture meeting shift")
+_RESOURCE = _any_of("resource student machine room teacher worker lock")
 _SOURCE = _any_of("src source from sender origin orig caller follower parent ego citing payer rater quelle von")
 _TARGET = _any_of(
     "dst dest destination target tgt trg to receiver recipient callee followee followed following child alter "
@@ -106,6 +108,13 @@ def named_ends(names: Sequence[str], among: Sequence[int]) -> tuple[int, int] | 
         if found:
             return found
     return None
+
+
+def task_and_resource(names: Sequence[str]) -> tuple[int, int] | None:
+    """The columns that the names make a task's and a resource's, if there is just one of each."""
+    columns = range(min(len(names), 200))
+    tasks, resources = (named(names, f"{word}s?(?: ?(?:id|name|code))?", columns) for word in (_TASK, _RESOURCE))
+    return (tasks[0], resources[0]) if len(tasks) == len(resources) == 1 else None
 
 
 def _numbered_ends(names: Sequence[str], among: Sequence[int]) -> tuple[int, int] | None:

@@ -19,6 +19,7 @@ GOOD = [
     ({"color": 5, "allowed": [10, 0, 5, 5]}, "5;0 5 10"),
     ({"color": "07", "allowed": " 3  1 "}, "7;1 3"),
     ({"color": 2.0, "allowed": "[1,2]"}, "2;1 2"),
+    ({"color": "1.2000e+01", "allowed": "2E+00 1.2e+01"}, "12;2 12"),
     ({"color": None, "allowed": 65_535}, ";65535"),
     ({"color": "", "allowed": ""}, ";"),
 ]
@@ -33,6 +34,7 @@ BAD = [
     ({"allowed": [-1]}, "allowed has -1, but the limit"),
     ({"color": 65_536}, "color is 65536, but the limit"),
     ({"color": "9" * 400}, r"color is '9+\.\.\.', but the limit"),
+    ({"color": "1.25e+01"}, r"color is 1.25e\+01, but a color is a whole number"),
     ({"color": "red"}, "color is 'red', but it must be a whole number"),
     ({"color": True}, "color is 'true', but it must be a whole number"),
     ({"color": [1]}, "color is .* but it must be a whole number"),

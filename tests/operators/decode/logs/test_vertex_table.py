@@ -27,6 +27,7 @@ def read(tmp_path):
         ("vertex,color,allowed\n", {}),
         ("vertex,color,allowed\na,1,0 1 2\nb,,3\nc\n", {"a": "1;0 1 2", "b": ";3", "c": ";"}),
         ('# sites\nColor;Vertex;site;allowed\n1.0;a;x;"[1, 2]"\n# fixed\n;b;y;\n', {"a": "1;1 2", "b": ";"}),
+        ("```csv\nvertex,color\n```,1\n```\n", {"```": "1;"}),
         ("vertex  color\na  1\n007  2\n", {"a": "1;", "007": "2;"}),
         ('{"vertex": 7}\n{"vertex": "b", "allowed": [2, 1]}\n', {"7": ";", "b": ";1 2"}),
     ],
@@ -57,6 +58,11 @@ def test_what_tail_prints_comes_back_as_it_was(read, lines):
     ]
     coloring = pa.table([names, range(len(names))], schema=COLORING)
     assert read("".join(lines([coloring], COLORING))) == {name: f"{color};" for color, name in enumerate(names)}
+
+
+def test_a_last_row_that_may_be_a_sum_is_read_with_a_warning(read, caplog):
+    assert [*read("vertex,color\na,1\nTotal,1\n")] == ["a", "Total"]
+    assert "its last row is read as the vertex 'Total'" in caplog.text
 
 
 def test_a_vertex_without_a_side_is_on_the_left(read):

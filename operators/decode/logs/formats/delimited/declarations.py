@@ -49,6 +49,7 @@ def matrix_market(lines: Sequence[Numbered]) -> Detected | None:
                 rows[0].number, f"expected a size line, but an entry below has the index {highest}"
             )
         declared = Declared(("src", "dst"), bipartite=height != breadth, rows=entries, exact_rows=True)
+    declared = replace(declared, symmetric=re.search("(?i)symmetric|hermitian", lines[0][1]) is not None)
     body = rows[declared.exact_rows :]
     width = max(2, usual_width(body)) if body else 2
     dialect = Dialect(SPACES, width, first_line=rows[0].number + declared.exact_rows, comment=MARKED)

@@ -16,7 +16,7 @@ from schemas.limits import COLUMNS
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", "::": "'::'", SPACES: "spaces"}
 
-_NO_COMMENT = r"^\b\B"  # matches no line
+_FENCE = r"^```\s*$"  # it closes a table that was pasted from Markdown
 _RULE = r"[-+=|:\s]*(?:---|===)[-+=|:\s]*$"
 # Signs that spaces still separate columns after a split at something else, here shown as a tab.
 _JOINED = {
@@ -80,7 +80,7 @@ def vertex_table(lines: Sequence[Numbered]) -> Detected:
             header = split_row(text, separator)
             if "vertex" in (plain := [field.casefold() for field in header]) and len(header) <= COLUMNS:
                 spare = len(header) - 1 - plain.index("vertex")
-                dialect = Dialect(separator, len(header), spare, first_line=number + 1, comment=_NO_COMMENT)
+                dialect = Dialect(separator, len(header), spare, first_line=number + 1, comment=_FENCE)
                 return Detected(dialect, f"fields between {SEPARATORS[separator]}", header)
     return Detected(Dialect(), "no header")
 

@@ -93,6 +93,8 @@ def _is_header(line: Line, body: _Body) -> bool:
         return True
     if body.has_ids_like(line):
         return False
+    if names.task_and_resource(fields):
+        return True
     placeholders = len(names.named(fields, names.PLACEHOLDER, range(len(fields)))) == line.filled
     if body.typed:
         return bool(usual) or placeholders or not fields[0] or len(body.rows) >= 5
