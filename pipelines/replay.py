@@ -14,6 +14,7 @@ from operators.kafka.settings import ClientSettings
 from schemas.errors import ChromastreamError, InputError
 from schemas.flags import parse_settings
 from schemas.log_settings import LogSettings
+from schemas.models import MODELS
 from schemas.settings import REQUIRED, setting, whole_number
 from schemas.terminal import LOGGER
 
@@ -48,6 +49,9 @@ class ReplaySettings:
     partitions: int = setting(
         1, "partitions of the topic, if it is created", parse=whole_number(1, 10_000), metavar="P"
     )
+    model: str = setting(
+        "vertex", "the model of the run that will read the topic, which says what a vertex event names", choices=MODELS
+    )
     reading: LogSettings
     client: ClientSettings
 
@@ -70,7 +74,8 @@ def _replay(settings: ReplaySettings) -> None:
     files = find_files(settings.log)
     with Cluster(address) as cluster:
         log = read_log(files, settings.reading)
-        producer = EventProducer(cluster, _partitions_to_use(cluster, log, settings.partitions), settings.encoding)
+        partitions = _partitions_to_use(cluster, log, settings.partitions)
+        producer = EventProducer(cluster, partitions, settings.encoding, settings.model)
         started = time.monotonic()
         with tqdm(total=log.events, unit=" events", unit_scale=True, disable=None, leave=False) as progress:
             for events in paced((chunk.events for chunk in log), settings.speed, settings.rate):

@@ -17,14 +17,16 @@ from operators.kafka.producer import Producer, Target
 from schemas.changelog_records import ProducerRecord, encode_streams
 from schemas.events import NO_CONSTRAINTS, Op, constraints_of
 from schemas.log_settings import CONSTRAINT_ROLES
+from schemas.models import BETWEEN_ENDS, TASK_PREFIX, to_keys
 
 _OP_WORDS = pa.array([op.name.lower() for op in Op])
 
 
 class EventProducer:
-    """Spreads events over the first `partitions` partitions of the cluster's topic."""
+    """Spreads events that were read in `model` over the first `partitions` partitions of the cluster's topic."""
 
-    def __init__(self, cluster: Cluster, partitions: int, encoding: str) -> None:
+    def __init__(self, cluster: Cluster, partitions: int, encoding: str, model: str = "vertex") -> None:
+        self._model = model
         self._topic = cluster.address.topic
         self._partitions = partitions
         self._encode = {"json": _json_messages, "arrow": _arrow_messages}[encoding]
@@ -34,7 +36,7 @@ class EventProducer:
         worded = events.set_column(events.schema.get_field_index("op"), "op", _OP_WORDS.take(events["op"]))
         if (declares := events["op"].to_numpy() == Op.INSERT_VERTEX).any():
             worded = _with_constraints(worded, declares)
-        shares = self._encode(worded, self._partitions)
+        shares = self._encode(_with_written_ids(worded, self._model), self._partitions)
         self._producer.send({Target(self._topic, partition): share for partition, share in shares.items()})
 
 
@@ -43,6 +45,20 @@ def _with_constraints(events: pa.Table, declares: np.ndarray) -> pa.Table:
     columns = constraints_of(pc.if_else(declares, events["dst"], NO_CONSTRAINTS))
     events = events.set_column(events.schema.get_field_index("dst"), "dst", pc.if_else(declares, "", events["dst"]))
     return pa.table([*events.columns, *columns], [*events.column_names, *CONSTRAINT_ROLES])
+
+
+def _with_written_ids(events: pa.Table, model: str) -> pa.Table:
+    """Undoes the names that reading gave for the model's sake, since the topic's reader gives them again."""
+    src, dst = events["src"], events["dst"]
+    if model == "shared":
+        is_task = pc.starts_with(src, TASK_PREFIX)  # or else the event deletes a resource
+        src, dst = (pc.utf8_replace_slice(ids, 0, len(TASK_PREFIX), "") for ids in (src, dst))
+        src, dst = pc.if_else(is_task, src, ""), pc.if_else(is_task, dst, src)
+    elif model == "edge":
+        is_edge = pc.match_substring(src, BETWEEN_ENDS)
+        one, other = to_keys(model, pc.if_else(is_edge, src, BETWEEN_ENDS))
+        src, dst = pc.if_else(is_edge, one, src), pc.if_else(is_edge, other, dst)
+    return pa.table([src, dst, *events.columns[2:]], events.column_names)
 
 
 def _json_messages(events: pa.Table, partitions: int) -> Mapping[int, Iterable[ProducerRecord]]:
