@@ -15,12 +15,11 @@ import networkx
 import numpy as np
 import pyarrow as pa
 
-from benchmarks.streams import TIMED_LOGS, as_table, datasets, event_batches, read_events
+from benchmarks.pool_runs import PoolRun, inserts, print_row, timed
+from benchmarks.streams import TIMED_LOGS, datasets, event_batches, read_events
 from gpu_worker.commands import exit_status
 from gpu_worker.pool.in_process import InProcessPool
-from gpu_worker.pool.protocol import NamedBatches
 from gpu_worker.settings import ColoringSettings
-from pipelines.generate.workloads.workload import Events
 from schemas.events import EVENTS, Op
 from schemas.flags import parse_settings
 from schemas.graph import GraphSettings
@@ -36,41 +35,9 @@ class ConstraintsBenchmark:
     full: bool = setting(False, "all of the real logs, rather than three")
 
 
-@dataclass(frozen=True)
-class Run:
-    colored: NamedBatches
-    seconds: float
-
-    def last(self, count: str) -> int:
-        return self.colored.counts[count][-1].as_py()
-
-    @property
-    def recolorings(self) -> int:
-        old, new = (self.colored.deltas[name].to_numpy() for name in ("old_color", "new_color"))
-        return int(np.count_nonzero((old >= 0) & (new >= 0)))
-
-    def largest_over_mean(self) -> list[float]:
-        """After each batch."""
-        old, new = (self.colored.deltas[name].to_numpy() + 1 for name in ("old_color", "new_color"))
-        sizes, ratios, start = np.zeros(new.max() + 1, int), [], 0
-        for end in self.colored.counts["end"].to_pylist():
-            sizes += np.bincount(new[start:end], minlength=len(sizes)) - np.bincount(
-                old[start:end], minlength=len(sizes)
-            )
-            ratios.append(sizes[1:].max() / sizes[1:][sizes[1:] > 0].mean())
-            start = end
-        return ratios
-
-
-def run(events: pa.Table, batch_size: int = BATCH_SIZE, algorithm: str = "lvcu", **constraints: Any) -> Run:
+def run(events: pa.Table, batch_size: int = BATCH_SIZE, algorithm: str = "lvcu", **constraints: Any) -> PoolRun:
     pool = InProcessPool(ColoringSettings(algorithm, "cpu", 1, **constraints), GraphSettings())
-    batches, start = event_batches(events, batch_size), time.perf_counter()
-    return Run(pool.color(batches), time.perf_counter() - start)
-
-
-def inserts(pairs: Any) -> pa.Table:
-    src, dst = np.array(pairs, np.int32).T
-    return as_table(Events(src, dst, np.zeros(len(src), np.int8)))
+    return timed(pool, event_batches(events, batch_size))
 
 
 def streams(full: bool) -> dict[str, pa.Table]:
@@ -115,7 +82,7 @@ def _tight_caps(logs: dict[str, pa.Table]) -> None:
         for each in best, at_once, run(events, max_colors=cap):
             ratio = [] if each is at_once else [f"{each.last('overflow') / max(peer, 1):.2f}"]
             cells += [each.last("overflow"), *ratio, f"{each.seconds:.2f}"]
-        _print_row(cells)
+        print_row(cells)
 
 
 def _loose_caps_and_balance(logs: dict[str, pa.Table]) -> None:
@@ -127,7 +94,7 @@ def _loose_caps_and_balance(logs: dict[str, pa.Table]) -> None:
         shares = [f"{each.recolorings / recolorings:.2f}" for each in (loose, even)]
         ratios = plain.largest_over_mean()[-1], even.largest_over_mean()[-1], np.mean(even.largest_over_mean())
         colors = plain.last("colors"), even.last("colors")
-        _print_row([name, f"{plain.recolorings:,}", *shares, *colors, *(f"{ratio:.2f}" for ratio in ratios)])
+        print_row([name, f"{plain.recolorings:,}", *shares, *colors, *(f"{ratio:.2f}" for ratio in ratios)])
 
 
 def _cost_of_coming_back() -> None:
@@ -139,12 +106,8 @@ def _cost_of_coming_back() -> None:
         pool.color(event_batches(inserts(pairs), len(pairs)))
         deletes = event_batches(inserts(pairs[:3000]).set_column(2, EVENTS.field("op"), [np.ones(3000, np.int8)]), 30)
         start = time.perf_counter()
-        assert Run(pool.color(deletes), 0).last("overflow") == triangles - 1000
-        _print_row([f"{triangles:,}", f"{(time.perf_counter() - start) / 100 * 1e6:.0f}"])
-
-
-def _print_row(cells: list[Any]) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+        assert timed(pool, deletes).last("overflow") == triangles - 1000
+        print_row([f"{triangles:,}", f"{(time.perf_counter() - start) / 100 * 1e6:.0f}"])
 
 
 def _measure(settings: ConstraintsBenchmark) -> None:

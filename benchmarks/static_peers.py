@@ -18,10 +18,17 @@ class FromScratch:
 def from_scratch(src: Ids, dst: Ids) -> FromScratch:
     if not len(src):
         return FromScratch(0, 0, 0)
+    graph = as_igraph(src, dst)
+    return FromScratch(_largest_first(graph), dsatur(graph), graph.clique_number())
+
+
+def as_igraph(src: Ids, dst: Ids) -> igraph.Graph:
     _, ends = np.unique(np.column_stack([src, dst]), return_inverse=True)
-    graph = igraph.Graph(edges=ends.reshape(-1, 2))
-    dsatur = max(graph.vertex_coloring_greedy("dsatur")) + 1
-    return FromScratch(_largest_first(graph), dsatur, graph.clique_number())
+    return igraph.Graph(edges=ends.reshape(-1, 2))
+
+
+def dsatur(graph: igraph.Graph) -> int:
+    return max(graph.vertex_coloring_greedy("dsatur")) + 1
 
 
 def _largest_first(graph: igraph.Graph) -> int:

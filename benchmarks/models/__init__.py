@@ -1,0 +1,1 @@
+"""The shared, distance-2 and edge models, against their peers."""
