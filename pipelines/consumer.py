@@ -4,13 +4,13 @@ import contextlib
 import time
 import weakref
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from typing import Self
+from collections.abc import Collection, Iterator, Mapping, Set
+from typing import Any, Self
 
 import pyarrow as pa
 
 from operators.files.locations import Location, changelog_chunks, open_changelog
-from schemas.changelog import COLORING, ChangelogChunk
+from schemas.changelog import ChangelogChunk, Key, coloring_schema, keys_in
 from schemas.changelog_batch import Batch, BatchesMissingError, split_batches
 from schemas.errors import InputError
 
@@ -28,8 +28,11 @@ def read_changelog(
         yield from split_batches(chunk)
 
 
-class ColorView(Mapping[str, int]):
+class ColorView(Mapping[Any, int]):
     """The color of every vertex after batch `batch_id`, which is -1 before the first.
+
+    In the edge model it is that of every edge. A key is then a pair of ends in either order, and comes back as a tuple
+    with the lesser first.
 
     It begins at the newest batch, by way of the newest snapshot, and moves only in `poll`, by whole batches. So it is
     always a proper coloring, also after `poll` has raised. Threads that share a view need a lock around it.
@@ -39,10 +42,12 @@ class ColorView(Mapping[str, int]):
         """Opens a view. Where no run has written yet, it is empty until one does, or without `wait` is refused."""
         self.batch_id = -1
         self._location = location
-        self._colors: dict[str, int] = {}
-        self._classes: defaultdict[int, set[str]] | None = None
+        self._colors: dict[Key, int] = {}
+        self._classes: defaultdict[int, set[Key]] | None = None
         with contextlib.ExitStack() as stack:
             self._changelog = stack.enter_context(open_changelog(location, kafka_config, may_be_vacant=wait))
+            record = self._changelog.record()
+            self._has_edges = record is not None and record.graph.model == "edge"
             self._join(self._changelog.snapshot())
             self._closer = weakref.finalize(self, stack.pop_all().close)
 
@@ -52,17 +57,21 @@ class ColorView(Mapping[str, int]):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def __getitem__(self, vertex: str | int) -> int:
+    def __getitem__(self, vertex: str | int | Collection[str | int]) -> int:
+        if self._has_edges and isinstance(vertex, tuple | list | Set) and len(vertex) == 2:
+            lesser, greater = sorted(map(str, vertex))  # code points sort as their UTF-8 bytes do
+            return self._colors[lesser, greater]
         return self._colors[str(vertex)]
 
-    def __iter__(self) -> Iterator[str]:
+    def __iter__(self) -> Iterator[Any]:
         return iter(self._colors)
 
     def __len__(self) -> int:
         return len(self._colors)
 
     def __repr__(self) -> str:
-        return f"<ColorView of {self._location}: {len(self):,} vertices after batch {self.batch_id}>"
+        colored = "edges" if self._has_edges else "vertices"
+        return f"<ColorView of {self._location}: {len(self):,} {colored} after batch {self.batch_id}>"
 
     def poll(self, timeout: float = 0.0) -> int:
         """Applies the batches that have come, and returns how many. If none has, it waits up to `timeout` seconds."""
@@ -75,8 +84,8 @@ class ColorView(Mapping[str, int]):
             if self.batch_id > before or time.monotonic() >= deadline:
                 return self.batch_id - before
 
-    def members(self, color: int) -> set[str]:
-        """The vertices of one color. No two of them are adjacent."""
+    def members(self, color: int) -> set[Any]:
+        """The keys of one color. No two of them conflict."""
         if self._classes is None:
             self._classes = defaultdict(set)
             for vertex, its_color in self._colors.items():
@@ -84,9 +93,13 @@ class ColorView(Mapping[str, int]):
         return set(self._classes.get(color, ()))
 
     def to_arrow(self) -> pa.Table:
-        """A table of `vertex` and `color`, sorted by vertex."""
-        vertices = sorted(self._colors)
-        return pa.table([vertices, [self._colors[vertex] for vertex in vertices]], schema=COLORING)
+        """A table of `vertex`, in the edge model `other`, and `color`, sorted by key."""
+        keys = sorted(self._colors)
+        colors = [self._colors[key] for key in keys]
+        if self._has_edges:
+            ends = ([key[end] for key in keys] for end in (0, 1))
+            return pa.table([*ends, colors], schema=coloring_schema("edge"))
+        return pa.table([keys, colors], schema=coloring_schema("vertex"))
 
     def close(self) -> None:
         """Ends the connection to Kafka. The colors stay readable."""
@@ -95,7 +108,7 @@ class ColorView(Mapping[str, int]):
     def _join(self, snapshot: tuple[int, pa.Table] | None) -> None:
         if snapshot:
             self.batch_id, coloring = snapshot
-            self._colors = dict(zip(coloring["vertex"].to_pylist(), coloring["color"].to_pylist(), strict=True))
+            self._colors = dict(zip(self._keys_in(coloring), coloring["color"].to_pylist(), strict=True))
         try:
             for chunk in self._changelog.chunks(self.batch_id + 1):
                 self._apply(chunk)
@@ -106,11 +119,16 @@ class ColorView(Mapping[str, int]):
                 raise InputError(error.without_snapshot()) from None
             self._join(newer)
 
+    def _keys_in(self, table: pa.Table) -> list[Key]:
+        """The keys of a table, from which a view that was opened before its run also learns what is colored."""
+        self._has_edges = "other" in table.column_names
+        return keys_in(table)
+
     def _apply(self, chunk: ChangelogChunk) -> None:
         colors = self._colors
-        changes: dict[str, int | None] = {}
-        columns = (chunk.deltas[name].to_pylist() for name in ("batch_id", "vertex", "old_color", "new_color"))
-        for batch_id, vertex, old, new in zip(*columns, strict=True):
+        changes: dict[Key, int | None] = {}
+        columns = (chunk.deltas[name].to_pylist() for name in ("batch_id", "old_color", "new_color"))
+        for vertex, batch_id, old, new in zip(self._keys_in(chunk.deltas), *columns, strict=True):
             held = changes[vertex] if vertex in changes else colors.get(vertex)
             if held != old:
                 raise InputError(

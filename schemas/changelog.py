@@ -13,6 +13,8 @@ FORMAT_KEY = "chromastream.format"
 FORMAT = 2  # the newest that this release reads
 FORMAT_1 = {FORMAT_KEY: "1"}
 
+Key = str | tuple[str, str]  # what has a color: a vertex, or an edge by its ends, the lesser first
+
 DELTAS = pa.schema(
     [
         ("batch_id", pa.int64()),
@@ -73,6 +75,12 @@ def clique_in(snapshot: pa.Table) -> pa.ChunkedArray | None:
 def colored_count(model: str) -> str:
     """The column of the batches that counts what has a color."""
     return "edges" if model == "edge" else "vertices"
+
+
+def keys_in(table: pa.Table) -> list[Key]:
+    """What each row of deltas or of a coloring is about."""
+    vertices = table["vertex"].to_pylist()
+    return list(zip(vertices, table["other"].to_pylist(), strict=True)) if "other" in table.column_names else vertices
 
 
 def _for_model(schema: pa.Schema, model: str) -> pa.Schema:

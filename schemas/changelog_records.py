@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from schemas.batching import RANGES, SourcedChunk
-from schemas.changelog import BATCHES, COLORING, DELTAS, FORMAT, FORMAT_KEY, batches_schema, format_of
+from schemas.changelog import BATCHES, FORMAT, FORMAT_KEY, batches_schema, coloring_schema, deltas_schema, format_of
 from schemas.changelog_batch import row_spans
 from schemas.errors import ChromastreamError, InputError
 from schemas.events import DEAD_LETTERS
@@ -83,12 +83,12 @@ def read_label(headers: Headers, place: str, number: str = "batch_id") -> Record
         return RecordLabel(headers[RUN_HEADER].decode(), *(int(headers[name]) for name in (number, "part", "parts")))
 
 
-def encode_batches(run: str, chunk: SourcedChunk) -> Iterator[ProducerRecord]:
+def encode_batches(run: str, chunk: SourcedChunk, model: str = "vertex") -> Iterator[ProducerRecord]:
     ids = chunk.batches["batch_id"].to_pylist()
     times = np.datetime_as_string(chunk.batches["event_time"].to_numpy(), timezone="UTC").tolist()
     counts = chunk.batches.drop(["batch_id", "event_time"]).to_pylist()
     ranges = chunk.ranges.drop(["batch_id"]).to_pylist()
-    deltas, opening = _one_batch(chunk.deltas, DELTAS)
+    deltas, opening = _one_batch(chunk.deltas, deltas_schema(model))
     spans = zip(row_spans(chunk, chunk.deltas), row_spans(chunk, chunk.ranges), strict=True)
     for batch_id, time, row, ((start, stop), sources) in zip(ids, times, counts, spans, strict=True):
         about = {"batch_id": batch_id, "batch": json.dumps({"batch_id": batch_id, "event_time": time, **row})}
@@ -97,15 +97,15 @@ def encode_batches(run: str, chunk: SourcedChunk) -> Iterator[ProducerRecord]:
         yield from _messages(run, {**about, "ranges": taken}, parts, len(parts))
 
 
-def decode_batches(parts: Sequence[Part], place: str) -> SourcedChunk:
+def decode_batches(parts: Sequence[Part], place: str, model: str = "vertex") -> SourcedChunk:
     """The chunk that all the parts of some consecutive batches make."""
     with _reading(place):
-        deltas = _read_streams(parts, DELTAS, place)
+        deltas = _read_streams(parts, deltas_schema(model), place)
         openers = [headers for headers, _ in parts if headers["part"] == b"0"]
         rows = [json.loads(headers["batch"]) for headers in openers]
         columns = {name: [row[name] for row in rows] for name in BATCHES.names}
         columns["overflow"] = [row.get("overflow") for row in rows]  # a resumed run may have gained the column
-        schema = batches_schema(any("overflow" in row for row in rows))
+        schema = batches_schema(any("overflow" in row for row in rows), model)
         times = np.array([time.removesuffix("Z") for time in columns["event_time"]], "datetime64[us]")
         ranges = [
             (row["batch_id"], *taken)
@@ -135,10 +135,10 @@ def encode_snapshot(
         yield records
 
 
-def decode_snapshot(parts: Sequence[Part], place: str) -> pa.Table:
+def decode_snapshot(parts: Sequence[Part], place: str, model: str = "vertex") -> pa.Table:
     with _reading(place):
         metadata = pa.ipc.open_stream(parts[0][1] or b"").schema.metadata
-        return _read_streams(parts, COLORING, place).replace_schema_metadata(metadata)
+        return _read_streams(parts, coloring_schema(model), place).replace_schema_metadata(metadata)
 
 
 def encode_dead_letters(run: str, first: int, dead_letters: pa.Table) -> Iterator[ProducerRecord]:

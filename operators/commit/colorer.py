@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gpu_worker.batches import NO_COLOR
 from gpu_worker.metrics import timing
 from gpu_worker.pool.protocol import EventBatches, JobEpoch, NamedBatches, Pool, read_part, read_snapshot
 from gpu_worker.workers import is_stored_whole
@@ -28,6 +29,8 @@ from operators.commit.job_spec import JobSpec, refuse_other_changelog
 from operators.commit.pool_client import PoolClient
 from operators.commit.publisher import Publisher
 from schemas.changelog import snapshot_schema
+from schemas.graph import VERTICES
+from schemas.models import to_keys
 from schemas.stored.errors import DamagedError
 from schemas.stored.run_record import InputFiles
 from schemas.stored.state import Entry, Progress
@@ -228,12 +231,17 @@ class Colorer:
         self._published_snapshot = (self.progress.batches, time.monotonic())
 
     def _write_coloring(self, pool: Pool) -> None:
-        clique, schema = self._clique, snapshot_schema(self._clique.num_rows)
+        model, clique = self.progress.run.graph.model, self._clique
+        if model != "vertex":  # the journal's is only a part, as the whole may be a large group
+            clique = pa.concat_tables([VERTICES.empty_table(), *read_part(pool, "clique")])
+        schema, in_clique = snapshot_schema(clique.num_rows, model), clique["name"].combine_chunks()
 
         def tables() -> Iterator[pa.Table]:
             yield clique
             for vertices in read_part(pool, "vertices"):
-                yield vertices.filter(pc.invert(pc.is_in(vertices["name"], clique["name"].combine_chunks())))
+                # A pool also names what it does not color, such as resources and the ends of edges.
+                is_colored = pc.not_equal(vertices["color"], NO_COLOR)
+                yield vertices.filter(pc.and_not(is_colored, pc.is_in(vertices["name"], in_clique)))
 
-        coloring = (pa.table([table["name"], table["color"]], schema=schema) for table in tables())
+        coloring = (pa.table([*to_keys(model, table["name"]), table["color"]], schema=schema) for table in tables())
         self._sink.write_snapshot(self.progress.batches - 1, schema, coloring)

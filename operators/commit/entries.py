@@ -8,10 +8,12 @@ import pyarrow as pa
 from gpu_worker.batches import NO_COLOR
 from gpu_worker.pool.protocol import POOL_COUNTS, EventBatches, NamedBatches
 from operators.batching.groups import BatchGroup
+from operators.commit.sides import sides_after
 from schemas.batching import RANGES, SourcedChunk
-from schemas.changelog import DELTAS, GAUGES, SUMMED, batches_schema
+from schemas.changelog import GAUGES, SUMMED, batches_schema, deltas_schema
 from schemas.events import DEAD_LETTERS, NO_TIME, TIME, Int64s, times_of
 from schemas.graph import GraphSettings, declaring_events, events_schema
+from schemas.models import to_keys
 from schemas.stored.run_record import InputTopic
 from schemas.stored.state import Entry, Progress
 
@@ -58,12 +60,14 @@ def entry_with_batches(before: Progress, group: BatchGroup, taken: EventBatches,
     times_before = np.append(NO_TIME if before.event_time is None else before.event_time, taken.event_times[:-1])
     counts["late"] = _count_between(times_of(group.events) < np.repeat(times_before, counts["events"]), group.ends)
 
+    model = before.run.graph.model
     columns = counts | {"batch_id": ids, "event_time": pa.array(taken.event_times, TIME)}
-    batches = pa.table(columns, batches_schema(before.run.has_overflow_column))
+    batches = pa.table(columns, batches_schema(before.run.has_overflow_column, model))
     sizes = np.diff(counts["end"], prepend=0)
     times = pa.array(np.repeat(taken.event_times, sizes), TIME)
     colors = pa.array(old, mask=came), pa.array(new, mask=went)
-    deltas = pa.table([np.repeat(ids, sizes), times, colored.deltas["vertex"], *colors], schema=DELTAS)
+    keys = to_keys(model, colored.deltas["vertex"])
+    deltas = pa.table([np.repeat(ids, sizes), times, *keys, *colors], schema=deltas_schema(model))
     is_from_topic = isinstance(before.run.segments[-1].input, InputTopic)
     ranges = group.ranges(before.batches) if is_from_topic else RANGES.empty_table()
 
@@ -73,7 +77,11 @@ def entry_with_batches(before: Progress, group: BatchGroup, taken: EventBatches,
         "deltas": before.counts["deltas"] + deltas.num_rows,
     }
     after = dataclasses.replace(
-        before, batches=before.batches + len(ids), counts=totals, event_time=int(taken.event_times[-1])
+        before,
+        batches=before.batches + len(ids),
+        counts=totals,
+        event_time=int(taken.event_times[-1]),
+        sides=sides_after(before, group.events, int(counts["lower_bound"].max())),
     )
     entry = entry_without_batches(after, group, colored.clique)
     return dataclasses.replace(entry, events=taken.events, chunk=SourcedChunk(batches, deltas, ranges))

@@ -35,7 +35,7 @@ class Publisher:
             )
         if self._damage:
             LOGGER.warning("%s; refilling it from the journal", printable(self._damage.description))
-        self._sink.truncate(self._offsets)
+        self._sink.truncate(self._offsets, progress.run.graph.model)
 
     def catch_up(self, journal: Journal) -> None:
         for entry in journal.entries_beyond(self._batches, self._dead_letters):

@@ -21,6 +21,7 @@ from operators.commit.stopping import raise_if_stopped
 from schemas.errors import InputError
 from schemas.events import times_of
 from schemas.graph import COUNTERS, LOCAL_IDS, VERTICES
+from schemas.models import to_names
 from schemas.stored.errors import DamagedError, reading
 from schemas.stored.state import Entry
 
@@ -92,7 +93,7 @@ def _batches_of(entry: Entry) -> EventBatches:
 def _deltas_of(entry: Entry) -> pa.Table:
     deltas = entry.chunk.deltas
     colors = (deltas[name].fill_null(NO_COLOR) for name in ("old_color", "new_color"))
-    return pa.Table.from_arrays([deltas["vertex"], *colors], schema=NAMED_DELTAS)
+    return pa.Table.from_arrays([to_names(entry.progress.run.graph.model, deltas), *colors], schema=NAMED_DELTAS)
 
 
 @contextmanager

@@ -45,8 +45,11 @@ class Sink(Protocol):
     def open(self, epoch: int, discard: bool) -> SinkOffsets:
         """Fence earlier writers, and with `discard` remove the changelog that is there."""
 
-    def truncate(self, offsets: SinkOffsets) -> None:
-        """Drop whatever lies beyond what `open` returned, which will be written again. It comes before any write."""
+    def truncate(self, offsets: SinkOffsets, model: str = "vertex") -> None:
+        """Drop whatever lies beyond what `open` returned, which will be written again. It comes before any write.
+
+        The run's `model` gives the columns of tables that must be there before its record is.
+        """
 
     def write_record(self, record: RunRecord) -> None:
         """Replace the record. The first one comes before any batch."""

@@ -15,7 +15,15 @@ from schemas.batching import SourcedChunk
 from schemas.errors import InputError
 from schemas.events import times_of
 from schemas.stored.arrow_files import encode_tables
-from schemas.stored.directory import FOLDERS, MANIFEST, RECORD, ChangelogDirectory, file_name, rows_between
+from schemas.stored.directory import (
+    FOLDERS,
+    MANIFEST,
+    RECORD,
+    ChangelogDirectory,
+    file_name,
+    folder_schemas,
+    rows_between,
+)
 from schemas.stored.errors import DamagedError
 from schemas.stored.manifest import Manifest, Removed
 from schemas.stored.run_record import InputTopic, RunRecord
@@ -40,6 +48,7 @@ class DirectorySink:
         self._folder = LocalFolder(path)
         self._stored = ChangelogDirectory(path)
         self._manifest = Manifest()
+        self._model = "vertex"
         self._newest: dict[str, tuple[int, pa.Table]] = {}  # by folder: the number of the file that grows, and its rows
 
     def record(self) -> RunRecord | None:
@@ -68,7 +77,8 @@ class DirectorySink:
         self._manifest, self._newest = self._stored.manifest(), {}
         return self._intact()
 
-    def truncate(self, offsets: SinkOffsets) -> None:
+    def truncate(self, offsets: SinkOffsets, model: str = "vertex") -> None:
+        self._model = model
         beyond = max(offsets.batches, 1)  # the first file set is written over instead, as a follower may be reading it
         for folder in reversed(_FILE_SET):
             self._delete(folder, [number for number in self._stored.numbers(folder) if number >= beyond])
@@ -78,7 +88,7 @@ class DirectorySink:
         # After a crash, deltas and ranges can be ahead of the batches. They will come again.
         file_set = max(self._stored.numbers("batches"), default=offsets.batches)
         for folder in _FILE_SET:
-            stored = self._rows(folder, file_set) if file_set < offsets.batches else FOLDERS[folder].empty_table()
+            stored = self._rows(folder, file_set) if file_set < offsets.batches else self._no_rows(folder)
             self._newest[folder] = file_set, (whole := rows_between(stored, file_set, offsets.batches))
             # Empty files let readers find the columns before the first batch.
             is_needed = folder != "ranges" or file_set in self._stored.numbers(folder)
@@ -186,16 +196,18 @@ class DirectorySink:
             self._manifest = manifest
 
     def _write(self, folder: str, number: int, table: pa.Table) -> None:
-        self._folder.write(
-            file_name(folder, number), encode_tables([table], table.schema if folder == "batches" else FOLDERS[folder])
-        )
+        schema = table.schema if folder == "batches" else folder_schemas(self._model)[folder]
+        self._folder.write(file_name(folder, number), encode_tables([table], schema))
 
     def _delete(self, folder: str, numbers: list[int]) -> None:
         self._folder.delete(file_name(folder, number) for number in numbers)
 
     def _rows(self, folder: str, number: int) -> pa.Table:
         stored = (self._stored.path / file_name(folder, number)).exists()
-        return self._stored.table(folder, number) if stored else FOLDERS[folder].empty_table()
+        return self._stored.table(folder, number) if stored else self._no_rows(folder)
+
+    def _no_rows(self, folder: str) -> pa.Table:
+        return folder_schemas(self._model)[folder].empty_table()
 
     def _discard(self) -> None:
         """Removes the changelog. The record goes first, which tells followers that this is a new start."""

@@ -51,6 +51,7 @@ class ChangelogTopic:
         self._address = cluster.address
         self._name = cluster.address.topic
         self._run: str | None = None
+        self._model = "vertex"  # that run's
         self._topic_id: str | None = None
         self._reader = PartitionReader(cluster, _LONG_POLL_SECONDS)
         self._unfinished: _Step | None = None  # of a `follow` that has stopped waiting for it
@@ -115,10 +116,11 @@ class ChangelogTopic:
         while newest := self.newest_snapshot():
             label, offsets = newest
             self._pin(label.run)
+            self._pinned_commit()
             try:
                 records = read_records(self._cluster, place.topic, offsets.start, offsets.stop)
                 parts = [(record.headers, record.value) for record in records]
-                return label.number, wire.decode_snapshot(parts, str(place))
+                return label.number, wire.decode_snapshot(parts, str(place), self._model)
             except OffsetGoneError:
                 if self.newest_snapshot() == newest:  # or else newer ones have just replaced it
                     raise
@@ -154,8 +156,7 @@ class ChangelogTopic:
         """Goes to the first record of a batch. False if no run has written yet."""
         if self._next == batch_id:
             return True
-        commit, topic = self.last_commit(), self._cluster.find_topic(self._name)
-        self._pin(commit.record.id if commit else None)
+        commit, topic = self._pinned_commit(), self._cluster.find_topic(self._name)
         if not commit:
             return False
         if not topic or topic.id != commit.topic_id:
@@ -223,12 +224,20 @@ class ChangelogTopic:
                 whole += parts
                 batch_id, parts = batch_id + 1, []
         place = f"a record of {self._address} at or after offset {self._offset}"
-        chunk = wire.decode_batches(whole, place) if whole else None
+        chunk = wire.decode_batches(whole, place, self._model) if whole else None
         self._next, self._parts, self._offset = batch_id, parts, fetched.end
         return chunk
 
     def _label(self, record: ConsumerRecord) -> wire.RecordLabel:
         return wire.read_label(record.headers, f"{self._address}, offset {record.offset}")
+
+    def _pinned_commit(self) -> wire.CommitRecord | None:
+        """The last commit, which must be of this reader's run, and says how that run's records are to be read."""
+        commit = self.last_commit()
+        self._pin(commit.record.id if commit else None)
+        if commit:
+            self._model = commit.record.graph.model
+        return commit
 
     def _pin(self, run: str | None) -> None:
         """Refuses a run other than the one that this reader began with."""

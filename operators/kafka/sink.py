@@ -125,7 +125,7 @@ class KafkaSink:
         self._commit(replace(commit, epoch=epoch, table=commit.table if is_table_current else ""))
         return SinkOffsets(commit.batches, commit.dead_letters)
 
-    def truncate(self, offsets: SinkOffsets) -> None:
+    def truncate(self, offsets: SinkOffsets, model: str = "vertex") -> None:
         """Does nothing, as a transaction leaves nothing half written."""
 
     def write_record(self, record: RunRecord) -> None:
@@ -137,7 +137,7 @@ class KafkaSink:
     def write(self, chunk: SourcedChunk) -> None:
         commit = replace(self._last_commit, batches=chunk.batches["batch_id"][-1].as_py() + 1)
         table = self._table.changes(chunk.deltas) if self._table and commit.table else {}
-        self._commit(commit, lambda: {Target(self._address.topic): self._counted(commit.record.id, chunk), **table})
+        self._commit(commit, lambda: {Target(self._address.topic): self._counted(commit.record, chunk), **table})
 
     def write_dead_letters(self, first: int, dead_letters: pa.Table) -> None:
         commit = replace(self._last_commit, dead_letters=first + dead_letters.num_rows)
@@ -186,9 +186,9 @@ class KafkaSink:
             self._refuse_deleted(self._address.topic)
         self._transactions.commit(commit, payload)
 
-    def _counted(self, run: str, chunk: SourcedChunk) -> Iterator[wire.ProducerRecord]:
+    def _counted(self, run: RunRecord, chunk: SourcedChunk) -> Iterator[wire.ProducerRecord]:
         """The chunk's records, whose bytes count towards the next snapshot."""
-        for record in wire.encode_batches(run, chunk):
+        for record in wire.encode_batches(run.id, chunk, run.graph.model):
             if self._since_snapshot:
                 self._since_snapshot.bytes += len(record.value or b"") + sum(len(text) for _, text in record.headers)
             yield record

@@ -1,4 +1,7 @@
-"""The table topic: the coloring as a compacted topic of JSON records by vertex, which any Kafka tool can read."""
+"""The table topic: the coloring as a compacted topic of JSON records, which any Kafka tool can read.
+
+A record's key is its vertex. An edge's is the JSON array of its ends, since an id may hold any separator.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -11,6 +14,7 @@ from operators.kafka.cluster import Cluster
 from operators.kafka.fetching import first_record, read_records
 from operators.kafka.producer import Messages, Target
 from operators.kafka.record_batches import ConsumerRecord
+from schemas.changelog import Key, keys_in
 from schemas.changelog_records import ProducerRecord
 from schemas.errors import InputError
 
@@ -30,8 +34,8 @@ class TableTopic:
         self.identity = f"{name}/{topic.id}/{self._partitions}"
 
     def changes(self, deltas: pa.Table) -> Messages:
-        columns = (deltas[name].to_pylist() for name in ("vertex", "new_color", "batch_id"))
-        return self._records(zip(*columns, strict=True))
+        columns = (deltas[name].to_pylist() for name in ("new_color", "batch_id"))
+        return self._records(zip(keys_in(deltas), *columns, strict=True))
 
     def replacement(self, batch_id: int, coloring: Iterable[pa.Table]) -> Messages:
         """The records that turn whatever the table holds into this coloring."""
@@ -39,8 +43,8 @@ class TableTopic:
         for partition, record in table_records(self._cluster, self._name):
             _refuse_other_record(self._cluster, self._name, record)
             stale[partition, record.key] = record.value is not None
-        rows = (zip(table["vertex"].to_pylist(), table["color"].to_pylist(), strict=True) for table in coloring)
-        messages = self._records((vertex, color, batch_id) for some in rows for vertex, color in some)
+        rows = (zip(keys_in(table), table["color"].to_pylist(), strict=True) for table in coloring)
+        messages = self._records((colored, color, batch_id) for some in rows for colored, color in some)
         for target, records in messages.items():
             stale |= {(target.partition, record.key): False for record in records}
         for (partition, key), is_stale in stale.items():
@@ -48,13 +52,16 @@ class TableTopic:
                 messages[Target(self._name, partition)].append(ProducerRecord(None, self._headers, key))
         return messages
 
-    def _records(self, rows: Iterable[tuple[str, int | None, int]]) -> dict[Target, list[ProducerRecord]]:
+    def _records(self, rows: Iterable[tuple[Key, int | None, int]]) -> dict[Target, list[ProducerRecord]]:
         """A key's partition is the one that Java's producer would choose, so that Kafka Streams can join on it."""
         messages = defaultdict(list)
-        for vertex, color, batch_id in rows:
-            key, row = vertex.encode(), {"vertex": vertex, "color": color, "batch_id": batch_id}
+        for colored, color, batch_id in rows:
+            if isinstance(colored, str):
+                key, names = colored.encode(), {"vertex": colored}
+            else:
+                key, names = msgspec.json.encode(colored), {"vertex": colored[0], "other": colored[1]}
             partition = (murmur2(key) & 0x7FFFFFFF) % self._partitions if self._partitions > 1 else 0
-            value = None if color is None else msgspec.json.encode(row)
+            value = None if color is None else msgspec.json.encode({**names, "color": color, "batch_id": batch_id})
             messages[Target(self._name, partition)].append(ProducerRecord(value, self._headers, key))
         return messages
 

@@ -82,10 +82,11 @@ class Timeline:
         return self._finish(figure, axes, whole=False)
 
     @styled()
-    def graph_size(self) -> str:
+    def graph_size(self, edges: str = "edges", vertices: str = "vertices") -> str:
+        """The chart of the columns `edges` and `vertices`, under these labels."""
         figure, axes = new_axes(*_HALF)
-        for name, color in ("edges", GREEN), ("vertices", GRAY):
-            self._line(axes, self._batches[name][self._lasts], color, name)
+        for name, color, label in ("edges", GREEN, edges), ("vertices", GRAY, vertices):
+            self._line(axes, self._batches[name][self._lasts], color, label)
         return self._finish(figure, axes)
 
     def _over_spans(self, combine: np.ufunc, column: str) -> Counts:
@@ -114,7 +115,7 @@ class Timeline:
 
 
 @styled()
-def class_sizes(sizes: Mapping[int, int]) -> str:
+def class_sizes(sizes: Mapping[int, int], colored: str = "vertices") -> str:
     figure, axes = new_axes(_HALF[0], 3.6)
     colors, counts = np.array(list(sizes)), np.array(list(sizes.values()))
     width = -(-(colors.max() + 1) // _MAX_BARS)
@@ -126,7 +127,7 @@ def class_sizes(sizes: Mapping[int, int]) -> str:
         axes.set(yscale="log", ylim=(0.6, None))
         axes.yaxis.set(major_formatter=StrMethodFormatter("{x:,.0f}"))
         axes.minorticks_off()
-    axes.set(xlabel="color" if width == 1 else f"colors, {width} to a bar", ylabel="vertices")
+    axes.set(xlabel="color" if width == 1 else f"colors, {width} to a bar", ylabel=colored)
     axes.xaxis.grid(False)
     return _svg(figure)
 

@@ -6,8 +6,10 @@ from importlib.resources import files
 from itertools import groupby
 from pathlib import PurePath
 
+from pipelines.model_terms import TERMS
 from pipelines.report import charts
 from pipelines.report.report_data import ReportData
+from schemas.models import key_columns
 from schemas.settings import format_duration
 from schemas.stored.run_record import InputFiles, InputTopic, RunRecord
 from schemas.terminal import printable
@@ -49,6 +51,8 @@ def _source(record: RunRecord) -> str:
 
 def _options(record: RunRecord) -> Iterator[str]:
     yield "Chromastream report"
+    if (model := record.graph.model) != "vertex":
+        yield f"the {model} model: {TERMS[model].rule}"
     if record.segments:
         yield ", then ".join(algorithm for algorithm, _ in groupby(segment.algorithm for segment in record.segments))
         batching = record.segments[-1].batching
@@ -59,13 +63,14 @@ def _options(record: RunRecord) -> Iterator[str]:
         if record.segments[-1].balance:
             yield "balanced"
     if record.graph.edge_ttl:
-        yield f"edges live for {format_duration(record.graph.edge_ttl)}"
+        yield f"{TERMS[model].edge.many} live for {format_duration(record.graph.edge_ttl)}"
     if record.graph.directed:
         yield "directed"
 
 
 def _run(data: ReportData, by_batch: bool) -> Iterator[str]:
-    batches = data.batches
+    batches, terms = data.batches, TERMS[data.record.graph.model]
+    colored = terms.colored.many.capitalize()
     last = {name: int(column[-1]) for name, column in batches.items()}
     events, recolored = int(batches["events"].sum()), int(batches["recolored"].sum())
     gap = last["palette"] - last["lower_bound"]
@@ -75,7 +80,7 @@ def _run(data: ReportData, by_batch: bool) -> Iterator[str]:
         ("Recolorings", recolored, f"{recolored / max(events, 1):,.4f} per event"),
         ("Events", events, f"{batches['ignored'].sum():,} ignored"),
         ("Batches", len(batches["batch_id"]), f"ids {batches['batch_id'][0]:,} to {last['batch_id']:,}"),
-        ("Edges", last["edges"], f"on {last['vertices']:,} vertices"),
+        (terms.edge.many.capitalize(), last["edges"], f"on {last['vertices']:,} {terms.vertex.many}"),
     ]
     if "overflow" in last or data.record.overflow:
         tiles.insert(2, ("Overflow", last.get("overflow", data.record.overflow), _about_overflow(data, last)))
@@ -87,10 +92,10 @@ def _run(data: ReportData, by_batch: bool) -> Iterator[str]:
     note = f"No coloring can go below the bound, so where the lines meet, the palette is optimal.{gathered}"
     yield _section("Palette and lower bound", note, timeline.palette(), wide=True)
     if "overflow" in last:
-        note = f"Vertices with a color that they are not allowed.{gathered}"
+        note = f"{colored} with a color that they are not allowed.{gathered}"
         yield _section("Overflow", note, timeline.overflow(), wide=True)
-    yield _section("Recolorings", "Vertices that had to change their color.", timeline.recolorings())
-    yield _section("Graph size", "After deletions and expiry.", timeline.graph_size())
+    yield _section("Recolorings", f"{colored} that had to change their color.", timeline.recolorings())
+    yield _section("Graph size", "After deletions and expiry.", timeline.graph_size(terms.edge.many, terms.vertex.many))
 
 
 def _about_overflow(data: ReportData, last: dict[str, int]) -> str:
@@ -103,10 +108,15 @@ def _about_overflow(data: ReportData, last: dict[str, int]) -> str:
 
 
 def _coloring(data: ReportData) -> Iterator[str]:
-    sizes = charts.class_sizes(data.class_sizes) if data.class_sizes else "<p>The graph is empty.</p>"
-    yield _section("Class sizes", "The vertices of each color after the last batch.", sizes)
-    recolored = _table(["vertex", "recolorings"], data.most_recolored) if data.most_recolored else "<p>None.</p>"
-    yield _section("Most recolored vertices", "Over all the batches shown.", recolored)
+    model = data.record.graph.model
+    colored = TERMS[model].colored
+    sizes = charts.class_sizes(data.class_sizes, colored.many) if data.class_sizes else "<p>The graph is empty.</p>"
+    yield _section("Class sizes", f"The {colored.many} of each color after the last batch.", sizes)
+    keys = list(key_columns(model)) if model == "edge" else [colored.one]
+    recolored = _table([*keys, "recolorings"], data.most_recolored) if data.most_recolored else "<p>None.</p>"
+    yield _section(f"Most recolored {colored.many}", "Over all the batches shown.", recolored)
+    if model != "vertex":  # which alone has partitions
+        return
     partitions = data.record.partitions
     if not partitions:
         yield _section("Partitions", "The graph is in one partition, so every vertex is interior (R1).", "", wide=True)

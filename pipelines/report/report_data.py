@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from gpu_worker.batches import Counts
 from operators.commit.reader import Changelog
 from schemas.changelog import BATCHES
+from schemas.models import to_keys, to_names
 from schemas.stored.directory import rows_between
 from schemas.stored.run_record import RunRecord
 
@@ -21,13 +22,14 @@ class ReportData:
     record: RunRecord
     batches: dict[str, Counts]  # by column; times are microseconds
     class_sizes: dict[int, int]  # by color, after the last batch
-    most_recolored: list[tuple[str, int]]
+    most_recolored: list[tuple[str | int, ...]]  # the model's key columns, and the count
 
 
 def read_report_data(changelog: Changelog, first: int = 0) -> ReportData:
     """Gathers the batches from `first` on. Earlier ones may have expired, so a snapshot gives their colors."""
     record = changelog.record()
     assert record
+    model = record.graph.model
     classes, recolored = _KeySums(), _KeySums()
     batches, uncounted = [BATCHES.empty_table()], 0
     if first and (snapshot := changelog.snapshot()):
@@ -38,13 +40,16 @@ def read_report_data(changelog: Changelog, first: int = 0) -> ReportData:
         counted, shown = (rows_between(chunk.deltas, start, sys.maxsize) for start in (uncounted, first))
         classes.add(counted["new_color"], 1)
         classes.add(counted["old_color"], -1)
-        recolored.add(shown["vertex"].filter(pc.and_(shown["old_color"].is_valid(), shown["new_color"].is_valid())), 1)
+        recolorings = shown.filter(pc.and_(shown["old_color"].is_valid(), shown["new_color"].is_valid()))
+        recolored.add(to_names(model, recolorings), 1)
     table = pa.concat_tables(batches, promote_options="default")  # a resumed run may have gained `overflow`
+    most = recolored.highest(_MOST_RECOLORED)
+    keys = (column.to_pylist() for column in to_keys(model, pa.array([name for name, _ in most], pa.string())))
     return ReportData(
         record,
         {name: table[name].cast(pa.int64()).fill_null(0).to_numpy() for name in table.column_names},
         dict(sorted(classes.highest())),
-        recolored.highest(_MOST_RECOLORED),
+        list(zip(*keys, (count for _, count in most), strict=True)),
     )
 
 

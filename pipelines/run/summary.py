@@ -2,8 +2,15 @@
 
 from typing import Any
 
+from pipelines.model_terms import TERMS
+from schemas.changelog import colored_count
 from schemas.stored.state import Progress
 from schemas.terminal import printable
+
+_SHARED_HINT = (
+    "no id was seen in both columns. If they hold tasks and resources, such as exams and students,\n"
+    f"{'':13}--model shared colors the first so that those with a common resource differ (add --overwrite)"
+)
 
 
 def summarize(start: Progress, end: Progress, seconds: float, output: str) -> dict[str, Any]:
@@ -24,6 +31,8 @@ def summarize(start: Progress, end: Progress, seconds: float, output: str) -> di
         "gap": counts["palette"] - counts["lower_bound"],
         "max_colors": cap,
         "cap_cannot_be_met": cap is not None and counts["lower_bound"] > cap,
+        "model": end.run.graph.model,
+        "suggested_model": "shared" if _has_two_sides(end) else None,
         "algorithm": end.run.segments[-1].algorithm,
         "partitions": list(end.run.partitions),
         "this_run": {
@@ -39,17 +48,27 @@ def summarize(start: Progress, end: Progress, seconds: float, output: str) -> di
 
 def as_text(summary: dict[str, Any]) -> str:
     events = f"{summary['events']:,} in {_count(summary['batches'], 'batch', 'batches')}"
+    model = summary["model"]
+    terms = TERMS[model]
     rows = [
         ("events", f"{events}; {summary['ignored']:,} changed nothing, {summary['late']:,} came late"),
         ("rejected", summary["dead_letters"] and _count(summary["dead_letters"], "dead letter")),
-        ("graph", f"{_count(summary['vertices'], 'vertex', 'vertices')}, {_count(summary['edges'], 'edge')}"),
-        ("palette", summary["vertices"] and _palette(summary)),
+        ("model", model != "vertex" and f"{model}: {terms.rule}"),
+        ("graph", f"{_count(summary['vertices'], *terms.vertex)}, {_count(summary['edges'], *terms.edge)}"),
+        ("palette", summary[colored_count(model)] and _palette(summary)),
         ("overflow", (summary["overflow"] or summary["max_colors"]) and _overflow(summary)),
         ("recolored", summary["events"] and _recolored(summary)),
         ("changelog", f"{_count(summary['deltas'], 'delta')} in {printable(summary['output'])}"),
+        ("hint", summary["suggested_model"] and _SHARED_HINT),
     ]
     lines = [_headline(summary), *(f"  {label:<10} {text}" for label, text in rows if text)]
     return "\n".join(lines + _partition_table(summary["partitions"]))
+
+
+def _has_two_sides(end: Progress) -> bool:
+    """Whether the columns seem to hold two kinds of thing. Edges that share no end are no sign of that."""
+    counts = end.counts
+    return end.sides is not None and counts["lower_bound"] == 2 and counts["vertices"] < 2 * counts["edges"]
 
 
 def _headline(summary: dict[str, Any]) -> str:
@@ -71,19 +90,25 @@ def _palette(summary: dict[str, Any]) -> str:
             if summary["palette"] <= cap
             else f"{palette}, of which the cap allows {cap:,}"
         )
-    clique = f"the graph has a clique of {summary['lower_bound']:,}"
-    if summary["optimal"]:
-        return f"{palette}, which is optimal: {clique}"
-    return f"{palette}, at most {summary['gap']:,} more than needed: {clique}"
+    if summary["suggested_model"]:
+        return f"{palette}, for a graph with two sides"
+    verdict = "which is optimal" if summary["optimal"] else f"at most {summary['gap']:,} more than needed"
+    is_trivial = summary["lower_bound"] < 2 and summary["model"] != "vertex"
+    return f"{palette}, {verdict}" if is_trivial else f"{palette}, {verdict}: {_clique(summary)}"
+
+
+def _clique(summary: dict[str, Any]) -> str:
+    return TERMS[summary["model"]].clique.format(summary["lower_bound"])
 
 
 def _overflow(summary: dict[str, Any]) -> str:
     count, cap = summary["overflow"], summary["max_colors"]
+    colored = TERMS[summary["model"]].colored
     if not count:
-        return "none: every vertex has a color that it is allowed"
-    text = f"{_count(count, 'vertex', 'vertices')} without an allowed color"
+        return f"none: every {colored.one} has a color that it is allowed"
+    text = f"{_count(count, *colored)} without an allowed color"
     if summary["cap_cannot_be_met"]:
-        text += f"; the cap of {cap:,} cannot be met, as the graph has a clique of {summary['lower_bound']:,}"
+        text += f"; the cap of {cap:,} cannot be met, as {_clique(summary)}"
     return text
 
 

@@ -4,7 +4,7 @@ import io
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from gpu_worker.commands import exit_status
@@ -23,7 +23,7 @@ class TailSettings:
         REQUIRED, "a run's output: a directory, or kafka://HOST:PORT/TOPIC", metavar="CHANGELOG", positional=True
     )
     follow: bool = setting(False, "go on printing as batches are written")
-    colors: bool = setting(False, "print each vertex and its color; with --follow, then each change")
+    colors: bool = setting(False, "print each vertex or edge and its color; with --follow, then each change")
     format: str = setting(
         "table", "csv is safe to open in a spreadsheet; jsonl keeps ids exact", choices=("table", "csv", "jsonl")
     )
@@ -37,14 +37,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _tail(settings: TailSettings) -> None:
     from pipelines.tail.rows import csv_lines, json_lines, table_lines
-    from schemas.changelog import COLORING, DELTAS
 
     if settings.colors and settings.from_batch:
         raise InputError("--colors prints the newest coloring, so it takes no --from-batch")
-    schema = COLORING if settings.colors else DELTAS
     tables = _colors(settings) if settings.colors else _deltas(settings, settings.from_batch)
-    # A changelog that cannot be read is refused before a header is printed.
-    tables = chain(list(islice(tables, 1)), tables)
+    # A changelog that cannot be read is refused before a header is printed. The columns depend on its model.
+    first = next(tables, None)
+    schema = _deltas_schema(settings) if first is None else first.schema
+    tables = tables if first is None else chain([first], tables)
     if settings.format == "csv":
         lines = csv_lines(tables, schema, on_terminal=sys.stdout.isatty())
     else:
@@ -62,10 +62,21 @@ def _deltas(settings: TailSettings, start: int) -> Iterator["pa.Table"]:
         yield chunk.deltas
 
 
+def _deltas_schema(settings: TailSettings) -> "pa.Schema":
+    from operators.files.locations import open_changelog
+    from schemas.changelog import deltas_schema
+
+    with open_changelog(settings.changelog, settings.client.kafka_config) as changelog:
+        record = changelog.record()
+    return deltas_schema(record.graph.model if record else "vertex")
+
+
 def _colors(settings: TailSettings) -> Iterator["pa.Table"]:
     from pipelines.consumer import ColorView
 
     with ColorView(settings.changelog, kafka_config=settings.client.kafka_config, wait=settings.follow) as view:
-        yield view.to_arrow()
+        if view.batch_id >= 0 or not settings.follow:  # or else no run may yet have settled the columns
+            yield view.to_arrow()
     if settings.follow:
-        yield from (deltas.select(["vertex", "new_color"]) for deltas in _deltas(settings, view.batch_id + 1))
+        for deltas in _deltas(settings, view.batch_id + 1):
+            yield deltas.drop_columns(["batch_id", "event_time", "old_color"]).rename_columns({"new_color": "color"})

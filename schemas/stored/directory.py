@@ -9,13 +9,14 @@ import bisect
 import os
 import re
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from schemas.batching import RANGES, SourcedChunk
-from schemas.changelog import BATCHES, COLORING, DELTAS
+from schemas.changelog import batches_schema, colored_count, coloring_schema, deltas_schema
 from schemas.changelog_batch import BatchesMissingError
 from schemas.events import DEAD_LETTERS
 from schemas.stored.arrow_files import decode_table
@@ -25,8 +26,21 @@ from schemas.stored.run_record import RunRecord
 
 RECORD = "run.json"
 MANIFEST = "manifest.json"
-FOLDERS = {"deltas": DELTAS, "ranges": RANGES, "batches": BATCHES, "snapshots": COLORING, "rejected": DEAD_LETTERS}
 FILE_NAME = re.compile(r"(\d{16})\.arrow")
+
+
+@cache
+def folder_schemas(model: str) -> dict[str, pa.Schema]:
+    return {
+        "deltas": deltas_schema(model),
+        "ranges": RANGES,
+        "batches": batches_schema(False, model),
+        "snapshots": coloring_schema(model),
+        "rejected": DEAD_LETTERS,
+    }
+
+
+FOLDERS = folder_schemas("vertex")
 
 
 def file_name(folder: str, number: int) -> str:
@@ -45,13 +59,16 @@ class ChangelogDirectory:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
         self._last_read: tuple[int, int] | None = None  # a file set, and the end of its batches then
+        self._model: str | None = None  # of the record that was last read
 
     def record(self) -> RunRecord | None:
         """The run's record, or None where no run has written."""
         try:
-            return RunRecord.from_json((self.path / RECORD).read_bytes(), self.path / RECORD)
+            record = RunRecord.from_json((self.path / RECORD).read_bytes(), self.path / RECORD)
         except (FileNotFoundError, NotADirectoryError):
-            return None
+            record = None
+        self._model = record.graph.model if record else None
+        return record
 
     def manifest(self) -> Manifest:
         """The manifest, or an empty one: the first release wrote none."""
@@ -83,7 +100,7 @@ class ChangelogDirectory:
         if self._last_read and self._last_read[0] <= start <= self._last_read[1]:
             file_set, written = self._last_read[0], manifest.batches  # a follower is spared the listings
         else:
-            if not (self.path / RECORD).exists():
+            if not self.record():
                 return
             written, file_sets = self.batches_written(), self.numbers("batches")
             if not file_sets or file_sets[0] > start:
@@ -143,9 +160,14 @@ class ChangelogDirectory:
     def table(self, folder: str, number: int) -> pa.Table:
         path = self.path / file_name(folder, number)
         try:
-            return decode_table(path.read_bytes(), FOLDERS[folder], path)
+            return decode_table(path.read_bytes(), folder_schemas(self._known_model())[folder], path)
         except FileNotFoundError as error:
             raise DamagedError(self.path, f"{file_name(folder, number)} is missing") from error
+
+    def _known_model(self) -> str:
+        if not self._model:
+            self.record()
+        return self._model or "vertex"
 
     def _file_set(self, file_set: int, start: int) -> tuple[int, SourcedChunk | None]:
         """Where the file set's batches end, and those of them from `start` on."""
@@ -156,7 +178,7 @@ class ChangelogDirectory:
         if end <= start:
             return end, None
         deltas = rows_between(self.table("deltas", file_set), file_set, end)
-        if (batch_id := _first_without_its_deltas(batches, deltas)) is not None:
+        if (batch_id := _first_without_its_deltas(batches, deltas, self._known_model())) is not None:
             raise DamagedError(self.path / file_name("deltas", file_set), f"it lacks deltas of batch {batch_id}")
         has_ranges = (self.path / file_name("ranges", file_set)).exists()
         ranges = self.table("ranges", file_set) if has_ranges else RANGES.empty_table()
@@ -172,14 +194,14 @@ class ChangelogDirectory:
         return DamagedError(self.path, f"{lost}, as {file_name('batches', start)} is not there")
 
 
-def _first_without_its_deltas(batches: pa.Table, deltas: pa.Table) -> int | None:
+def _first_without_its_deltas(batches: pa.Table, deltas: pa.Table, model: str) -> int | None:
     """The first batch whose row does not count the deltas that there are of it."""
     ids = batches["batch_id"].to_numpy()
     bounds = np.searchsorted(deltas["batch_id"].to_numpy(), np.append(ids, ids[-1] + 1))
     came, went = (
         np.diff(np.searchsorted(np.flatnonzero(deltas[name].is_null()), bounds)) for name in ("old_color", "new_color")
     )
-    vertices = batches["vertices"].to_numpy()
-    gained = np.diff(vertices, prepend=vertices[0] - came[0] + went[0] if ids[0] else 0)
+    colored = batches[colored_count(model)].to_numpy()
+    gained = np.diff(colored, prepend=colored[0] - came[0] + went[0] if ids[0] else 0)
     wrong = (came - went != gained) | (np.diff(bounds) - came - went != batches["recolored"].to_numpy())
     return int(ids[wrong.argmax()]) if wrong.any() else None

@@ -102,6 +102,10 @@ class RunRecord:
     def to_json(self) -> bytes:
         body = msgspec.to_builtins(self)
         body["legs"] = body.pop("segments")
+        # The first release's reader refuses a new key of `graph`, and must go on reading changelogs of format 1.
+        body["graph"].pop("model", None)
+        if self.graph.model != "vertex":
+            body["model"] = self.graph.model
         # The first release's reader refuses these two keys, so they are left out where they say nothing.
         if not self.overflow:
             body.pop("overflow", None)
@@ -117,6 +121,8 @@ class RunRecord:
     def from_json(cls, text: bytes | str, place: object) -> "RunRecord":
         with reading(place, "the record of a run"):
             body = checked_json.decode("run", text, place)
+            if "model" in body:
+                body["graph"]["model"] = body["model"]
             for segment in body["legs"]:
                 if read := segment["input"]:
                     read["type"] = "files" if "files" in read else "topic"

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import msgspec
 import pyarrow as pa
 
 from schemas.batching import RANGES, Offsets, SourcedChunk
-from schemas.changelog import BATCHES, DELTAS, GAUGES, SUMMED, batches_schema
+from schemas.changelog import GAUGES, SUMMED, batches_schema, deltas_schema
 from schemas.events import DEAD_LETTERS, TIME
 from schemas.graph import VERTICES, GraphSettings, events_schema, snapshot_schemas
 from schemas.stored import envelope
@@ -24,7 +25,7 @@ _COLORS = pa.schema([("id", pa.int32()), ("color", pa.int32())])
 _CLIQUE = pa.schema([("id", pa.int32())])
 _OWNERS = pa.schema([("partition", pa.int32())])  # by vertex id; only in snapshots of a graph with partitions
 
-NO_BATCHES = SourcedChunk(BATCHES.empty_table(), DELTAS.empty_table(), RANGES.empty_table())
+Sides = tuple[tuple[str, ...], tuple[str, ...]]  # some ids of `src`, and some of `dst`
 
 
 class EntryId(NamedTuple):
@@ -74,6 +75,7 @@ class Progress:
     finished: bool = False  # the last segment's input has ended, and the sink holds all of it
     seconds: dict[str, float] = field(default_factory=dict)  # spent in each stage, by this epoch
     leader_epochs: dict[int, int] = field(default_factory=dict)  # of the newest record read in each partition
+    sides: Sides | None = ((), ())  # None once an id has been seen in both columns, or that is of no interest
 
     def to_header(self, record_at: EntryId | None = None) -> dict[str, Any]:
         """The progress as JSON. With `record_at`, it names the file that holds the run's record instead."""
@@ -89,7 +91,8 @@ class Progress:
                 run = record_at(EntryId(*header["run"]))
             by_split = {split: offset for split, *offset in header["position"]}
             counts = header["counts"] | {"overflow": header["counts"].get("overflow", 0)}  # since format 5
-            return msgspec.convert(header | {"run": run, "position": by_split, "counts": counts}, cls, str_keys=True)
+            fields = {"sides": None} | header | {"run": run, "position": by_split, "counts": counts}
+            return msgspec.convert(fields, cls, str_keys=True)
 
 
 class ChangesById(NamedTuple):
@@ -112,14 +115,15 @@ class Entry:
     progress: Progress
     events: pa.Table  # those of batch 0 begin with the rows of --vertices, which the batch does not count
     clique: pa.Table  # VERTICES
-    chunk: SourcedChunk = NO_BATCHES
+    chunk: SourcedChunk
     rejected: pa.Table = field(default_factory=DEAD_LETTERS.empty_table)
     parts: tuple[int, ...] = ()  # the size of each
     by_id: ChangesById | None = None  # in place of `events` and `clique`, in an earlier format
 
     @classmethod
     def without_batches(cls, progress: Progress, clique: pa.Table) -> "Entry":
-        return cls(progress, events_schema(progress.run.graph).empty_table(), clique)
+        graph = progress.run.graph
+        return cls(progress, events_schema(graph).empty_table(), clique, _no_batches(graph.model))
 
     def encode(self, record_at: EntryId | None = None) -> BufferList:
         header, chunk = self.progress.to_header(record_at) | {"parts": self.parts}, self.chunk
@@ -136,8 +140,8 @@ class Entry:
         schemas = [_NAMES, arc_changes, _COLORS, _CLIQUE, _OWNERS] if is_by_id else [events_schema(graph), VERTICES]
         with reading(place, "the state of a run"):
             *own, batches, deltas, ranges, rejected = tables
-            schemas += [batches_schema("overflow" in batches.schema.names), DELTAS, RANGES, DEAD_LETTERS]
-            if [table.schema for table in tables] != schemas:
+            schemas += [batches_schema("overflow" in batches.schema.names), deltas_schema(graph.model)]
+            if [table.schema for table in tables] != [*schemas, RANGES, DEAD_LETTERS]:
                 raise ValueError("other tables")
             _validate(own, tables)
             parts = msgspec.convert(header.get("parts", ()), tuple[int, ...])
@@ -159,6 +163,12 @@ def decode_part(data: bytes, name: str, place: object, graph: GraphSettings) -> 
             raise ValueError("another file")
         _validate(tables, tables)
     return tables
+
+
+@cache
+def _no_batches(model: str) -> SourcedChunk:
+    schemas = batches_schema(False, model), deltas_schema(model), RANGES
+    return SourcedChunk(*(schema.empty_table() for schema in schemas))
 
 
 def _validate(without_nulls: Sequence[pa.Table], tables: Sequence[pa.Table]) -> None:
