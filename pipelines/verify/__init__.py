@@ -20,6 +20,12 @@ from schemas.terminal import LOGGER
 if TYPE_CHECKING:
     from pipelines.verify.spans import Totals
 
+_PROPER = {
+    "distance-2": "any two vertices within two hops differ",
+    "shared": "any two tasks that share a resource differ",
+    "edge": "any two edges with a common end differ",
+}
+
 
 @dataclass(frozen=True)
 class VerifySettings:
@@ -65,12 +71,13 @@ def _table_verdict(settings: VerifySettings, totals: "Totals") -> Iterator[str]:
     if settings.unfinished:
         yield f"not checked: the table {name}, which may be ahead of the batches that were read"
     else:
-        check_table(address, name, totals.coloring(), totals.first + totals.batches - 1)
+        check_table(address, name, totals.model, totals.coloring(), totals.first + totals.batches - 1)
         yield f"table    {name} holds the final coloring, and nothing else"
 
 
 def _verdict(totals: "Totals") -> Iterator[str]:
     """Says what holds, and just as plainly what could not be checked."""
+    from pipelines.verify.spelling import MEMBERS
     from schemas.changelog import GAUGES
 
     if not totals.has_whole_graph:
@@ -79,22 +86,31 @@ def _verdict(totals: "Totals") -> Iterator[str]:
         batches = "every batch that is left" if totals.removed else "every batch"
         yield f"OK: {batches} is a proper coloring of its graph, and its counts are right."
     yield f"checked  batches {totals.batches:,}, events {totals.events:,}, deltas {totals.deltas:,}"
+    if totals.model in _PROPER:
+        yield f"model    {totals.model}: {_PROPER[totals.model]}"
     if not (last := totals.last):
         return
     final = (f"{name.replace('_', ' ')} {last[name]:,}" for name in GAUGES if last.get(name) is not None)
     yield "final    " + ", ".join(final)
     if totals.has_constraints and totals.has_whole_graph:
         yield "rules    the cap, the lists, the pins and the starting colors hold in every batch"
+    if totals.highest_degree is not None:
+        yield f"palette  never above the highest degree so far + 1, which has reached {totals.highest_degree + 1:,}"
+    beyond = "beyond being at most `colors`" + (" and at least the largest group" if totals.model in _PROPER else "")
     if totals.clique_batch is None:
         why = "no snapshot gives its clique" if totals.has_whole_graph else "its clique may have older edges"
-        yield f"not checked: `lower_bound`, beyond being at most `colors`, as {why}"
+        yield f"not checked: `lower_bound`, {beyond}, as {why}"
     else:
         is_final = totals.clique_batch == last["batch_id"]
         optimal = ", so the palette is optimal" if is_final and last["lower_bound"] == last["palette"] else ""
         batch = "the last batch" if is_final else f"batch {totals.clique_batch:,}"
-        yield f"clique   the graph of {batch} has a clique as large as its lower bound{optimal}"
+        if totals.model in _PROPER:
+            members = MEMBERS[totals.model]
+            yield f"clique   {batch} has as many {members} that conflict pairwise as its lower bound{optimal}"
+        else:
+            yield f"clique   the graph of {batch} has a clique as large as its lower bound{optimal}"
         if totals.batches > 1:
-            yield "not checked: `lower_bound` of the other batches, beyond being at most `colors`"
+            yield f"not checked: `lower_bound` of the other batches, {beyond}"
     if totals.removed:
         yield f"not checked: batches 0 to {totals.removed - 1:,}, which --retain has removed"
     if totals.first > totals.removed:
@@ -103,8 +119,9 @@ def _verdict(totals: "Totals") -> Iterator[str]:
         yield "skipped  offsets {offset:,} to {last:,} of partition {partition}, by --skip-gaps".format(**gap)
     if not totals.has_whole_graph:
         yield "not checked: any constraints, which may date from those batches"
+        counts = "`ignored`, `inserted`, `deleted`" + (", `vertices`" if totals.model == "edge" else "")
         yield (
-            "not checked: the edges that those batches inserted, and so `ignored`, `inserted`, `deleted` and `edges`; "
+            f"not checked: the edges that those batches inserted, and so {counts} and `edges`; "
             "that takes a run on files, and all of them as --input"
         )
 

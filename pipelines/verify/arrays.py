@@ -1,8 +1,9 @@
 """The array idioms that stand in for a loop over events."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -24,6 +25,44 @@ class Intervals(NamedTuple):
         """How many there are after each batch."""
         starts, ends = (np.bincount(column, minlength=batches + 1) for column in (self.start, self.end))
         return np.cumsum(starts - ends)[:batches]
+
+    def has(self, owner: int, batch: int) -> bool:
+        return bool(((self.owner == owner) & (self.start <= batch) & (batch < self.end)).any())
+
+    def take(self, rows: Array | slice) -> "Intervals":
+        return Intervals(*(column[rows] for column in self))
+
+
+class Lookup:
+    """Intervals that are sorted by owner and start. None is empty, and those of one owner do not overlap."""
+
+    def __init__(self, intervals: Intervals, batches: int) -> None:
+        self._intervals, self._width = intervals, batches + 1
+        self._starts, self._ends = self._keys(intervals)
+
+    def overlaps(self, asked: Intervals) -> tuple[Intervals, Array]:
+        """Each overlap of an interval that is asked with one of its owner here, and the row of the latter.
+
+        An overlap's owner is the row that asked.
+        """
+        return self.cut(asked, *self.find(asked))
+
+    def find(self, asked: Intervals) -> tuple[Array, Array]:
+        """The first row that overlaps each interval, and how many do."""
+        starts, ends = self._keys(asked)
+        first = np.searchsorted(self._ends, starts, "right")
+        return first, np.searchsorted(self._starts, ends) - first
+
+    def cut(self, asked: Intervals, first: Array, counts: Array) -> tuple[Intervals, Array]:
+        """The `overlaps` that have been found."""
+        which, place = expanded(counts)
+        row, own = first[which] + place, self._intervals
+        start, end = np.maximum(asked.start[which], own.start[row]), np.minimum(asked.end[which], own.end[row])
+        return Intervals(which, start, end), row
+
+    def _keys(self, intervals: Intervals) -> tuple[Array, Array]:
+        base = intervals.owner.astype(np.int64) * self._width
+        return base + intervals.start, base + intervals.end
 
 
 def union(*parts: Intervals) -> Intervals:
@@ -49,6 +88,47 @@ def union(*parts: Intervals) -> Intervals:
     for column in (starts, ends):
         column -= owner * width
     return Intervals(owner, starts, ends)
+
+
+def levels(intervals: Intervals, batches: int, less: Intervals | None = None) -> tuple[Intervals, Array]:
+    """The intervals in which an owner's number of intervals, less those of `less`, is steady and not 0; and that."""
+    width, turns = batches + 1, []
+    for part, is_added in [(intervals, 1), *([(less, 0)] if less else [])]:
+        base = part.owner.astype(np.int64) * width
+        turns += [(base + part.start) * 2 + is_added, (base + part.end) * 2 + (1 - is_added)]
+    keys = np.sort(np.concatenate(turns))
+    level = np.cumsum((keys & 1) * 2 - 1)
+    keys >>= 1
+    rows = np.flatnonzero((keys[:-1] != keys[1:]) & (level[:-1] != 0))
+    owner, start = np.divmod(keys[rows], width)
+    return Intervals(owner, start, keys[rows + 1] - owner * width), level[rows]
+
+
+def highest(start: Array, end: Array, value: Array, batches: int) -> Array:
+    """The highest value of the intervals that hold each batch.
+
+    Two runs of a power of two cover each interval. Runs are halved until each is one batch.
+    """
+    top, power = np.zeros(batches, np.int64), np.frexp(end - start)[1] - 1
+    value = value.astype(np.int64)
+    for exponent in range(int(power.max(initial=0)), -1, -1):
+        length, rows = 1 << exponent, np.flatnonzero(power == exponent)
+        top[length:] = np.maximum(top[length:], top[:-length])
+        for first in start[rows], end[rows] - length:
+            np.maximum.at(top, first, value[rows])
+    return top
+
+
+def expanded(counts: Array) -> tuple[Array, Array]:
+    """Each index as often as its count, and beside it 0, 1, 2, ..."""
+    which = np.repeat(np.arange(len(counts)), counts)
+    return which, np.arange(len(which)) - (np.cumsum(counts) - counts)[which]
+
+
+def blocks(sizes: Array, enough: int) -> Iterator[slice]:
+    """Cuts items into runs whose sizes, but for the last item's, add up to less than `enough`."""
+    firsts = np.flatnonzero(first_of_each((np.cumsum(sizes) - sizes) // enough))
+    return (slice(*bounds) for bounds in pairwise([*firsts.tolist(), len(sizes)]))
 
 
 def stable_order(keys: Array) -> Array:

@@ -13,19 +13,28 @@ import pyarrow.compute as pc
 from pipelines.verify.arcs import Arcs
 from pipelines.verify.arrays import Array
 from pipelines.verify.checks import SpanChecks
-from pipelines.verify.colors import NO_COLOR, BadEdge, ColorHistory
-from pipelines.verify.constraints import ConstraintCheck
+from pipelines.verify.colors import NO_COLOR, ColorHistory
+from pipelines.verify.constraints import Rules
 from pipelines.verify.declarations import NONE_DECLARED, ColorLists, DeclarationHistory, Declared
 from pipelines.verify.edges import EdgeSweep, IdEvents, Lifetimes
+from pipelines.verify.group_checks import Distance2Checks, EdgeChecks, SharedChecks
 from pipelines.verify.names import number
 from pipelines.verify.reading.rows import integers
 from pipelines.verify.reading.walk import BatchSpan
-from pipelines.verify.tally import EdgeTally
+from pipelines.verify.vertex_checks import VertexChecks
 from pipelines.verify.violations import earliest
 from schemas.changelog import clique_in
 from schemas.events import NO_TIME, Op
 from schemas.graph import GraphSettings
+from schemas.models import to_names
 from schemas.stored.manifest import Removed
+
+_CHECKS: dict[str, type[SpanChecks]] = {
+    "vertex": VertexChecks,
+    "distance-2": Distance2Checks,
+    "shared": SharedChecks,
+    "edge": EdgeChecks,
+}
 
 
 class NumberedSpan(NamedTuple):
@@ -51,6 +60,8 @@ class Checker:
         self._newest = NO_TIME
         self._declared, self._lists = NONE_DECLARED, ColorLists()
         self.has_constraints = False  # so far
+        # In the edge model, while it bounds the palette: there are no constraints, and no batch is missing.
+        self.highest_degree: int | None = 0 if settings.model == "edge" else None
 
     @property
     def size(self) -> int:
@@ -58,8 +69,9 @@ class Checker:
         return self._names.nbytes + self._colors.nbytes + 4 * len(self._arcs)
 
     def coloring(self) -> dict[str, int]:
-        """The colors after the batches so far."""
-        return dict(zip(self._names.to_pylist(), self._colors.tolist(), strict=True))
+        """The colors after the batches so far, by the pool's names."""
+        has_color = self._colors != NO_COLOR
+        return dict(zip(self._names.filter(has_color).to_pylist(), self._colors[has_color].tolist(), strict=True))
 
     def pass_over(self, events: pa.Table) -> None:
         """Applies the events of batches that are gone. The graph after them does not depend on how they were cut."""
@@ -78,14 +90,16 @@ class Checker:
         self._carry(self._colors, is_linked, declared, newest[-1])
 
     def begin_after(self, removed: Removed, coloring: pa.Table) -> None:
-        """Takes the coloring that the removed batches left."""
+        """Takes the coloring that the removed batches left, by the pool's names."""
+        self.highest_degree = None
         (vertex,) = self._number(coloring["vertex"])
         self._colors[vertex] = integers(coloring, "color")
         self._newest = max(self._newest, NO_TIME if removed.event_time is None else removed.event_time)
 
     def numbered(self, span: BatchSpan) -> NumberedSpan:
         """Prepares the next span for `check`. The caller can then let go of the span's text."""
-        src, dst, vertex = self._number(span.events["src"], span.events["dst"], span.deltas["vertex"])
+        changed = to_names(self._settings.model, span.deltas)
+        src, dst, vertex = self._number(span.events["src"], span.events["dst"], changed)
         batch = integers(span.deltas, "batch_id") - (span.batches["batch_id"][0].as_py() - 1)
         old, new = (span.deltas[name].fill_null(NO_COLOR).to_numpy() for name in ("old_color", "new_color"))
         colors = ColorHistory(self._colors, vertex, batch, old, new, span.batches.num_rows + 1)
@@ -103,49 +117,43 @@ class Checker:
         before, newest = batches["batch_id"][0].as_py() - 1, times["event_time"]
         batch, snapshot = (self._snapshot[0] - before, self._snapshot[1]) if self._snapshot else (0, None)
         snapshot = snapshot if 0 < batch < colors.batches else None
-        clique = None if snapshot is None else clique_in(snapshot)
-        is_member = np.zeros(len(self._names), bool)
-        if clique is not None:
-            is_member = pc.is_in(self._names, clique).to_numpy(zero_copy_only=False)
+        clique = None
+        if snapshot is not None and (members := clique_in(snapshot)) is not None:
+            members = to_names(self._settings.model, snapshot.slice(0, len(members)))
+            clique = batch, pc.is_in(self._names, members).to_numpy(zero_copy_only=False)
             self.clique_batch = before + batch if self._has_whole_graph else None
 
-        declared, constraints = declarations.declared(), None
-        self.has_constraints |= bool(cap or len(declared.owner))
-        if self._has_whole_graph and (cap or len(declared.owner)):
-            constraints = ConstraintCheck(colors, declarations, self._lists, cap)
-        tally = EdgeTally(len(self._names), colors.batches)
-        bad_edges: list[BadEdge] = []
-        inside: list[Lifetimes] = []  # the clique's edges
-
-        def visit(edges: Lifetimes) -> None:
-            tally.add(edges)
-            bad_edges.extend(list(colors.bad_edges(edges)))  # in one step, as other threads add theirs
-            if constraints:
-                constraints.add(edges)
-            if clique is not None:
-                edges = edges.where(is_member.take(edges.lower) & is_member.take(edges.higher))
-                inside.append(edges.where((edges.start <= batch) & (batch < edges.end)))
+        model, declared, is_whole = self._settings.model, declarations.declared(), self._has_whole_graph
+        has_rules = bool(cap or len(declared.owner))
+        self.has_constraints |= has_rules
+        rules = Rules(declarations, self._lists, cap) if has_rules and is_whole else None
+        checks = _CHECKS[model](model, before, self._names, colors, declared, rules, clique, is_whole)
+        if isinstance(checks, EdgeChecks) and not cap:
+            checks.highest_degree = self.highest_degree
 
         sweep = EdgeSweep(self._arcs, events, integers(batches, "events"), newest, self._settings)
         sweep.note_changes(declarations.changing_events)
-        ignored = sweep.apply(visit)
-        checks = SpanChecks(before, self._names, colors, bad_edges, self._has_whole_graph)
+        ignored = sweep.apply(checks.add)
+        checks.finish()
         found = [
             *checks.conflicts(),
             *checks.broken_chains(),
-            *checks.wrong_vertices(tally.linked(), declared),
-            *(checks.broken_constraints(constraints, batches) if self._has_whole_graph else ()),
-            *checks.wrong_stats(batches, times, tally, ignored),
+            *checks.wrong_members(),
+            *(checks.broken_constraints(batches) if is_whole else ()),
+            *checks.wrong_stats(batches, times, ignored),
+            *checks.wrong_bounds(batches),
+            *(checks.wrong_snapshot(batch, snapshot) if snapshot is not None else ()),
+            *checks.wrong_clique(batches),
         ]
-        if snapshot is not None:
-            found += checks.wrong_snapshot(batch, snapshot)
-        if clique is not None:
-            found += checks.wrong_clique(batch, is_member, inside, batches["lower_bound"][batch - 1].as_py())
         if violation := earliest(found):
             raise violation
 
+        if isinstance(checks, EdgeChecks):
+            self.highest_degree = checks.highest_degree
         final = colors.after(colors.batches - 1)
-        self._carry(final, final != NO_COLOR, declarations.final(), newest[-1])
+        exists = final != NO_COLOR
+        exists[checks.remaining()] = True
+        self._carry(final, exists, declarations.final(), newest[-1])
 
     def _number(self, *columns: pa.ChunkedArray) -> list[Array]:
         """The columns as numbers. New vertices are added, without a color or an edge."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipelines.verify.arrays import Array, Intervals, first_of_each, stable_order, union
+from pipelines.verify.arrays import Array, Intervals, first_of_each, highest, stable_order, union
 from pipelines.verify.edges import Lifetimes
 from pipelines.verify.violations import first_where
 
@@ -52,12 +52,16 @@ class ColorHistory:
         """When each vertex has a color."""
         return self._union_by(self.vertex)
 
+    def held(self) -> tuple[Intervals, Array]:
+        """The rows that give a color, and that color."""
+        rows = self._is_held()
+        return Intervals(self.vertex, self.batch, self.until).take(rows), self.color[rows]
+
     def colors_and_palette(self) -> tuple[Array, Array]:
         in_use = self._union_by(self.color)
-        palette = np.zeros(self.batches, np.int64)
-        for color, start, end in zip(*(column.tolist() for column in in_use), strict=True):
-            palette[start:end] = color + 1
-        return in_use.counts(self.batches), palette
+        return in_use.counts(self.batches), highest(
+            in_use.start, in_use.end, in_use.owner.astype(np.int64) + 1, self.batches
+        )
 
     def bad_edges(self, edges: Lifetimes) -> Iterator[BadEdge]:
         """Some bad edges, among them the first whose ends have one color, and the first with an end that has none."""
@@ -89,6 +93,9 @@ class ColorHistory:
             count -= half
         return row
 
+    def _is_held(self) -> Array:
+        return (self.color >= 0) & (self.batch < self.until)
+
     def _union_by(self, owner: Array) -> Intervals:
-        held = (self.color >= 0) & (self.batch < self.until)
+        held = self._is_held()
         return union(Intervals(owner[held], self.batch[held], self.until[held]))

@@ -17,8 +17,9 @@ from pipelines.verify.names import number
 from pipelines.verify.reading.vertices import beginning_with, first_events
 from pipelines.verify.reading.walk import BatchSpan, Walk
 from pipelines.verify.violations import Violation
-from schemas.changelog import COLORING
+from schemas.changelog import COLORING, coloring_schema
 from schemas.errors import InputError
+from schemas.models import to_names
 from schemas.stored.directory import rows_between
 from schemas.stored.manifest import Removed
 from schemas.stored.run_record import RunRecord
@@ -32,12 +33,14 @@ Piece = TypeVar("Piece", pa.Table, BatchSpan)
 class Totals:
     """What `verify` has checked."""
 
+    model: str
     removed: int  # the first batches, which --retain has removed
     first: int  # the first batch that is checked: the topic has lost events of those in between
     has_whole_graph: bool  # or else it lacks what the batches before it inserted
-    coloring: Callable[[], dict[str, int]]  # gives the colors after the last batch
+    coloring: Callable[[], dict[str, int]]  # gives the colors after the last batch, by the pool's names
     gaps: list[dict[str, int]]  # the `partition`, `offset` and `last` of each that --skip-gaps has passed over
     has_constraints: bool = False
+    highest_degree: int | None = None  # in the edge model, if it has bounded the palette of every batch
     clique_batch: int | None = None  # the batch whose `lower_bound` was checked
     batches: int = 0
     events: int = 0
@@ -58,11 +61,12 @@ def verify(
     removed, snapshot = changelog.removed(), changelog.snapshot()  # first, since a run that goes on takes newer ones
     record = changelog.record()
     assert record
+    model = record.graph.model
     with contextlib.ExitStack() as closing:
         walk = Walk(changelog, record.segments, removed, inputs, kafka_config, registry_url, closing)
         checker = Checker(record.graph, snapshot, walk.has_all_events)
         gaps = walk.topic.gaps if walk.topic else []
-        totals = Totals(removed.batches, walk.removed.batches, walk.has_all_events, checker.coloring, gaps)
+        totals = Totals(model, removed.batches, walk.removed.batches, walk.has_all_events, checker.coloring, gaps)
         removed = walk.removed
 
         def enough() -> int:
@@ -74,8 +78,8 @@ def verify(
         for tables in _gathered(walk.removed_events(), enough):
             checker.pass_over(pa.concat_tables(tables))
         if removed.batches:
-            checker.begin_after(removed, _coloring_after(removed, totals.removed, changelog, snapshot))
-        for pieces in _gathered(walk.pieces(unfinished), enough):
+            checker.begin_after(removed, _coloring_after(removed, totals.removed, changelog, model, snapshot))
+        for pieces in _gathered(walk.pieces(model, unfinished), enough):
             totals.deltas += sum(piece.deltas.num_rows for piece in pieces)
             totals.events += sum(piece.events.num_rows for piece in pieces)
             while pieces:
@@ -98,6 +102,7 @@ def verify(
             "last, from the topic. Verify a run while its newest input is still whole"
         )
     totals.clique_batch, totals.has_constraints = checker.clique_batch, checker.has_constraints
+    totals.highest_degree = checker.highest_degree
     return totals
 
 
@@ -115,10 +120,15 @@ def _next_span(pieces: list[BatchSpan], record: RunRecord) -> tuple[BatchSpan, i
 
 
 def _coloring_after(
-    removed: Removed, first_stored: int, changelog: Changelog, snapshot: tuple[int, pa.Table] | None
+    removed: Removed, first_stored: int, changelog: Changelog, model: str, snapshot: tuple[int, pa.Table] | None
 ) -> pa.Table:
     """The coloring that the removed batches left: the snapshot's, with the deltas in between undone or applied."""
-    batch_id, coloring = snapshot or (-1, COLORING.empty_table())
+
+    def named(rows: pa.Table, color: str) -> pa.Table:
+        return pa.table([to_names(model, rows), rows[color]], schema=COLORING)
+
+    batch_id, stored = snapshot or (-1, coloring_schema(model).empty_table())
+    coloring = named(stored, "color")
     if batch_id + 1 < first_stored:
         raise Violation(removed.batches, "the batches before it have been removed, and no snapshot covers them")
     undoes = batch_id >= removed.batches
@@ -126,8 +136,7 @@ def _coloring_after(
 
     def changes() -> Iterator[pa.Table]:
         for chunk in changelog.chunks(start):
-            deltas = rows_between(chunk.deltas, 0, end)
-            yield pa.table([deltas["vertex"], deltas["old_color" if undoes else "new_color"]], schema=coloring.schema)
+            yield named(rows_between(chunk.deltas, 0, end), "old_color" if undoes else "new_color")
             if chunk.batches["batch_id"][-1].as_py() + 1 >= end:
                 break
 

@@ -9,20 +9,24 @@ import pyarrow.compute as pc
 
 from operators.commit.reader import Changelog
 from pipelines.verify.reading.rows import RowReader, integers
+from pipelines.verify.spelling import spelled_key
 from pipelines.verify.violations import Violation, earliest, first_where
 from schemas.batching import SourcedChunk
 from schemas.changelog import BATCHES
+from schemas.models import key_columns
 from schemas.stored.arrow_files import decode_table
-from schemas.stored.directory import FILE_NAME, FOLDERS, ChangelogDirectory
+from schemas.stored.directory import FILE_NAME, ChangelogDirectory, folder_schemas
 
 
-def well_formed_chunks(changelog: Changelog, start: int, unfinished: bool) -> Iterator[SourcedChunk]:
+def well_formed_chunks(changelog: Changelog, model: str, start: int, unfinished: bool) -> Iterator[SourcedChunk]:
     """The batches from `start` on. Those before a Violation come first, as one may be wrong in another way."""
     chunks = (
-        _every_row(changelog, start, unfinished) if isinstance(changelog, ChangelogDirectory) else changelog.chunks()
+        _every_row(changelog, model, start, unfinished)
+        if isinstance(changelog, ChangelogDirectory)
+        else changelog.chunks()
     )
     for chunk in chunks:
-        violation = earliest(_violations(chunk, start))
+        violation = earliest(_violations(chunk, model, start))
         end = violation.batch if violation else start + chunk.batches.num_rows
         if end > start:
             yield _before(chunk, start, end) if violation else chunk
@@ -31,12 +35,15 @@ def well_formed_chunks(changelog: Changelog, start: int, unfinished: bool) -> It
         start = end
 
 
-def _every_row(directory: ChangelogDirectory, start: int, unfinished: bool) -> Iterator[SourcedChunk]:
+def _every_row(directory: ChangelogDirectory, model: str, start: int, unfinished: bool) -> Iterator[SourcedChunk]:
     """Every row that `pyarrow.dataset` would find. The directory's reader goes by names, and would miss a repeat."""
     written, limit = directory.manifest().batches, directory.next_batch() if unfinished else None
-    deltas, ranges = (RowReader(_tables(directory.path / name, start), FOLDERS[name]) for name in ("deltas", "ranges"))
+    schemas = folder_schemas(model)
+    deltas, ranges = (
+        RowReader(_tables(directory.path / name, schemas[name], start), schemas[name]) for name in ("deltas", "ranges")
+    )
     end = start
-    for batches in _tables(directory.path / "batches", start):
+    for batches in _tables(directory.path / "batches", schemas["batches"], start):
         batches = batches if limit is None else batches.slice(0, limit - end)
         end += batches.num_rows
         yield SourcedChunk(batches, deltas.take_batches_before(end), ranges.take_batches_before(end))
@@ -46,14 +53,14 @@ def _every_row(directory: ChangelogDirectory, start: int, unfinished: bool) -> I
         raise Violation(end, f"it is missing, yet the manifest counts {written:,} batches")
 
 
-def _tables(folder: Path, start: int) -> Iterator[pa.Table]:
+def _tables(folder: Path, schema: pa.Schema, start: int) -> Iterator[pa.Table]:
     """The folder's tables from batch `start` on. A crash can leave those of removed batches behind."""
     for path in sorted(folder.glob("[!._]*")):
         if not FILE_NAME.fullmatch(path.name) or int(path.stem) >= start:
-            yield decode_table(path.read_bytes(), FOLDERS[folder.name], path)
+            yield decode_table(path.read_bytes(), schema, path)
 
 
-def _violations(chunk: SourcedChunk, start: int) -> Iterator[Violation]:
+def _violations(chunk: SourcedChunk, model: str, start: int) -> Iterator[Violation]:
     batches, deltas = chunk.batches, chunk.deltas
     ids, end = integers(batches, "batch_id"), start + batches.num_rows
     for name in BATCHES.names:
@@ -74,13 +81,19 @@ def _violations(chunk: SourcedChunk, start: int) -> Iterator[Violation]:
         return
     owners = np.maximum.accumulate(integers(deltas, "batch_id")).clip(start, end - 1)
     negative = pc.less(pc.min_element_wise(deltas["old_color"], deltas["new_color"]), 0).fill_null(False)
-    for wrong, cause in (
-        (deltas["vertex"].is_null().to_numpy(), "no vertex"),
+    keys = key_columns(model)
+    faults = [
+        *((deltas[key].is_null().to_numpy(), f"no {key}") for key in keys),
         (negative.to_numpy(), "a negative color"),
         (integers(deltas, "event_time") != integers(batches, "event_time")[owners - start], "another event_time"),
-    ):
+    ]
+    if model == "edge":
+        is_reversed = pc.greater(deltas["vertex"], deltas["other"]).fill_null(False)
+        faults.append((is_reversed.to_numpy(), "the greater end first"))
+    for wrong, cause in faults:
         for row in first_where(wrong):
-            yield Violation(owners[row], f"its delta of vertex {deltas['vertex'][row].as_py()!r} has {cause}")
+            member = spelled_key(model, [deltas[key][row].as_py() for key in keys])
+            yield Violation(owners[row], f"its delta of {member} has {cause}")
 
 
 def _before(chunk: SourcedChunk, start: int, end: int) -> SourcedChunk:

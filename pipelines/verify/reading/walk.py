@@ -92,11 +92,11 @@ class Walk:
             if isinstance(self._input, FileInput):
                 yield from self._input.pass_over(count, PIECE_EVENTS)
 
-    def pieces(self, unfinished: bool) -> Iterator[BatchSpan]:
+    def pieces(self, model: str, unfinished: bool) -> Iterator[BatchSpan]:
         """The batches with their events, a few at a time. The batches before a Violation come before it."""
         firsts, start = [segment.first_batch for segment in self._segments], self.removed.batches
         chunk_end = self._first_stored
-        for chunk in well_formed_chunks(self._changelog, self._first_stored, unfinished):
+        for chunk in well_formed_chunks(self._changelog, model, self._first_stored, unfinished):
             chunk_start, chunk_end = chunk_end, chunk_end + chunk.batches.num_rows
             so_far = np.cumsum(integers(chunk.batches, "events").clip(max=2**31))
             while start < chunk_end:

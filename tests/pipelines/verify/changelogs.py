@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from operators.decode.logs import find_files
 from schemas.batching import BatchSettings
-from schemas.changelog import COLORING, DELTAS, batches_schema, snapshot_schema
+from schemas.changelog import batches_schema, coloring_schema, deltas_schema, snapshot_schema
 from schemas.graph import GraphSettings
 from schemas.log_settings import LogSettings
 from schemas.stored.manifest import Manifest, Removed
@@ -38,22 +38,24 @@ class ModelRun:
         self._draw = random.Random(0)
 
     def read(self, path, events, size, window=None):
-        (file,) = find_files([str(write_log(path, events))])
-        source = InputFiles((InputFile(file.name, file.fingerprint),), 0, len(events), 0)
-        self.segments.append(
-            InputSegment(
-                len(self.batches), source, LogSettings(), BatchSettings(size, window), "greedy", max_colors=self.cap
-            )
-        )
+        self.take_input(path, events, size, window)
         for batch in batches_of_log(events, size, window):
             self._add(self._model.apply(batch))
         return self
 
+    def take_input(self, path, events, size, window=None):
+        (file,) = find_files([str(self._write_log(path, events))])
+        source = InputFiles((InputFile(file.name, file.fingerprint),), 0, len(events), 0)
+        log = LogSettings(model=self.graph.model)
+        self.segments.append(
+            InputSegment(len(self.batches), source, log, BatchSettings(size, window), "greedy", max_colors=self.cap)
+        )
+
     def write(self, folder):
-        gone = self.batches[: self.removed]
+        gone, model = self.batches[: self.removed], self.graph.model
         for name, schema, rows, rows_a_file in (
-            ("batches", batches_schema(self.cap is not None), self.batches[self.removed :], 7),
-            ("deltas", DELTAS, [delta for delta in self.deltas if delta["batch_id"] >= self.removed], 70),
+            ("batches", batches_schema(self.cap is not None, model), self.batches[self.removed :], 7),
+            ("deltas", deltas_schema(model), [delta for delta in self.deltas if delta["batch_id"] >= self.removed], 70),
         ):
             if gone:  # the deltas are then also read by file set, so the names must match
                 rows_a_file = len(self.batches) + len(self.deltas)
@@ -65,12 +67,18 @@ class ModelRun:
             (folder / "manifest.json").write_bytes(Manifest(removed=removed).to_json())
         if self.snapshot:
             batch_id, rows = self.snapshot
-            schema = COLORING if self.clique is None else snapshot_schema(self.clique)
-            table = pa.table([[row[0] for row in rows], [row[1] for row in rows]], schema=schema)
+            schema = coloring_schema(model) if self.clique is None else snapshot_schema(self.clique, model)
+            table = pa.Table.from_pylist([self._key(member) | {"color": color} for member, color in rows], schema)
             _write(folder / "snapshots" / f"{batch_id:016}.arrow", table)
         folder.mkdir(exist_ok=True)
         (folder / "run.json").write_bytes(RunRecord("run", self.graph, tuple(self.segments)).to_json())
         return folder
+
+    def _write_log(self, path, events):
+        return write_log(path, events)
+
+    def _key(self, member):
+        return {"vertex": member}
 
     def _color(self, old, edges):
         new = {vertex: old.get(vertex, 0) for vertex in sorted(self._model.vertices)}
@@ -86,14 +94,14 @@ class ModelRun:
         new = self._color(old, edges)
         place = {"batch_id": len(self.batches), "event_time": row["event_time"]}
         changed = [vertex for vertex in sorted({*old, *new}) if old.get(vertex) != new.get(vertex)]
-        self.deltas += [place | {"vertex": v, "old_color": old.get(v), "new_color": new.get(v)} for v in changed]
+        self.deltas += [place | self._key(v) | {"old_color": old.get(v), "new_color": new.get(v)} for v in changed]
         stats = {
             "colors": len(set(new.values())),
             "palette": max(new.values(), default=-1) + 1,
             "lower_bound": 2 if edges else 0,
             "recolored": sum(vertex in old and vertex in new for vertex in changed),
         }
-        self.batches.append(place | row | stats)
+        self.batches.append(place | stats | row)
         self.colorings.append(new)
         self.edges.append(edges)
 

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from pipelines import verify
-from pipelines.verify import arcs, edges, names, spans
+from pipelines.verify import arcs, edges, group_constraints, groups, names, spans
 from pipelines.verify.reading import walk
 from schemas.graph import GraphSettings
 from tests.model import SECOND, write_log
@@ -16,6 +16,8 @@ def use_spans_of(monkeypatch, rows):
     monkeypatch.setattr(walk, "PIECE_EVENTS", rows // 4)
     monkeypatch.setattr(edges, "_BUCKET_ROWS", max(rows // 8, 30))
     monkeypatch.setattr(arcs, "_BLOCK", max(rows // 8, 10))
+    for module in groups, group_constraints:
+        monkeypatch.setattr(module, "_BLOCK_ROWS", max(rows // 8, 20))
     monkeypatch.setattr(names, "_NAMES_PER_BUCKET", max(rows, 50))
     monkeypatch.setattr(names, "_BLOCK", max(rows, 100))
 

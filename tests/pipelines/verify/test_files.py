@@ -23,7 +23,7 @@ small_logs = st.lists(
         st.sampled_from("abcd"), st.sampled_from("abcd"), st.sampled_from(Op), st.integers(-3, 9).map(SECOND.__mul__)
     ),
     max_size=12,
-)
+).map(lambda events: [(src, ";" if op == Op.INSERT_VERTEX else dst, op, time) for src, dst, op, time in events])
 
 
 @settings(max_examples=40)
