@@ -14,7 +14,9 @@ from gpu_worker.settings import ColoringSettings
 from schemas.errors import InputError
 from schemas.events import constraints_of
 from schemas.flags import closest_name
+from schemas.graph import GraphSettings
 from schemas.log_settings import CONSTRAINT_ROLES
+from schemas.models import MODELS
 
 _OPTIONS = LVCU_OPTIONS | {name: kind.Options for name, kind in ALGORITHMS.items()}
 
@@ -45,9 +47,11 @@ def parse_algorithm(spec: str) -> tuple[str, Any]:
     return name, kind(**values)
 
 
-def check_settings(settings: ColoringSettings) -> None:
+def check_settings(settings: ColoringSettings, graph: GraphSettings | None = None) -> None:
     """Raises InputError for settings that cannot work, without opening a device or a connection."""
     name, _ = parse_algorithm(settings.algorithm)
+    if graph and graph.model != "vertex":
+        _check_model(settings, name, graph.model)
     if name in ALGORITHMS and settings.device == "cuda":
         raise InputError(f"algorithm {name} runs only on the CPU; leave out --device cuda, or use lvcu")
     if name in ALGORITHMS and (settings.partitions or 1) > 1:
@@ -55,6 +59,20 @@ def check_settings(settings: ColoringSettings) -> None:
     for flag, is_given in ("--max-colors", settings.max_colors), ("--balance", settings.balance):
         if name != "lvcu" and is_given:
             raise InputError(f"algorithm {name} cannot honor {flag}; use lvcu")
+
+
+def _check_model(settings: ColoringSettings, algorithm: str, model: str) -> None:
+    if model not in MODELS:
+        raise InputError(f"unknown model {model!r}; choose from {', '.join(MODELS)}")
+    if algorithm != "lvcu":
+        raise InputError(f"algorithm {algorithm} cannot honor --model {model}; use lvcu")
+    if (settings.partitions or 1) > 1:
+        raise InputError(
+            f"--model {model} cannot be partitioned, as one worker must know who holds each color of a group; "
+            "give --partitions 1"
+        )
+    if settings.device == "cuda":
+        raise InputError(f"--model {model} has no CUDA kernels, and runs only on the CPU; leave out --device cuda")
 
 
 def refusal_of_declarations(algorithm: str, constraints: pa.ChunkedArray) -> str | None:

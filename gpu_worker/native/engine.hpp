@@ -6,6 +6,7 @@
 #include <numeric>
 #include <vector>
 
+#include "heuristics/clique.hpp"
 #include "heuristics/device_access.hpp"
 #include "heuristics/heuristics.hpp"
 #include "heuristics/placement.hpp"
@@ -22,7 +23,9 @@ class NativeEngine final : public GraphWorker {
 
   Device& device() { return *device_; }
   HostColoring& coloring() { return coloring_; }
-  int64_t counted_work() const { return search_account_.total_spent() + heuristics_.counted_work(); }
+  int64_t counted_work() const {
+    return search_account_.total_spent() + clique_.total_work() + heuristics_.counted_work();
+  }
   int64_t rebuilds() const { return heuristics_.rebuilds(); }
 
   void redeclare(const std::vector<Redeclared>& vertices, const Declarations& declarations) override {
@@ -62,7 +65,7 @@ class NativeEngine final : public GraphWorker {
 
     out.append_deltas(coloring_.log());
     out.append_stats({coloring_.colored_vertices(), edges, coloring_.colors_in_use(), coloring_.palette(),
-                      int64_t(heuristics_.clique().size()), overflow});
+                      clique_.size(), overflow});
     forget_batch();
   }
 
@@ -85,7 +88,7 @@ class NativeEngine final : public GraphWorker {
     return device_->read_vertices(vertices);
   }
 
-  std::vector<int32_t> clique() override { return heuristics_.clique(); }
+  std::vector<int32_t> clique() override { return clique_.members(); }
   size_t vertex_count() const override { return device_->vertex_count(); }
   size_t graph_bytes() const override { return device_->bytes(); }
 
@@ -116,7 +119,8 @@ class NativeEngine final : public GraphWorker {
       const uint32_t* found = find_edges(edges);
       require(std::count(found, found + at, 0) == 0, "the clique is not one");
     }
-    heuristics_.adopt(std::move(clique));
+    clique_.adopt(std::move(clique));
+    heuristics_.adopt();
   }
 
   void archive(CounterArchive& archive) override {
@@ -191,7 +195,8 @@ class NativeEngine final : public GraphWorker {
   Account search_account_{effort_.search};
   Placement placement_{*device_, coloring_, search_, effort_, !algorithm_.paper};
   DeviceAccess access_{*device_, coloring_, search_, search_account_, effort_};
-  Heuristics heuristics_{access_, algorithm_};
+  Clique clique_{access_, effort_};
+  Heuristics heuristics_{access_, clique_, algorithm_, effort_};
 };
 
 }  // namespace chroma

@@ -31,10 +31,10 @@ StringsView<Offset> view(const Column<Offset>& offsets, const Text& text, size_t
   return {offsets.data(), reinterpret_cast<const char*>(text.data()), text.size()};
 }
 
-VerticesView view(const VertexColumns& columns) {
+VerticesView view(const VertexColumns& columns, int32_t lowest_color = 0) {
   const auto& [id, offsets, text, color, owner] = columns;
   require(color.size() == id.size() && owner.size() == id.size(), "the columns differ in length");
-  auto is_color = [](int32_t value) { return value >= 0 && value <= largest_color(); };
+  auto is_color = [&](int32_t value) { return value >= lowest_color && value <= largest_color(); };
   require(std::all_of(color.data(), color.data() + color.size(), is_color), "a color is out of range");
   return {id.data(), color.data(), owner.data(), view(offsets, text, id.size()), id.size()};
 }
@@ -157,10 +157,15 @@ void bind_pools(nb::module_& module) {
   module.attr("COUNTERS_VERSION") = CounterArchive::kVersion;
   nb::exception<InvalidInput>(module, "InvalidInput", PyExc_ValueError);
   nb::class_<GraphKind>(module, "GraphKind").def(nb::init<bool, bool>(), "directed"_a, "timed"_a);
+  nb::enum_<Model>(module, "Model")
+      .value("distance-2", Model::kDistance2)
+      .value("shared", Model::kShared)
+      .value("edge", Model::kEdge);
 
   nb::class_<NativePool>(module, "NativePool")
       .def("apply", apply)
       .def("clique", read<&NativePool::clique>)
+      .def("witness", read<&NativePool::witness>)
       .def("constraints_of", constraints_of)
       .def_prop_ro("has_declarations", [](const NativePool& pool) { return !pool.declarations().empty(); })
       .def("read_vertices", read<&NativePool::read_vertices, bool>)
@@ -171,7 +176,7 @@ void bind_pools(nb::module_& module) {
       .def(
           "restore_vertices",
           [](NativePool& pool, const VertexColumns& vertices, int stored_partitions) {
-            pool.restore_vertices(view(vertices), stored_partitions);
+            pool.restore_vertices(view(vertices, pool.colors_every_id() ? 0 : kNoColor), stored_partitions);
           },
           Released())
       .def(
@@ -200,6 +205,7 @@ void bind_pools(nb::module_& module) {
            [](SinglePool* pool, nb::object worker, GraphKind kind) {
              new (pool) SinglePool(std::make_unique<PythonWorker>(std::move(worker)), kind);
            })
+      .def(nb::init<Model, AlgorithmOptions, GraphKind>())
       .def("names", [](SinglePool& pool, const std::vector<Id>& ids) { return to_python(pool.names(ids)); })
       .def_prop_ro("graph_bytes", &SinglePool::graph_bytes);
 }

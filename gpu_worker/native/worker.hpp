@@ -1,6 +1,7 @@
 // A worker, as a pool of one sees it: it holds the whole graph over dense ids, and colors it.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "counter_archive.hpp"
@@ -29,6 +30,12 @@ class GraphWorker : public EdgeStore {
   // It lasts until the next call.
   virtual const VertexInfo* read_vertices(const std::vector<int32_t>& vertices) = 0;
   virtual std::vector<int32_t> clique() = 0;
+
+  // The next three differ in a model, where ids also stand for groups. `witness` is all that is behind the lower bound.
+  virtual std::vector<int32_t> witness() { return clique(); }
+  virtual bool colors_every_id() const { return true; }
+  // After `apply` or `update`: the ids that it has left without a use, of those that it touched and the new ones.
+  virtual std::optional<std::vector<int32_t>> unused_ids(const std::vector<int32_t>& /* created */) { return {}; }
 
   // These fill a new worker, and color nothing. Each id must be below a `vertex_count` that `cover` has been given.
   virtual void cover(size_t vertex_count) = 0;

@@ -19,7 +19,7 @@ from gpu_worker.pool.protocol import (
     POOL_COUNTS,
     EventBatches,
     NamedBatches,
-    SnapshotPart,
+    Part,
     UnsupportedEventsError,
 )
 from gpu_worker.pool.ranks import Ranks
@@ -48,13 +48,15 @@ _NOTHING, _ADOPTED, _FILLED = -1, 100, 101
 
 
 def open_native_pool(settings: ColoringSettings, graph: GraphSettings, ranks: Ranks | None) -> _native.NativePool:
-    check_settings(settings)
+    check_settings(settings, graph)
     name, options = parse_algorithm(settings.algorithm)
     kind = _native.GraphKind(graph.directed, graph.edge_ttl is not None)
     if name in ALGORITHMS:
         return _native.SinglePool(PoolWorker(ALGORITHMS[name], options), kind)
     algorithm = options.native()
     algorithm.max_colors, algorithm.balance = settings.max_colors or 0, settings.balance
+    if graph.model != "vertex":
+        return _native.SinglePool(_native.Model[graph.model], algorithm, kind)
     if (settings.partitions or 1) == 1:
         return _native.SinglePool(open_device(settings.device, settings.threads), algorithm, kind)
 
@@ -103,7 +105,7 @@ class InProcessPool:
             columns["color_seconds"],
         )
 
-    def read(self, part: SnapshotPart, restarts: bool) -> pa.Table:
+    def read(self, part: Part, restarts: bool) -> pa.Table:
         self._require_filled()
         with self._working():
             match part:
@@ -119,6 +121,8 @@ class InProcessPool:
                     return table_of(self.native.read_arcs(restarts), arcs_schema(self._graph))
                 case "declarations":
                     return self._read_declarations(restarts)
+                case "clique":
+                    return vertex_table(*self.native.witness()) if restarts else VERTICES.empty_table()
 
     def restore(self, table: pa.Table) -> None:
         schemas = snapshot_schemas(self._graph)

@@ -15,7 +15,7 @@ namespace chroma {
 
 class ClassBalance {
  public:
-  ClassBalance(GraphAccess& graph, int32_t cap) : graph_(graph), cap_(cap) {}
+  ClassBalance(ColoringAccess& graph, int32_t cap) : graph_(graph), cap_(cap) {}
 
   // With `spares_top_class`, a shrink is emptying that class, and must not find it filled again.
   void run(int64_t changes, int64_t edges, bool spares_top_class) {
@@ -110,7 +110,7 @@ class ClassBalance {
     return !moves.empty();
   }
 
-  GraphAccess& graph_;
+  ColoringAccess& graph_;
   int32_t cap_;
   Account account_{{kWorkPerChange, 1 << 20}};
   Backoff backoff_{kWorkPerChange, kWorkPerChange / 16};

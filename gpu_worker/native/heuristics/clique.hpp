@@ -16,13 +16,13 @@
 
 namespace chroma {
 
-class Clique {
+class Clique final : public LowerBound {
  public:
   Clique(GraphAccess& graph, const Effort& effort)
       : graph_(graph), account_(effort.clique), backoff_(effort.clique.per_change, effort.clique.per_change / 8) {}
 
   const std::vector<int32_t>& members() const { return members_; }
-  int32_t size() const { return static_cast<int32_t>(members_.size()); }
+  int32_t size() const override { return static_cast<int32_t>(members_.size()); }
   int64_t total_work() const { return account_.total_spent(); }
 
   void adopt(std::vector<int32_t> members) {
@@ -31,7 +31,13 @@ class Clique {
     is_maximal_ = false;
   }
 
-  void look_around(int32_t vertex) {
+  void update(const BatchFacts& batch) override {
+    look_at_once_around(batch.opener);
+    repair(batch.changes, batch.deletes);
+    improve(batch.edges, batch.changes);
+  }
+
+  void look_around(int32_t vertex) override {
     if (vertex == kNoVertex || std::find(hints_.begin(), hints_.end(), vertex) != hints_.end()) return;
     if (hints_.size() == kMaxHints) hints_.erase(hints_.begin());
     hints_.push_back(vertex);
@@ -71,7 +77,7 @@ class Clique {
   }
 
   // All but the members, which a snapshot names.
-  void archive(CounterArchive& archive, int64_t id_bound) {
+  void archive(CounterArchive& archive, int64_t id_bound) override {
     account_.archive(archive);
     backoff_.archive(archive);
     archive.keep(is_maximal_);

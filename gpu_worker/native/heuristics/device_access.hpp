@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "backend_cores.hpp"
 #include "claim_finder.hpp"
 #include "class_sampler.hpp"
 #include "class_walk.hpp"
@@ -86,7 +87,9 @@ class DeviceAccess final : public GraphAccess {
     return {ShrinkResult::kEmptied};
   }
 
-  RebuildResult rebuild(RebuildGoal goal) override { return Rebuild(device_, coloring_, search_).run(goal); }
+  RebuildResult rebuild(RebuildGoal goal) override {
+    return Rebuild(BackendCores(device_, coloring_, search_)).run(goal);
+  }
 
   int64_t grant_claims(int64_t search_ends, bool all) override {
     if (all) claims_.note_all();

@@ -62,13 +62,51 @@ struct ClassSample {
   uint32_t seed;  // picks where they begin
 };
 
-class GraphAccess {
+struct BatchFacts {
+  int64_t changes;  // to edges and to declarations
+  int64_t deletes;  // among them
+  int64_t edges;    // after them
+  bool is_first_load;
+  int32_t opener;  // the last vertex that had to open a color or overflow, or kNoVertex
+  bool has_constrained_vertices;
+};
+
+// A number of colors that no coloring can beat. One that follows the graph by itself needs only `size`.
+class LowerBound {
  public:
-  virtual ~GraphAccess() = default;
+  virtual ~LowerBound() = default;
+
+  virtual int32_t size() const = 0;
+  virtual void update(const BatchFacts&) {}
+  // The vertex, or kNoVertex, could not be given a lower color.
+  virtual void look_around(int32_t) {}
+  virtual void archive(CounterArchive&, int64_t /* id_bound */) {}
+};
+
+class ColoringAccess {
+ public:
+  virtual ~ColoringAccess() = default;
 
   virtual int32_t palette() = 0;
   // The vertex ids that a pass over all of them would visit.
   virtual int64_t ids() = 0;
+
+  // Moves the members of the highest class to lower ones, `obstacle` first. A failure leaves every color as it was.
+  virtual ShrinkResult empty_top_class(int32_t obstacle, Budget& budget) = 0;
+  virtual RebuildResult rebuild(RebuildGoal goal) = 0;
+
+  // Moves vertices until none has a claim to a better color, and returns how many then overflow. Those that the batch
+  // has relieved also get a search, up to `search_ends` ends of edges; with `all`, every vertex counts as relieved.
+  virtual int64_t grant_claims(int64_t search_ends, bool all) = 0;
+  virtual std::vector<int64_t> class_sizes() = 0;
+  virtual std::vector<FreeColors> free_colors(ClassSample sample) = 0;
+  // The items are (vertex, color), of members of the class `from`, so no two are neighbors.
+  virtual void recolor(int32_t from, const std::vector<Item>& moves) = 0;
+};
+
+// What the search for a clique asks besides.
+class GraphAccess : public ColoringAccess {
+ public:
   virtual std::vector<uint32_t> degrees(const std::vector<int32_t>& vertices) = 0;
   // The graph must not be empty.
   virtual int32_t first_of_top_class() = 0;
@@ -83,18 +121,6 @@ class GraphAccess {
   virtual CliqueExtension extend_clique(const std::vector<int32_t>& clique, ProbePlan probe) = 0;
   // A clique of more than `size` vertices that holds the vertex of a probe, or an empty one.
   virtual std::vector<int32_t> find_clique(const std::vector<ProbePlan>& probes, int32_t size, Budget& budget) = 0;
-
-  // Moves the members of the highest class to lower ones, `obstacle` first. A failure leaves every color as it was.
-  virtual ShrinkResult empty_top_class(int32_t obstacle, Budget& budget) = 0;
-  virtual RebuildResult rebuild(RebuildGoal goal) = 0;
-
-  // Moves vertices until none has a claim to a better color, and returns how many then overflow. Those that the batch
-  // has relieved also get a search, up to `search_ends` ends of edges; with `all`, every vertex counts as relieved.
-  virtual int64_t grant_claims(int64_t search_ends, bool all) = 0;
-  virtual std::vector<int64_t> class_sizes() = 0;
-  virtual std::vector<FreeColors> free_colors(ClassSample sample) = 0;
-  // The items are (vertex, color), of members of the class `from`, so no two are neighbors.
-  virtual void recolor(int32_t from, const std::vector<Item>& moves) = 0;
 };
 
 }  // namespace chroma

@@ -4,33 +4,22 @@
 
 #include "../backend.hpp"
 #include "class_balance.hpp"
-#include "clique.hpp"
 #include "rebuild_schedule.hpp"
 #include "shrink.hpp"
 
 namespace chroma {
 
-struct BatchFacts {
-  int64_t changes;  // to edges and to declarations
-  int64_t deletes;  // among them
-  int64_t edges;    // after them
-  bool is_first_load;
-  int32_t opener;  // the last vertex that had to open a color or overflow, or kNoVertex
-  bool has_constrained_vertices;
-};
-
 class Heuristics {
  public:
-  Heuristics(GraphAccess& graph, AlgorithmOptions algorithm)
+  Heuristics(ColoringAccess& graph, LowerBound& bound, AlgorithmOptions algorithm, const Effort& effort)
       : graph_(graph),
+        bound_(bound),
         algorithm_(algorithm),
-        shrink_(graph, kEfforts[algorithm.effort]),
-        clique_(graph, kEfforts[algorithm.effort]),
-        rebuild_(graph, kEfforts[algorithm.effort]),
+        shrink_(graph, effort),
+        rebuild_(graph, effort),
         balance_(graph, algorithm.max_colors) {}
 
-  const std::vector<int32_t>& clique() const { return clique_.members(); }
-  int64_t counted_work() const { return shrink_.total_work() + clique_.total_work(); }
+  int64_t counted_work() const { return shrink_.total_work(); }
   int64_t rebuilds() const { return rebuild_.tries(); }
 
   // Returns how many vertices overflow.
@@ -39,9 +28,7 @@ class Heuristics {
     bool is_new_cap = std::exchange(may_be_new_cap_, false);
     int64_t overflow = is_constrained ? graph_.grant_claims(search_ends(batch, is_new_cap), is_new_cap) : 0;
     // The lower bound comes next, as it tells the rest when to spare themselves.
-    clique_.look_at_once_around(batch.opener);
-    clique_.repair(batch.changes, batch.deletes);
-    clique_.improve(batch.edges, batch.changes);
+    bound_.update(batch);
     if (algorithm_.paper) return 0;
 
     rebuild_.note(batch.changes);
@@ -56,15 +43,14 @@ class Heuristics {
   }
 
   // Takes over a graph that was filled from outside. Stored counters, if there are any, are loaded after this.
-  void adopt(std::vector<int32_t> clique) {
-    clique_.adopt(std::move(clique));
+  void adopt() {
     shrink_.reset_backoff();
     may_be_new_cap_ = true;
   }
 
   void archive(CounterArchive& archive, int64_t id_bound) {
     shrink_.archive(archive, id_bound);
-    clique_.archive(archive, id_bound);
+    bound_.archive(archive, id_bound);
     rebuild_.archive(archive);
   }
 
@@ -93,28 +79,28 @@ class Heuristics {
   bool save_colors(const BatchFacts& batch) {
     bool first_load = batch.is_first_load;
     shrink_.note(batch.changes, batch.deletes);
-    bool is_shrinking = !first_load && shrink_.run(clique_.size(), batch.edges);
+    bool is_shrinking = !first_load && shrink_.run(bound_.size(), batch.edges);
     if (is_rebuild_due(batch, graph_.palette())) {
-      if (rebuild_.run(graph_.palette(), clique_.size(), first_load, batch.has_constrained_vertices) || first_load) {
+      if (rebuild_.run(graph_.palette(), bound_.size(), first_load, batch.has_constrained_vertices) || first_load) {
         shrink_.reset_backoff();
-        is_shrinking = shrink_.run(clique_.size(), batch.edges);
+        is_shrinking = shrink_.run(bound_.size(), batch.edges);
       }
     }
-    clique_.look_around(shrink_.obstacle());
+    bound_.look_around(shrink_.obstacle());
     return is_shrinking;
   }
 
   void lower_overflow(const BatchFacts& batch, int32_t overflow, bool is_new_cap) {
     bool is_called_for = is_new_cap && algorithm_.rebuild && algorithm_.effort;
     if (!is_called_for && !is_rebuild_due(batch, overflow)) return;
-    rebuild_.run(overflow, std::max(clique_.size() - algorithm_.max_colors, 0), batch.is_first_load || is_called_for,
+    rebuild_.run(overflow, std::max(bound_.size() - algorithm_.max_colors, 0), batch.is_first_load || is_called_for,
                  true);
   }
 
-  GraphAccess& graph_;
+  ColoringAccess& graph_;
+  LowerBound& bound_;
   AlgorithmOptions algorithm_;
   Shrink shrink_;
-  Clique clique_;
   RebuildSchedule rebuild_;
   ClassBalance balance_;
   bool may_be_new_cap_ = false;  // so any vertex may have a claim, not only those that the batch touches

@@ -11,7 +11,7 @@ namespace chroma {
 
 class RebuildSchedule {
  public:
-  RebuildSchedule(GraphAccess& graph, const Effort& effort) : graph_(graph), effort_(effort) {}
+  RebuildSchedule(ColoringAccess& graph, const Effort& effort) : graph_(graph), effort_(effort) {}
 
   int64_t tries() const { return tries_; }
   void note(int64_t changes) { changes_ += changes; }
@@ -57,7 +57,7 @@ class RebuildSchedule {
     return cost - 1 - (first_load ? 0 : cost / effort_.palette_per_gain);
   }
 
-  GraphAccess& graph_;
+  ColoringAccess& graph_;
   const Effort& effort_;
   int64_t changes_ = 0;
   int64_t tries_ = 0;

@@ -11,7 +11,7 @@ namespace chroma {
 
 class Shrink {
  public:
-  Shrink(GraphAccess& graph, const Effort& effort)
+  Shrink(ColoringAccess& graph, const Effort& effort)
       : graph_(graph), account_(effort.shrink), backoff_(effort.shrink.per_change, effort.shrink.per_change / 16) {}
 
   int64_t total_work() const { return account_.total_spent(); }
@@ -62,7 +62,7 @@ class Shrink {
   }
 
  private:
-  GraphAccess& graph_;
+  ColoringAccess& graph_;
   Account account_;
   Backoff backoff_;
   bool plausible_ = false;

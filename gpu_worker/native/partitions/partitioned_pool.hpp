@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "../heuristics/clique.hpp"
 #include "../heuristics/heuristics.hpp"
 #include "label_propagation.hpp"
 #include "partition_access.hpp"
@@ -295,8 +296,7 @@ class PartitionedPool final : public NativePool {
     ColoredBatches& colored = out_->colored;
     read_named_rows(partitions_.gateway(), colored.vertex, colored.old_color, colored.new_color, out_->names);
     colored.ends.push_back(static_cast<int64_t>(colored.vertex.size()));
-    colored.append_stats(
-        {vertices_, edges_, colors_, conflicts_.total().palette, int64_t(heuristics_.clique().size()), overflow_});
+    colored.append_stats({vertices_, edges_, colors_, conflicts_.total().palette, clique_.size(), overflow_});
     out_->ignored.push_back(events - counts.effective_events);
     out_->inserted.push_back(counts.inserted);
     out_->deleted.push_back(counts.deleted);
@@ -313,7 +313,7 @@ class PartitionedPool final : public NativePool {
 
   void send_clique() {
     partitions_.step([&](Partition& partition) {
-      for (Id id : heuristics_.clique()) {
+      for (Id id : clique_.members()) {
         int32_t vertex = partition.graph.find_owned(id);
         if (vertex != kNoId) send_to_home(partitions_, partition, id, partition.graph[vertex].color, partition.number);
       }
@@ -348,7 +348,8 @@ class PartitionedPool final : public NativePool {
     std::vector<PartitionCounter> counters(shared.begin(), shared.end());
     std::vector<Id> clique = snapshots_.finish_restore();
     require(probes_.is_clique(clique), "the clique is not one");
-    heuristics_.adopt(std::move(clique));
+    clique_.adopt(std::move(clique));
+    heuristics_.adopt();
     conflicts_.spread();
     partitions_.step([&](Partition& partition) { summarize(partition); });
     read_summaries();
@@ -396,7 +397,8 @@ class PartitionedPool final : public NativePool {
   PartitionSearches searches_;
   PartitionProbes probes_{partitions_, update_};
   PartitionAccess access_{partitions_, conflicts_, searches_, probes_, vertices_};
-  Heuristics heuristics_{access_, algorithm_};
+  Clique clique_{access_, kEfforts[algorithm_.effort]};
+  Heuristics heuristics_{access_, clique_, algorithm_, kEfforts[algorithm_.effort]};
   LabelPropagation propagation_{partitions_};
   PartitionSnapshots snapshots_{partitions_, update_};
 

@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "../heuristics/backend_cores.hpp"
 #include "../heuristics/placement.hpp"
 #include "../heuristics/rebuild.hpp"
 #include "conflicts.hpp"
@@ -120,7 +121,7 @@ class PartitionSearches {
   RebuildResult rebuild(RebuildGoal goal) {
     int leader = partitions_.count() - 1 - static_cast<int>(rebuilds_++ % partitions_.count());
     Verdict verdict = lead(partitions_, leader, limits_, [&](RemoteGraph& remote, Partition&) {
-      RebuildResult result = Rebuild(remote, remote.coloring(), remote.search()).run(goal);
+      RebuildResult result = Rebuild(BackendCores(remote, remote.coloring(), remote.search())).run(goal);
       remote.send_colors();
       return Verdict{result.is_adopted, result.cost, result.work};
     });

@@ -39,6 +39,9 @@ class NativePool {
   // Applies one batch. Without `recolors`, only the graph changes, and `set_colors` must follow.
   virtual void apply(const EventPieces& events, Time horizon, bool recolors, NamedColumns& out) = 0;
   virtual VertexRows clique() = 0;
+  // As GraphWorker has them.
+  virtual VertexRows witness() { return clique(); }
+  virtual bool colors_every_id() const { return true; }
   virtual const Declarations& declarations() const = 0;
 
   // A snapshot. Each read returns the next rows, or none at the end, and `restarts` begins anew.

@@ -8,6 +8,7 @@
 #include <memory>
 #include <vector>
 
+#include "../models/model_worker.hpp"
 #include "arc_table.hpp"
 #include "pool.hpp"
 #include "vertex_dictionary.hpp"
@@ -18,6 +19,8 @@ class SinglePool final : public NativePool {
  public:
   SinglePool(std::unique_ptr<GraphWorker> worker, GraphKind kind)
       : worker_(std::move(worker)), arcs_(ArcTable::open(kind)) {}
+  SinglePool(Model model, AlgorithmOptions algorithm, GraphKind kind)
+      : worker_(std::make_unique<ModelWorker>(model, dictionary_, algorithm)), arcs_(ArcTable::open(kind)) {}
 
   size_t graph_bytes() const {
     return worker_->graph_bytes() + dictionary_.bytes() + arcs_->bytes() + declarations_.bytes();
@@ -50,6 +53,8 @@ class SinglePool final : public NativePool {
   }
 
   VertexRows clique() override { return rows_of(worker_->clique()); }
+  VertexRows witness() override { return rows_of(worker_->witness()); }
+  bool colors_every_id() const override { return worker_->colors_every_id(); }
 
   VertexRows read_vertices(bool restarts) override {
     if (restarts) cursor_ = 0;
@@ -177,6 +182,7 @@ class SinglePool final : public NativePool {
     worker_->apply(changes, colored);
     out.color_seconds += stopwatch.seconds();
     dictionary_.append_names(colored.vertex.data() + first, colored.vertex.size() - first, out.names);
+    if (auto unused = worker_->unused_ids(created)) return *unused;
 
     std::vector<Id> gone;
     std::set_difference(created.begin(), created.end(), colored.vertex.begin() + first, colored.vertex.end(),
@@ -191,6 +197,7 @@ class SinglePool final : public NativePool {
   std::vector<Id> update(const Changes& changes, std::vector<Id> suspects, const DeclarationChanges& redeclared) {
     if (!suspects.empty()) worker_->cover(suspects.back() + 1);
     worker_->update(changes);
+    if (auto unused = worker_->unused_ids(suspects)) return *unused;
     for (size_t at = 0; at < changes.size; ++at) {
       if (!changes.insert[at]) suspects.insert(suspects.end(), {changes.src[at], changes.dst[at]});
     }
@@ -238,8 +245,8 @@ class SinglePool final : public NativePool {
     worker_->archive(archive);
   }
 
-  std::unique_ptr<GraphWorker> worker_;
   VertexDictionary dictionary_;
+  std::unique_ptr<GraphWorker> worker_;
   std::unique_ptr<ArcTable> arcs_;
   Declarations declarations_;
   size_t cursor_ = 0;  // of the read under way

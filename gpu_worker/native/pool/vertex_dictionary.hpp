@@ -64,6 +64,7 @@ class VertexDictionary {
   size_t id_bound() const { return ids_.bound(); }
   size_t bytes() const { return slots_.bytes() + id_bound() * sizeof(NamedVertex); }
   bool has(Id id) const { return ids_.taken(id); }
+  std::string_view name(Id id) const { return vertices_[id].name(); }
   uint32_t& owner(Id id) { return vertices_[id].owner; }
   void prefetch_vertex(Id id) const { prefetch(&vertices_[id]); }
 

@@ -19,8 +19,8 @@ from gpu_worker.pool.protocol import (
     EventBatches,
     JobEpoch,
     NamedBatches,
+    Part,
     PoolLostError,
-    SnapshotPart,
     UnsupportedEventsError,
 )
 from gpu_worker.settings import TOKEN_VARIABLE, ColoringSettings
@@ -47,7 +47,7 @@ class RemotePool:
         self._connect(settings)
         threading.Thread(target=self._watch, name="pool-watch", daemon=True).start()
         wanted = (settings.algorithm, settings.device, settings.threads, settings.partitions, settings.ghost_layers)
-        problem = (graph.edge_ttl, graph.directed, settings.max_colors, settings.balance)
+        problem = (graph.edge_ttl, graph.directed, settings.max_colors, settings.balance, graph.model)
         try:
             opened = self._ask(messages.Open(job.id, job.epoch, *wanted, *problem))  # type: ignore[arg-type]
         except BaseException:
@@ -60,7 +60,7 @@ class RemotePool:
         deltas, counts, clique = reply.expect(NAMED_DELTAS, POOL_COUNTS, VERTICES)
         return NamedBatches(deltas, counts, clique, reply.header.color_seconds)  # type: ignore[attr-defined]
 
-    def read(self, part: SnapshotPart, restarts: bool) -> pa.Table:
+    def read(self, part: Part, restarts: bool) -> pa.Table:
         return self._ask(messages.Read(part, restarts)).tables[0]
 
     def restore(self, table: pa.Table) -> None:

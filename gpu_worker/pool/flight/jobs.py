@@ -105,17 +105,21 @@ class Jobs:
             raise ChromastreamError("it serves one job at a time, and is busy with another")
         if request.epoch < self._epochs.get(request.job, request.epoch):
             raise ChromastreamError("a later epoch of this job has taken over")
+        # A model runs on one worker's CPU, whatever this pool has.
+        device, workers = (
+            (self._device, self._ranks.size if self._ranks else 1) if request.model == "vertex" else ("cpu", 1)
+        )
         settings = ColoringSettings(
             algorithm=request.algorithm,
-            device=self._device if request.device == "auto" else request.device,
+            device=device if request.device == "auto" else request.device,
             threads=request.threads or self._threads,
-            partitions=request.partitions or min(self._ranks.size if self._ranks else 1, MAX_PARTITIONS),
+            partitions=request.partitions or min(workers, MAX_PARTITIONS),
             ghost_layers=request.ghost_layers,
             max_colors=request.max_colors,
             balance=request.balance,
         )
-        graph = GraphSettings(request.edge_ttl, request.directed)
-        check_settings(settings)
+        graph = GraphSettings(request.edge_ttl, request.directed, request.model)
+        check_settings(settings, graph)
         self._end_job()
         try:
             pool = self._start_job(settings, graph)

@@ -15,7 +15,7 @@ from typing import Annotated, Literal
 import msgspec
 import pyarrow as pa
 
-from gpu_worker.pool.protocol import NAMED_DELTAS, POOL_COUNTS, EventBatches, SnapshotPart
+from gpu_worker.pool.protocol import NAMED_DELTAS, POOL_COUNTS, EventBatches, Part
 from gpu_worker.settings import MAX_PARTITIONS, MAX_THREADS
 from schemas.errors import InputError
 from schemas.events import EVENTS, TIME, times_of
@@ -66,6 +66,7 @@ class Open(Header, frozen=True):
     directed: bool
     max_colors: Annotated[int, msgspec.Meta(ge=1, le=GIVEN_COLORS)] | None = None
     balance: bool = False
+    model: Text = "vertex"
 
 
 class Opened(Header, frozen=True):
@@ -85,7 +86,7 @@ class Colored(Header, frozen=True):
 
 
 class Read(Header, frozen=True):
-    part: SnapshotPart
+    part: Part
     restarts: bool
 
 

@@ -51,9 +51,8 @@ class Follower:
             shared = row.keys() & counts.keys()
             assert {name: counts[name] for name in shared} == {name: row[name] for name in shared}
             self._check_colors(colored.deltas[start : (start := counts["end"])].to_pylist(), now, counts)
-        clique = colored.clique["name"].to_pylist()
-        assert {edge(*pair) for pair in combinations(clique, 2)} <= self.model.edges
-        assert not batches or len(clique) == counts["lower_bound"]
+        if batches:
+            self._check_clique(pool, colored.clique["name"].to_pylist(), counts["lower_bound"])
         self.batches += len(batches)
         return taken, colored
 
@@ -68,6 +67,10 @@ class Follower:
         assert sorted(arcs) == sorted(
             (arc, time if self.graph.edge_ttl else None) for arc, time in self.model.arcs.items()
         )
+
+    def _check_clique(self, pool, clique, lower_bound):
+        assert {edge(*pair) for pair in combinations(clique, 2)} <= self.model.edges
+        assert len(clique) == lower_bound
 
     def _check_colors(self, deltas, model, counts):
         before = dict(self.colors)

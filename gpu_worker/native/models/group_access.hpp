@@ -1,0 +1,107 @@
+// Answers the heuristics for a model.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "../heuristics/rebuild.hpp"
+#include "group_bound.hpp"
+#include "group_claims.hpp"
+#include "group_cores.hpp"
+
+namespace chroma {
+
+class GroupAccess final : public ColoringAccess {
+ public:
+  GroupAccess(Groups& groups, GroupColoring& coloring, GroupBound& bound, Account& account, const Effort& effort)
+      : groups_(groups),
+        coloring_(coloring),
+        bound_(bound),
+        effort_(effort),
+        placement_(coloring, search_, account, effort) {}
+
+  GroupPlacement& placement() { return placement_; }
+  GroupClaims& claims() { return claims_; }
+
+  int32_t palette() override { return coloring_.palette(); }
+  int64_t ids() override { return static_cast<int64_t>(groups_.id_bound()); }
+
+  ShrinkResult empty_top_class(int32_t obstacle, Budget& budget) override {
+    int32_t top = palette() - 1;
+    size_t mark = coloring_.mark();
+    Id member = obstacle != kNoVertex && coloring_.color(obstacle) == top ? obstacle : coloring_.next_of_class(top, 0);
+    for (; member != kNoId; member = coloring_.next_of_class(top, 0)) {
+      // Stopping early leaves each member the means for a real search, so that a failure says something.
+      if (budget.left() < effort_.shrink.savings / 2) return {ShrinkResult::kUnfinished};
+      int64_t before = placement_.work();
+      bool is_lowered = placement_.lower(member, top, effort_.shrink.savings / 2);
+      budget.spend(std::min(placement_.work() - before, budget.left()));
+      if (is_lowered) continue;
+      coloring_.undo_to(mark);
+      return {ShrinkResult::kFailed, member};
+    }
+    return {ShrinkResult::kEmptied};
+  }
+
+  RebuildResult rebuild(RebuildGoal goal) override {
+    int32_t cap = coloring_.constraints().policy.cap;
+    int64_t work = 0;
+    std::shared_ptr<GroupCore> core;
+    // The core of the lower bound can save the most. That of the goal is smaller.
+    for (int32_t k : {cap ? cap : goal.lower_bound, cap ? cap : goal.cost}) {
+      if (core && (core->is_expanded() || core->k() == k)) break;
+      core = std::make_shared<GroupCore>(groups_.executor(), coloring_, k);
+      work += core->first_work();
+    }
+    if (!core->is_expanded()) return {false, 0, work};
+    work += bound_.search(*core, effort_.clique.savings + core->work());
+    goal.lower_bound = std::max(bound_.size() - cap, 0);
+    if (goal.cost < goal.lower_bound) return {false, 0, work};
+
+    Rebuild rebuild(GroupCores(core, coloring_, search_, placement_));
+    RebuildResult result = rebuild.run(goal);
+    result.work += work;
+    if (goal.is_constrained || palette() <= goal.lower_bound) return result;
+    // The cores of models are small and dense, where a local search finds colors that DSATUR does not.
+    goal.cost = palette() - 1;
+    goal.is_constrained = true;
+    RebuildResult searched = rebuild.run(goal);
+    return {result.is_adopted || searched.is_adopted, palette(), result.work + searched.work};
+  }
+
+  int64_t grant_claims(int64_t search_ends, bool all) override {
+    claims_.grant(search_ends > 0, all);
+    return coloring_.overflow();
+  }
+
+  std::vector<int64_t> class_sizes() override { return coloring_.class_sizes(); }
+
+  std::vector<FreeColors> free_colors(ClassSample sample) override {
+    Constraints constraints = coloring_.constraints();
+    std::vector<FreeColors> found;
+    size_t count = std::min<size_t>(sample.groups, coloring_.class_sizes()[sample.color]);
+    for (Id member = static_cast<Id>(uint64_t{scramble(sample.seed)} * ids() >> 32); found.size() < count; ++member) {
+      member = coloring_.next_of_class(sample.color, member);
+      if (member == kNoId) continue;  // from the first id again
+      uint64_t bits = constraints.mask_to_move(member, sample.color, kNoLimit).window(sample.first);
+      bool stays = constraints.tenure(member, sample.color) >= Tenure::kHeld;
+      found.push_back({stays ? 0 : bits & ~search_.taken_window(member, sample.first), member, groups_.size(member)});
+    }
+    return found;
+  }
+
+  void recolor(int32_t, const std::vector<Item>& moves) override {
+    for (Item move : moves) coloring_.set(move.vertex, move.other);
+  }
+
+ private:
+  Groups& groups_;
+  GroupColoring& coloring_;
+  GroupBound& bound_;
+  const Effort& effort_;
+  GroupSearch search_{coloring_};
+  GroupPlacement placement_;
+  GroupClaims claims_{coloring_, search_, placement_};
+};
+
+}  // namespace chroma
