@@ -19,11 +19,21 @@ from tests.model import Model, as_table
 
 
 def job_on(
-    output, *, size=10, window=None, ttl=None, directed=False, state_dir=None, overwrite=False, s3=None, **coloring
+    output,
+    *,
+    size=10,
+    window=None,
+    ttl=None,
+    directed=False,
+    state_dir=None,
+    overwrite=False,
+    s3=None,
+    model="vertex",
+    **coloring,
 ):
     sink, state_dir = locate(str(output), state_dir and str(state_dir), None)
     settings = ColoringSettings(**{"device": "cpu", "threads": 1, **coloring})
-    job = JobSpec.on(state_dir, sink, GraphSettings(ttl, directed), settings, overwrite, s3 or {})
+    job = JobSpec.on(state_dir, sink, GraphSettings(ttl, directed, model), settings, overwrite, s3 or {})
     read = InputFiles((InputFile("log", "0"),), 0, 0, 0)
     return job.with_segment(InputSegment(0, read, LogSettings(), BatchSettings(size, window), settings.algorithm))
 
