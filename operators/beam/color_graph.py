@@ -55,7 +55,8 @@ class ColorGraph(beam.PTransform):
 
     An event is a dict, a tuple or a named tuple of `src`, `dst` and optionally `op` and `time`, or that as JSON, or
     an Arrow table of many. An `insert_vertex` may also have `color` and `allowed`, by name. `options` are the flags of
-    `run`, as in `ColorGraph(batch_size=500, edge_ttl="30d", max_colors=11)`.
+    `run`, as in `ColorGraph(batch_size=500, edge_ttl="30d", max_colors=11)`. With `model="edge"`, the deltas also
+    have `other`, the edge's other end.
 
     The changelog is also written to `output`, exactly once, and a later job on the same output goes on from its
     graph. Without one it goes to a temporary directory, which only a runner on this machine can reach. A PCollection
@@ -78,7 +79,7 @@ class ColorGraph(beam.PTransform):
         super().__init__()
         flags = [_as_flag(name, value) for name, value in options.items() if value is not None and value is not False]
         self._settings = parse_settings(_ColorGraphSettings, flags, "run", None)
-        check_settings(self._settings.coloring)
+        check_settings(self._settings.coloring, self._settings.graph)
         self._output = None if output is None else os.fspath(output)
         self._state_dir = None if state_dir is None else os.fspath(state_dir)
         self._overwrite = overwrite

@@ -24,7 +24,8 @@ from schemas.terminal import LOGGER, printable
 if TYPE_CHECKING:
     from pipelines.compare.trial import Trial
 
-USEFUL_SET = ("lvcu:effort=0", "lvcu", "lvcu:effort=8", "lvcu-paper", "dc-star", "dc-local", "one-recolor")
+_FOR_ANY_MODEL = ("lvcu:effort=0", "lvcu", "lvcu:effort=8")
+USEFUL_SET = (*_FOR_ANY_MODEL, "lvcu-paper", "dc-star", "dc-local", "one-recolor")
 # The fields of a trial that mean something only when it saw the whole log, with their headings and formats.
 _STATS = {
     "mean_palette": ("mean palette", ",.2f"),
@@ -50,7 +51,10 @@ class _FileBatches(BatchSettings):
 class CompareSettings:
     log: tuple[str, ...] = setting(REQUIRED, "files or globs, or -", metavar="LOG", many=True, positional=True)
     algorithm: tuple[str, ...] = setting(
-        (), f"one to try; give it again for each (default: {' '.join(USEFUL_SET)})", metavar="NAME[:k=v,...]", many=True
+        (),
+        f"one to try; give it again for each (default: {' '.join(USEFUL_SET)}; with another --model, only lvcu's)",
+        metavar="NAME[:k=v,...]",
+        many=True,
     )
     output: str | None = setting(
         None, "the plot: PNG, SVG or PDF (default: compare.png, or none with --json)", parse=_plot_name, metavar="FILE"
@@ -77,7 +81,7 @@ def _compare(settings: CompareSettings) -> None:
     from pipelines.compare.trial import best_trade_offs
 
     LOGGER.setLevel(logging.WARNING if settings.quiet else logging.INFO)
-    specs = settings.algorithm or USEFUL_SET + (("bipartite-dynamic",) if settings.reading.bipartite else ())
+    specs = settings.algorithm or _useful_set(settings)
     candidates = [_coloring(spec, settings) for spec in dict.fromkeys(specs)]
     plot = settings.output or (None if settings.json else "compare.png")
     files = find_files(settings.log)
@@ -97,10 +101,16 @@ def _compare(settings: CompareSettings) -> None:
         _draw([trial for trial in trials if trial.status == "done"], title, plot)
 
 
+def _useful_set(settings: CompareSettings) -> tuple[str, ...]:
+    if settings.graph.model != "vertex":
+        return _FOR_ANY_MODEL
+    return USEFUL_SET + (("bipartite-dynamic",) if settings.reading.bipartite else ())
+
+
 def _coloring(spec: str, settings: CompareSettings) -> ColoringSettings:
     device = settings.device if spec.strip().startswith("lvcu") else "cpu"
     coloring = ColoringSettings(algorithm=spec, device=device, threads=settings.threads)
-    check_settings(coloring)
+    check_settings(coloring, settings.graph)
     return coloring
 
 

@@ -23,7 +23,7 @@ from schemas.flags import flag_names
 
 def run_job(settings: RunSettings, beam_arguments: Sequence[str], began: float) -> int:
     options = beam_options(beam_arguments, flag_names(RunSettings))
-    check_settings(settings.coloring)
+    check_settings(settings.coloring, settings.graph)
 
     job = new_job(settings, settings.overwrite, s3_options_in(options.get_all_options()))
     job = with_vertices(job, settings.table.vertices, settings.log)
