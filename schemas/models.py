@@ -4,6 +4,8 @@ A pool has one set of names. In the shared model it therefore knows a task as `L
 as with `--bipartite`. In the edge model it knows an edge by its ends, the lesser by bytes first, around a zero byte.
 """
 
+from typing import TypeAlias
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -11,7 +13,7 @@ MODELS = ("vertex", "distance-2", "shared", "edge")
 TASK_PREFIX = "L:"
 BETWEEN_ENDS = "\0"
 
-Names = pa.Array | pa.ChunkedArray
+Names: TypeAlias = pa.Array | pa.ChunkedArray
 
 
 def key_columns(model: str) -> tuple[str, ...]:

@@ -63,7 +63,9 @@ void search_around_read_only_vertices() {
   require(*std::min_element(later.vertex.begin(), later.vertex.end()) >= kReadOnly, "a read-only vertex was moved");
 }
 
-std::unique_ptr<NativePool> open_pool(AlgorithmOptions algorithm, PartitionLayout layout, GraphKind kind) {
+std::unique_ptr<NativePool> open_pool(AlgorithmOptions algorithm, PartitionLayout layout, GraphKind kind,
+                                      std::optional<Model> model) {
+  if (model) return std::make_unique<SinglePool>(*model, algorithm, kind);
   if (layout.partitions == 1)
     return std::make_unique<SinglePool>(std::make_unique<NativeEngine>(open_device(), algorithm), kind);
   auto partitions =
@@ -95,9 +97,10 @@ void copy_snapshot(NativePool& from, NativePool& to, int partitions) {
 
 // Names of every length come and go, around hubs. A second pool starts from a snapshot, and must keep in step.
 // With `declares`, vertices get constraints instead.
-void churn_pool(AlgorithmOptions algorithm, PartitionLayout layout, GraphKind kind, bool declares = false) {
+void churn_pool(AlgorithmOptions algorithm, PartitionLayout layout, GraphKind kind, bool declares = false,
+                std::optional<Model> model = {}) {
   std::mt19937 random(layout.partitions);
-  std::unique_ptr<NativePool> first = open_pool(algorithm, layout, kind), second;
+  std::unique_ptr<NativePool> first = open_pool(algorithm, layout, kind, model), second;
   for (Time now = 0; now < 11000; ++batches) {
     std::vector<char> texts[2];  // without spare capacity, so that a read past the end is seen
     std::vector<int32_t> offsets[2] = {{0}, {0}};
@@ -111,6 +114,8 @@ void churn_pool(AlgorithmOptions algorithm, PartitionLayout layout, GraphKind ki
         uint32_t number = random() % (1 + random() % 700);
         std::string name = std::string(number % 60, 'x') + std::to_string(number);
         const char* constraints[] = {";", "2;", ";1", "0;0 3 4", ";1 2 90"};
+        if (model == Model::kShared) name.insert(0, end ? "R:" : "L:");
+        if (model == Model::kEdge && op == kInsertVertex) name += std::string(1, '\0') + "x1";
         if (op == kInsertVertex && end == 1) name = constraints[random() % 5];
         texts[end].insert(texts[end].end(), name.begin(), name.end());
         offsets[end].push_back(static_cast<int32_t>(texts[end].size()));
@@ -128,7 +133,7 @@ void churn_pool(AlgorithmOptions algorithm, PartitionLayout layout, GraphKind ki
       require(got.names.text == expected.names.text && got.colored.new_color == expected.colored.new_color,
               "a restored pool differs");
     } else if (now > 4000 && !declares) {
-      copy_snapshot(*first, *(second = open_pool(algorithm, layout, kind)), layout.partitions);
+      copy_snapshot(*first, *(second = open_pool(algorithm, layout, kind, model)), layout.partitions);
     }
   }
 }
@@ -152,6 +157,10 @@ int main() {
   for (int32_t cap : {0, 5}) {
     for (int partitions : {1, 3})
       churn_pool({false, 0, 3, true, cap, true}, {partitions, 1, true}, {false, true}, true);
+  }
+  for (Model model : {Model::kDistance2, Model::kShared, Model::kEdge}) {
+    churn_pool({false, 0, 1, true}, {1, 1, true}, {false, true}, false, model);
+    churn_pool({false, 0, 1, true, 8, true}, {1, 1, true}, {true, true}, true, model);
   }
   for (int ghost_layers : {1, 2}) churn_pool(paper, {4, ghost_layers, true}, {false, false});
   std::printf("%d\n", Threads::threads_started > 0 ? batches : 0);

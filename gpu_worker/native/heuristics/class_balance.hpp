@@ -87,13 +87,13 @@ class ClassBalance {
     // The smallest class may be one that none of these can join.
     int32_t target = looks_widely ? colors_[scramble(samples_) % colors_.size()] : smallest();
     int32_t first = target / 64 * 64;
-    std::vector<FreeColors> members = graph_.free_colors({color, first, static_cast<size_t>(groups), samples_++});
+    std::vector<FreeWindow> members = graph_.free_colors({color, first, static_cast<size_t>(groups), samples_++});
     account_.charge(kWorkPerSample + static_cast<int64_t>(colors_.size()));
     // A vertex of low degree is the least likely to meet a conflict later.
-    radix_sort(members, [](const FreeColors& member) { return member.degree; });
+    radix_sort(members, [](const FreeWindow& member) { return member.degree; });
 
     std::vector<Item> moves;
-    for (const FreeColors& member : members) {
+    for (const FreeWindow& member : members) {
       account_.charge(member.degree + 16);
       int32_t best = color;
       for (uint64_t bits = member.bits; bits && sizes_[color] > keeps; bits &= bits - 1) {

@@ -7,14 +7,14 @@
 
 namespace chroma {
 
-inline std::vector<FreeColors> sample_class(Backend& backend, HostColoring& coloring, ClassSample sample) {
+inline std::vector<FreeWindow> sample_class(Backend& backend, HostColoring& coloring, ClassSample sample) {
   auto start = static_cast<int32_t>(uint64_t{scramble(sample.seed)} * backend.vertex_count() >> 32);
   std::vector<Item> members = coloring.find_members({{start, sample.color}, {0, sample.color}}, sample.groups).items;
   if (members.empty()) return {};
   keep_first_of_each(members);
   Executor& executor = backend.executor();
   PinnedArray<int32_t> vertices;
-  PinnedArray<FreeColors> found;
+  PinnedArray<FreeWindow> found;
   std::transform(members.begin(), members.end(), vertices.fit_transfer(executor, members.size()),
                  [](Item member) { return member.vertex; });
   backend.run(members.size(),

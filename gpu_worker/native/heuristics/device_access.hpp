@@ -105,7 +105,7 @@ class DeviceAccess final : public GraphAccess {
     return sizes;
   }
 
-  std::vector<FreeColors> free_colors(ClassSample sample) override { return sample_class(device_, coloring_, sample); }
+  std::vector<FreeWindow> free_colors(ClassSample sample) override { return sample_class(device_, coloring_, sample); }
 
   void recolor(int32_t from, const std::vector<Item>& moves) override {
     std::vector<Delta> deltas;

@@ -10,9 +10,10 @@ struct Effort {
   Allowance search;
   Allowance shrink;
   Allowance clique;
-  int64_t rebuild_per_change;  // the work that each change earns towards the next rebuild; 0 for no rebuilds
-  int32_t palette_per_gain;    // a rebuild must save one color or overflow, and one more for each this many
-  int polish_passes;           // of iterated greedy, after DSATUR
+  int64_t rebuild_per_change;   // the work that each change earns towards the next rebuild; 0 for no rebuilds
+  int32_t palette_per_gain;     // a rebuild must save one color or overflow, and one more for each this many
+  int polish_passes;            // of iterated greedy, after DSATUR
+  int64_t rebuild_savings = 0;  // the most work that is kept for a rebuild that is likely to succeed
 };
 
 constexpr int32_t kAnyGain = INT32_MAX;

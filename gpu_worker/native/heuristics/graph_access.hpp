@@ -99,7 +99,7 @@ class ColoringAccess {
   // has relieved also get a search, up to `search_ends` ends of edges; with `all`, every vertex counts as relieved.
   virtual int64_t grant_claims(int64_t search_ends, bool all) = 0;
   virtual std::vector<int64_t> class_sizes() = 0;
-  virtual std::vector<FreeColors> free_colors(ClassSample sample) = 0;
+  virtual std::vector<FreeWindow> free_colors(ClassSample sample) = 0;
   // The items are (vertex, color), of members of the class `from`, so no two are neighbors.
   virtual void recolor(int32_t from, const std::vector<Item>& moves) = 0;
 };

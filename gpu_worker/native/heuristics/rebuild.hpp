@@ -14,6 +14,7 @@
 #include "graph_access.hpp"
 #include "partial_coloring.hpp"
 #include "static_coloring.hpp"
+#include "tabu_coloring.hpp"
 
 namespace chroma {
 
@@ -39,7 +40,27 @@ class Rebuild {
     return {plan.core != nullptr, plan.palette, work_};
   }
 
+  // Takes away one color after another by tabu search, from those that the core has. No vertex may be constrained.
+  RebuildResult run_tabu(RebuildGoal goal, int64_t work) {
+    CoreColoring plan{cores_.fetch(goal.cost), {}, 0};
+    if (!plan.core) return {false, 0, 0};
+    const Csr& rows = plan.core->rows();
+    for (const PeeledVertex& vertex : plan.core->vertices()) plan.fresh.colors.push_back(vertex.color);
+    int64_t spent = 0;
+    for (int32_t k = goal.cost; k >= goal.lower_bound && spent < work && rows.size() * k <= kMaxTabuEntries; --k) {
+      TabuColoring tabu(rows, plan.fresh.colors, k);
+      bool is_found = tabu.run(work - spent);
+      spent += tabu.work();
+      if (!is_found) break;
+      plan.fresh.colors = tabu.colors();
+      plan.palette = k;
+    }
+    if (plan.palette) adopt(plan);
+    return {plan.palette != 0, plan.palette, spent};
+  }
+
  private:
+  static constexpr size_t kMaxTabuEntries = 1 << 23;     // of vertices times colors
   static constexpr int64_t kMaxSearchEntries = 1 << 26;  // of vertices times colors, beyond the core's own size
 
   struct CoreColoring {

@@ -26,7 +26,8 @@ class RebuildSchedule {
     int64_t price = std::clamp(weighed(work, work / 16), edges + ids / 4, 16 * edges + ids);
     // A search for less overflow takes only what has been earned, so it can follow the overflow as soon as that grows.
     if (is_capped && goal(cost, false) >= reached_) price = (edges + ids / 4) / 4;
-    return changes_ * effort_.rebuild_per_change > price * (goal(cost, false) >= reached_ ? 1 : kRetryFactor);
+    int64_t earned = changes_ * effort_.rebuild_per_change;
+    return goal(cost, false) >= reached_ ? earned + (is_capped ? 0 : savings_) > price : earned > price * kRetryFactor;
   }
 
   // Whether it changed the coloring. On a first load no color has been published, so any gain is free.
@@ -39,6 +40,7 @@ class RebuildSchedule {
     int32_t passes = first_load ? 3 + 8 * effort_.polish_passes : effort_.polish_passes;
     RebuildResult result = graph_.rebuild({goal, lower_bound, passes, is_constrained, earned});
     last_work_ = result.work;
+    if (!first_load) savings_ = std::clamp<int64_t>(savings_ + earned - result.work, 0, effort_.rebuild_savings);
     reached_ = result.is_adopted ? result.cost : goal + 1;
     return result.is_adopted;
   }
@@ -47,6 +49,7 @@ class RebuildSchedule {
     archive.keep(changes_);
     archive.keep(last_work_);
     archive.keep(reached_);
+    if (effort_.rebuild_savings) archive.keep(savings_);
   }
 
  private:
@@ -60,6 +63,7 @@ class RebuildSchedule {
   ColoringAccess& graph_;
   const Effort& effort_;
   int64_t changes_ = 0;
+  int64_t savings_ = effort_.rebuild_savings;
   int64_t tries_ = 0;
   int64_t last_work_ = 0;
   int32_t reached_ = 0;  // the last try found no way to a lower cost

@@ -123,7 +123,7 @@ struct FindOverflowAround {
 };
 
 // The colors of a window of 64 to which a vertex could move at no cost to any constraint.
-struct FreeColors {
+struct FreeWindow {
   uint64_t bits;
   int32_t vertex;
   uint32_t degree;
@@ -134,7 +134,7 @@ struct ReadFreeColors {
   static constexpr int kCost = 4;
 
   const int32_t* vertices;
-  FreeColors* found;
+  FreeWindow* found;
   int32_t first;
 
   CHROMA_INLINE int32_t vertex(uint64_t index) const { return vertices[index]; }

@@ -13,7 +13,7 @@ namespace chroma {
 
 class GroupAccess final : public ColoringAccess {
  public:
-  GroupAccess(Groups& groups, GroupColoring& coloring, GroupBound& bound, Account& account, const Effort& effort)
+  GroupAccess(GroupStore& groups, GroupColoring& coloring, GroupBound& bound, Account& account, const Effort& effort)
       : groups_(groups),
         coloring_(coloring),
         bound_(bound),
@@ -59,14 +59,21 @@ class GroupAccess final : public ColoringAccess {
     if (goal.cost < goal.lower_bound) return {false, 0, work};
 
     Rebuild rebuild(GroupCores(core, coloring_, search_, placement_));
-    RebuildResult result = rebuild.run(goal);
-    result.work += work;
-    if (goal.is_constrained || palette() <= goal.lower_bound) return result;
-    // The cores of models are small and dense, where a local search finds colors that DSATUR does not.
-    goal.cost = palette() - 1;
-    goal.is_constrained = true;
-    RebuildResult searched = rebuild.run(goal);
-    return {result.is_adopted || searched.is_adopted, palette(), result.work + searched.work};
+    if (goal.is_constrained) {
+      RebuildResult result = rebuild.run(goal);
+      return {result.is_adopted, result.cost, result.work + work};
+    }
+    auto note = [&](RebuildResult result) {
+      work += result.work;
+      goal.cost = std::min(goal.cost, palette() - 1);
+    };
+    goal.lower_bound = std::max(goal.lower_bound, core->k());
+    int32_t before = palette();
+    // A short tabu search comes first, as it recolors the fewest.
+    note(rebuild.run_tabu(goal, 4 * core->work()));
+    if (goal.cost >= goal.lower_bound) note(rebuild.run(goal));
+    if (goal.cost >= goal.lower_bound) note(rebuild.run_tabu(goal, tabu_work(core->work(), goal)));
+    return {palette() < before, palette(), work};
   }
 
   int64_t grant_claims(int64_t search_ends, bool all) override {
@@ -76,9 +83,9 @@ class GroupAccess final : public ColoringAccess {
 
   std::vector<int64_t> class_sizes() override { return coloring_.class_sizes(); }
 
-  std::vector<FreeColors> free_colors(ClassSample sample) override {
+  std::vector<FreeWindow> free_colors(ClassSample sample) override {
     Constraints constraints = coloring_.constraints();
-    std::vector<FreeColors> found;
+    std::vector<FreeWindow> found;
     size_t count = std::min<size_t>(sample.groups, coloring_.class_sizes()[sample.color]);
     for (Id member = static_cast<Id>(uint64_t{scramble(sample.seed)} * ids() >> 32); found.size() < count; ++member) {
       member = coloring_.next_of_class(sample.color, member);
@@ -95,7 +102,13 @@ class GroupAccess final : public ColoringAccess {
   }
 
  private:
-  Groups& groups_;
+  // It follows the core's size and the effort, and after a first load also what has been earned.
+  int64_t tabu_work(int64_t ends, const RebuildGoal& goal) const {
+    int64_t work = std::min<int64_t>(256 * ends, 1 << 24) * (1 + 2 * effort_.polish_passes);
+    return goal.earned ? std::min(work, goal.earned / 2) : work;
+  }
+
+  GroupStore& groups_;
   GroupColoring& coloring_;
   GroupBound& bound_;
   const Effort& effort_;

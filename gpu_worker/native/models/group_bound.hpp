@@ -84,7 +84,7 @@ class GroupBound final : public LowerBound {
   }
 
   const GroupColoring& coloring_;
-  const Groups& groups_;
+  const GroupStore& groups_;
   std::vector<Id> clique_;  // sorted
 };
 

@@ -77,7 +77,7 @@ class GroupClaims {
   void offer(Id group, int32_t color) {
     Constraints constraints = coloring_.constraints();
     auto is_open = [&](bool to_listed) {
-      Id holder = coloring_.holder(group, color);
+      Id holder = coloring_.holders().holder(group, color);
       return holder == kNoId || (to_listed && constraints.yields(holder, color, true));
     };
     for (bool is_listed : {true, false}) {
@@ -105,7 +105,7 @@ class GroupClaims {
   }
 
   GroupColoring& coloring_;
-  const Groups& groups_;
+  const GroupStore& groups_;
   GroupSearch& search_;
   GroupPlacement& placement_;
   std::vector<uint64_t> given_up_;  // a group in the high half, and a color in the low

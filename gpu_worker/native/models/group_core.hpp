@@ -13,7 +13,11 @@ class GroupCore {
  public:
   GroupCore(Executor& executor, const GroupColoring& coloring, int32_t k)
       : coloring_(coloring), groups_(coloring.groups()), k_(k) {
-    is_expanded_ = peel() <= kMaxConflicts && expand(executor);
+    // Peeling takes fewer than k conflicts away with each member, which often shows at once that too many will be left.
+    int64_t count = std::accumulate(coloring.class_sizes().begin(), coloring.class_sizes().end(), int64_t{0});
+    if (!fits(2 * (groups_.total_weight() - k * count), count / 4)) return;
+    int64_t conflicts = peel();
+    is_expanded_ = fits(conflicts, members_.size()) && expand(executor);
   }
 
   bool is_expanded() const { return is_expanded_; }
@@ -34,7 +38,13 @@ class GroupCore {
  private:
   static constexpr int64_t kMaxConflicts = 1 << 27;  // two members count once for each group that they share
   static constexpr size_t kMaxEnds = 1 << 24;
+  static constexpr size_t kFewMembers = 1 << 16;
   static constexpr int32_t kMaxWaves = 32;
+
+  // The conflicts of a few members are mostly the same pairs again.
+  static bool fits(int64_t conflicts, size_t members) {
+    return conflicts <= (members <= kFewMembers ? kMaxConflicts : int64_t{kMaxEnds});
+  }
 
   // Returns the conflicts of what is left.
   int64_t peel() {
@@ -52,7 +62,7 @@ class GroupCore {
       for (const PeeledVertex& member : members_) {
         int64_t conflicts = 0;
         groups_.for_each(member.vertex, [&](Id group) { conflicts += sizes_[group] - 1; });
-        work_ += groups_.size(member.vertex);
+        work_ += kWorkPerGroup * groups_.size(member.vertex);
         bool stays = conflicts >= k_ || constraints.is_constrained(member.vertex);
         (stays ? left : peeled).push_back(member);
         total += stays ? conflicts : 0;
@@ -115,14 +125,14 @@ class GroupCore {
   }
 
   const GroupColoring& coloring_;
-  const Groups& groups_;
+  const GroupStore& groups_;
   int32_t k_;
   std::vector<int32_t> waves_;
   std::vector<uint32_t> sizes_;  // of the groups, without those that are peeled off
   std::vector<PeeledVertex> members_;
   Csr rows_;
   int64_t work_ = 0;
-  bool is_expanded_;
+  bool is_expanded_ = false;
 };
 
 }  // namespace chroma

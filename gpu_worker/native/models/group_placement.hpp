@@ -28,7 +28,12 @@ class GroupPlacement {
       std::vector<Item> members = std::exchange(pending_, {});
       keep_first_of_each(members);
       std::vector<Task> tasks;
-      for (auto [member, old_color] : members) tasks.push_back({member, old_color, groups_.conflicts(member)});
+      auto prefetch_sizes = [&](size_t at) {
+        groups_.for_each(members[at].vertex, [&](Id group) { groups_.prefetch_size(group); });
+      };
+      for_each_prefetched(members.size(), prefetch_sizes, [&](size_t at) {
+        tasks.push_back({members[at].vertex, members[at].other, groups_.conflicts(members[at].vertex)});
+      });
       radix_sort(tasks, [&](const Task& task) { return order(task); });
       for (const Task& task : tasks) place(task, palette, searches);
     }
@@ -64,7 +69,7 @@ class GroupPlacement {
   int64_t work() const { return search_.work() + vizing_work_; }
 
  private:
-  static constexpr int64_t kWorkPerVizingEdge = 8 * GroupSearch::kWorkPerGroup;
+  static constexpr int64_t kWorkPerVizingEdge = 8 * kWorkPerGroup;
 
   struct Task {
     Id member;
@@ -131,7 +136,7 @@ class GroupPlacement {
       take(member, search_.lowest_free(member, any, cap));
   }
 
-  bool make_room(Id member, const ColorMask& mask, GroupSearch::Rules rules) {
+  bool make_room(Id member, const ColorMask& mask, GroupSearch::GroupRules rules) {
     bool is_edge = groups_.model() == Model::kEdge;
     // A fan and its path move many edges, so a short chain is tried first.
     if (is_edge) rules.depth = std::min(rules.depth, 2);
@@ -145,7 +150,7 @@ class GroupPlacement {
   }
 
   GroupColoring& coloring_;
-  const Groups& groups_;
+  const GroupStore& groups_;
   GroupSearch& search_;
   Account& account_;
   const Effort& effort_;

@@ -12,9 +12,6 @@ namespace chroma {
 
 class GroupSearch {
  public:
-  // A look into a group misses the cache, so it counts as this many neighbors read.
-  static constexpr int64_t kWorkPerGroup = 4;
-
   explicit GroupSearch(GroupColoring& coloring) : coloring_(coloring), groups_(coloring.groups()) {}
 
   int64_t work() const { return work_; }
@@ -22,8 +19,8 @@ class GroupSearch {
   // The colors of the 64 from `first` that are held in any group of the member.
   uint64_t taken_window(Id member, int32_t first) {
     uint64_t taken = 0;
-    groups_.for_each(member, [&](Id group) { coloring_.prefetch_window(group, first); });
-    groups_.for_each(member, [&](Id group) { taken |= ~taken ? coloring_.taken_window(group, first) : 0; });
+    groups_.for_each(member, [&](Id group) { coloring_.holders().prefetch_window(group, first); });
+    groups_.for_each(member, [&](Id group) { taken |= ~taken ? coloring_.holders().window(group, first) : 0; });
     charge(member);
     return taken;
   }
@@ -42,7 +39,7 @@ class GroupSearch {
       if (first + 64 >= mask.limit) break;
       // A large group may hold thousands of colors in a row.
       if (largest == kNoId) largest = largest_group(member);
-      color = mask.next(largest == kNoId ? first + 64 : coloring_.next_free(largest, first + 64));
+      color = mask.next(largest == kNoId ? first + 64 : coloring_.holders().next_free(largest, first + 64));
     }
     return kNoColor;
   }
@@ -51,11 +48,11 @@ class GroupSearch {
   template <class Visit>
   void for_each_holder(Id member, int32_t color, Visit&& visit) {
     groups_.for_each(member, [&](Id group) {
-      if (Id holder = coloring_.holder(group, color); holder != kNoId) visit(holder);
+      if (Id holder = coloring_.holders().holder(group, color); holder != kNoId) visit(holder);
     });
   }
 
-  struct Rules {
+  struct GroupRules {
     int32_t limit;     // every member ends below this color
     Tenure immovable;  // and those with this tenure or more stay
     int depth;
@@ -63,7 +60,7 @@ class GroupSearch {
   };
 
   // Colors a member that has no color and no free one, by a chain of moves. A failure changes nothing.
-  bool displace(Id member, const ColorMask& mask, const Rules& rules) {
+  bool displace(Id member, const ColorMask& mask, const GroupRules& rules) {
     rules_ = rules;
     end_ = work_ + rules.work;
     return rules.depth && extend(member, mask, rules.depth);
@@ -72,7 +69,7 @@ class GroupSearch {
  private:
   static constexpr size_t kBranches = 3;
 
-  struct Step {
+  struct Displacement {
     Id holder;
     int32_t color;
   };
@@ -98,7 +95,7 @@ class GroupSearch {
     Id only = kNoId;
     for (auto [group, taken] : windows) {
       if (!(taken >> color % 64 & 1)) continue;
-      Id holder = coloring_.holder(group, color);
+      Id holder = coloring_.holders().holder(group, color);
       if (only != kNoId && holder != only) return kNoId;
       only = holder;
     }
@@ -114,15 +111,16 @@ class GroupSearch {
   bool extend(Id member, const ColorMask& mask, int depth) {
     // In a group that holds every color, a chain would only pass the lack on.
     Id largest = largest_group(member);
-    if (largest == kNoId || coloring_.next_free(largest, 0) >= rules_.limit) return false;
+    if (largest == kNoId || coloring_.holders().next_free(largest, 0) >= rules_.limit) return false;
 
-    std::vector<Step> steps;
+    std::vector<Displacement> steps;
     std::vector<std::pair<Id, uint64_t>> windows;
     for (int32_t color = mask.next(0), first = -64; color < mask.limit && work_ < end_; color = mask.next(color + 1)) {
       if (color >= first + 64) {
         first = color / 64 * 64;
         windows.clear();
-        groups_.for_each(member, [&](Id group) { windows.push_back({group, coloring_.taken_window(group, first)}); });
+        groups_.for_each(member,
+                         [&](Id group) { windows.push_back({group, coloring_.holders().window(group, first)}); });
         charge(member);
       }
       work_ += 2 * kWorkPerGroup + windows.size() / 16;
@@ -137,13 +135,13 @@ class GroupSearch {
     }
 
     // A member of few groups is the cheapest to move, and the likeliest to find room.
-    radix_sort(steps, [&](Step step) { return groups_.size(step.holder); });
+    radix_sort(steps, [&](Displacement step) { return groups_.size(step.holder); });
     steps.resize(depth > 1 ? std::min(steps.size(), kBranches) : 0);
     return std::any_of(steps.begin(), steps.end(),
-                       [&](Step step) { return work_ < end_ && take(member, step, depth); });
+                       [&](Displacement step) { return work_ < end_ && take(member, step, depth); });
   }
 
-  bool take(Id member, Step step, int depth) {
+  bool take(Id member, Displacement step, int depth) {
     size_t mark = coloring_.mark();
     ColorMask mask = mask_to_move(step.holder);
     coloring_.set(step.holder, kNoColor);
@@ -157,8 +155,8 @@ class GroupSearch {
   }
 
   GroupColoring& coloring_;
-  const Groups& groups_;
-  Rules rules_{};
+  const GroupStore& groups_;
+  GroupRules rules_{};
   std::vector<Id> chain_;  // those that have moved
   int64_t work_ = 0;
   int64_t end_ = 0;  // of the search under way

@@ -46,7 +46,8 @@ class ModelWorker final : public GraphWorker {
     });
     int64_t deletes = weight_of(changes.left);
     regroup(changes);
-    for_each_with_color(changes.joined, [&](Membership joining) { join(joining); });
+    join(changes.joined);
+    fit_holders(changes);
     for (Id id : touched_) {
       if (!exists(id)) coloring_.set(id, kNoColor);
       if (exists(id) && coloring_.color(id) == kNoColor) access_.placement().enqueue(id);
@@ -97,7 +98,9 @@ class ModelWorker final : public GraphWorker {
   }
 
   void update(const Changes& pairs) override {
-    regroup(translate(pairs));
+    GroupChanges changes = translate(pairs);
+    regroup(changes);
+    fit_holders(changes);
     for (size_t id : touched_) {
       if (id < stored_colors_.size() && !is_in_use(static_cast<Id>(id))) stored_colors_[id] = kNoColor;
     }
@@ -114,7 +117,8 @@ class ModelWorker final : public GraphWorker {
     for (Id id = 0; static_cast<size_t>(id) < vertex_count(); ++id) {
       if (!exists(id)) continue;
       bool is_proper = stored_colors_[id] != kNoColor;
-      groups_.for_each(id, [&](Id group) { is_proper = is_proper && !coloring_.is_taken(group, stored_colors_[id]); });
+      groups_.for_each(
+          id, [&](Id group) { is_proper = is_proper && !coloring_.holders().is_taken(group, stored_colors_[id]); });
       require(is_proper, "the coloring is not proper");
       coloring_.set(id, stored_colors_[id]);
     }
@@ -132,9 +136,21 @@ class ModelWorker final : public GraphWorker {
   }
 
  private:
-  // A model's core is small beside its pairs, so a rebuild is cheap, and is worth any color that it saves.
+  static constexpr size_t kMaxPrefetched = 1 << 12;
+
+  // A member has joined a group in which its color is taken.
+  struct ColorClash {
+    Id group;
+    int32_t color;
+    Id member;
+  };
+
+  // One search has hundreds of colors to try where a graph has ten. A core is small beside its pairs, so a rebuild is
+  // cheap, and is worth any color that it saves.
   static Effort for_groups(Effort effort) {
-    effort.rebuild_per_change *= 32;
+    effort.search.savings *= 16;
+    effort.rebuild_per_change *= 16;
+    effort.rebuild_savings = effort.rebuild_per_change << 21;
     effort.palette_per_gain = kAnyGain;
     return effort;
   }
@@ -180,22 +196,71 @@ class ModelWorker final : public GraphWorker {
   template <class Visit>
   void for_each_with_color(const std::vector<Membership>& changes, Visit visit) {
     for_each_prefetched(
-        changes.size(), [&](size_t at) { coloring_.prefetch_member(changes[at].member); },
-        [&](size_t at) { coloring_.prefetch_holder(changes[at].group, coloring_.color(changes[at].member)); },
+        changes.size(), [&](size_t at) { coloring_.prefetch_color(changes[at].member); },
+        [&](size_t at) {
+          coloring_.holders().prefetch_holder(changes[at].group, std::max(coloring_.color(changes[at].member), 0));
+        },
         [&](size_t at) {
           if (coloring_.color(changes[at].member) != kNoColor) visit(changes[at]);
         });
   }
 
-  // The higher tenure keeps the color, and then the member of more groups, which is the harder to move.
-  void join(Membership joining) {
-    int32_t color = coloring_.color(joining.member);
-    if (Id holder = coloring_.holder(joining.group, color); holder != kNoId) {
-      auto rank = [&](Id member) { return std::pair(constraints_.view().tenure(member, color), groups_.size(member)); };
-      if (rank(joining.member) <= rank(holder)) return access_.placement().enqueue(joining.member);
-      access_.placement().enqueue(holder);
+  void join(const std::vector<Membership>& joined) {
+    std::vector<ColorClash> clashes;
+    for_each_with_color(joined, [&](Membership joining) {
+      int32_t color = coloring_.color(joining.member);
+      if (!coloring_.holders().is_taken(joining.group, color)) return coloring_.enter(joining.member, joining.group);
+      clashes.push_back({joining.group, color, joining.member});
+    });
+    radix_sort(clashes, [](ColorClash clash) { return uint64_t(clash.color) << 31 | clash.group; });
+    prefetch_rivals(clashes);
+    std::vector<Membership> winners;
+    std::vector<Id> rivals;
+    for (auto first = clashes.begin(), last = first; first != clashes.end(); first = last) {
+      rivals.clear();
+      for (; last != clashes.end() && last->group == first->group && last->color == first->color; ++last) {
+        if (coloring_.color(last->member) != kNoColor) rivals.push_back(last->member);
+      }
+      coloring_.holders().for_each_holder(first->group, first->color, [&](Id holder) { rivals.push_back(holder); });
+      if (!rivals.empty()) winners.push_back({settle(rivals, first->color), first->group});
     }
-    coloring_.enter(joining.member, joining.group);
+    for_each_with_color(winners, [&](Membership winner) { coloring_.enter(winner.member, winner.group); });
+  }
+
+  // Each pass reads what the one before has fetched, so that the cache misses of many clashes overlap.
+  void prefetch_rivals(const std::vector<ColorClash>& clashes) const {
+    if (clashes.size() > kMaxPrefetched) return;
+    auto for_each_small = [&](auto visit) {
+      for (ColorClash clash : clashes) {
+        if (groups_.size(clash.group) <= kLineSlots)
+          groups_.for_each(clash.group, [&](Id member) { visit(member, clash.color); });
+      }
+    };
+    for (ColorClash clash : clashes) groups_.prefetch_row(clash.group);
+    for_each_small([&](Id member, int32_t) { coloring_.prefetch_color(member); });
+    for_each_small([&](Id member, int32_t color) {
+      if (coloring_.color(member) == color) groups_.prefetch_size(member);
+    });
+    for_each_small([&](Id member, int32_t color) {
+      if (coloring_.color(member) == color) groups_.prefetch_row(member);
+    });
+  }
+
+  // The highest tenure keeps the color, and then the member of the most groups, which is the hardest to move.
+  Id settle(std::vector<Id>& rivals, int32_t color) {
+    auto rank = [&](Id member) {
+      return std::tuple(constraints_.view().tenure(member, color), groups_.size(member), -member);
+    };
+    std::sort(rivals.begin(), rivals.end(), [&](Id one, Id other) { return rank(one) > rank(other); });
+    rivals.erase(std::unique(rivals.begin(), rivals.end()), rivals.end());
+    for (size_t at = 1; at < rivals.size(); ++at) access_.placement().enqueue(rivals[at]);
+    return rivals[0];
+  }
+
+  void fit_holders(const GroupChanges& changes) {
+    for (const std::vector<Membership>* list : {&changes.left, &changes.joined}) {
+      for (Membership change : *list) coloring_.fit(change.group);
+    }
   }
 
   // Gives back the colors above the highest degree + 1 at once. Only constraints can stand in the way.
@@ -215,7 +280,7 @@ class ModelWorker final : public GraphWorker {
   Effort effort_ = for_groups(kEfforts[algorithm_.effort]);
   ColorPolicy policy_ = algorithm_.policy();
   ConstraintTable constraints_;
-  Groups groups_;
+  GroupStore groups_;
   GroupColoring coloring_{groups_, constraints_};
   GroupBound bound_{coloring_};
   Account search_account_{effort_.search};

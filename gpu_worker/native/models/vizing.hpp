@@ -31,15 +31,15 @@ class VizingChain {
  private:
   // Each edge of the fan is to take a color that is free at its outer end, and that the next edge holds now.
   bool run(Id edge, Id center) {
-    int32_t spare = coloring_.next_free(center, 0);
+    int32_t spare = coloring_.holders().next_free(center, 0);
     std::vector<Item> fan;                       // (edge, its new color)
     std::unordered_map<int32_t, size_t> wanted;  // a color, and the place of the edge that is to take it
     while (spare < limit_ && ++length_ <= max_length_) {
       Id end = groups_.other_end(edge, center);
-      int32_t color = coloring_.is_taken(end, spare) ? coloring_.next_free(end, 0) : spare;
+      int32_t color = coloring_.holders().is_taken(end, spare) ? coloring_.holders().next_free(end, 0) : spare;
       if (color >= limit_) return false;
       fan.push_back({edge, color});
-      edge = coloring_.holder(center, color);
+      edge = coloring_.holders().holder(center, color);
       if (edge == kNoId) return recolor(fan);
       auto [earlier, is_new] = wanted.try_emplace(color, fan.size() - 1);
       if (is_new) continue;
@@ -47,8 +47,8 @@ class VizingChain {
       // Two edges want one color. The swap frees it at the center, and takes it from the outer end of at most one.
       if (!swap_along_path(center, color, spare)) return false;
       Item& first = fan[earlier->second];
-      coloring_.is_taken(groups_.other_end(first.vertex, center), color) ? void(first.other = spare)
-                                                                         : fan.resize(earlier->second + 1);
+      coloring_.holders().is_taken(groups_.other_end(first.vertex, center), color) ? void(first.other = spare)
+                                                                                   : fan.resize(earlier->second + 1);
       return recolor(fan);
     }
     return false;
@@ -56,7 +56,7 @@ class VizingChain {
 
   bool swap_along_path(Id start, int32_t held, int32_t free) {
     std::vector<Item> path;
-    for (Id end = start, edge; (edge = coloring_.holder(end, held)) != kNoId; std::swap(held, free)) {
+    for (Id end = start, edge; (edge = coloring_.holders().holder(end, held)) != kNoId; std::swap(held, free)) {
       if (++length_ > max_length_) return false;
       path.push_back({edge, free});
       end = groups_.other_end(edge, end);
@@ -77,7 +77,7 @@ class VizingChain {
   }
 
   GroupColoring& coloring_;
-  const Groups& groups_;
+  const GroupStore& groups_;
   int32_t limit_;
   int64_t max_length_;
   int64_t length_ = 0;

@@ -95,16 +95,16 @@ class PartitionAccess final : public GraphAccess {
     return sizes;
   }
 
-  std::vector<FreeColors> free_colors(ClassSample sample) override {
+  std::vector<FreeWindow> free_colors(ClassSample sample) override {
     sample.groups = sample.groups / partitions_.count() + 1;
     partitions_.step([&](Partition& partition) {
       Subgraph& graph = partition.graph;
-      for (FreeColors member : sample_class(graph.device(), graph.coloring(), sample)) {
+      for (FreeWindow member : sample_class(graph.device(), graph.coloring(), sample)) {
         member.vertex = graph[member.vertex].id;
         partition.endpoint.share(member);
       }
     });
-    return {partitions_.shared<FreeColors>().begin(), partitions_.shared<FreeColors>().end()};
+    return {partitions_.shared<FreeWindow>().begin(), partitions_.shared<FreeWindow>().end()};
   }
 
   void recolor(int32_t, const std::vector<Item>& moves) override {

@@ -19,6 +19,9 @@ namespace chroma {
 
 enum class Model { kDistance2, kShared, kEdge };
 
+// A look into a group misses the cache, so it counts as this many neighbors read.
+constexpr int64_t kWorkPerGroup = 4;
+
 struct Membership {
   Id member;
   Id group;
@@ -29,9 +32,9 @@ struct GroupChanges {
   std::vector<Membership> left, joined;
 };
 
-class Groups {
+class GroupStore {
  public:
-  Groups(Model model, VertexDictionary& dictionary) : model_(model), dictionary_(dictionary) { cover(0); }
+  GroupStore(Model model, VertexDictionary& dictionary) : model_(model), dictionary_(dictionary) { cover(0); }
 
   Model model() const { return model_; }
   Executor& executor() { return store_.executor(); }
@@ -55,6 +58,7 @@ class Groups {
   // The members of a group, or the groups of a member.
   uint32_t size(Id id) const { return degree(id) + (model_ == Model::kDistance2); }
   void prefetch_size(Id id) const { prefetch(&graph_.vertices[id]); }
+  void prefetch_row(Id id) const { prefetch(graph_.neighbors(id).slots()); }
 
   // Visits them, in an order on which no result may depend.
   template <class Visit>
