@@ -110,6 +110,7 @@ class RunRecord:
         if not self.overflow:
             body.pop("overflow", None)
         for segment in body["legs"]:
+            segment["log"].pop("model", None)
             if segment["log"].get("max_colors") is None:
                 segment["log"].pop("max_colors", None)
             # The first release's reader passes over a new key of a segment, but refuses one of an input or a file.
@@ -124,6 +125,7 @@ class RunRecord:
             if "model" in body:
                 body["graph"]["model"] = body["model"]
             for segment in body["legs"]:
+                segment["log"]["model"] = body.get("model", "vertex")
                 if read := segment["input"]:
                     read["type"] = "files" if "files" in read else "topic"
                     for index, version in enumerate(segment.get("versions", ())):
