@@ -1,6 +1,7 @@
 """`5/` holds states of format 5, and must never be written again: every later release has to resume from them.
 
-Each run took a snapshot, and died with batches in the journal but not yet published.
+Each run took a snapshot, and died with batches in the journal but not yet published. `edge` also holds a changelog
+of format 2.
 """
 
 import shutil
@@ -22,6 +23,9 @@ FLAGS = ["--input=events.csv", "--output=changelog", "--state-dir=state", "--bat
         ("constraints", "--max-colors=3 --vertices=plan.csv --balance --partitions=3"),
         ("constraints", "--max-colors=2"),
         ("constraints", "--partitions=2"),
+        ("shared", "--model=shared --max-colors=3"),
+        ("distance-2", "--model=distance-2"),
+        ("edge", "--model=edge"),
     ],
 )
 def test_its_run_resumes_with_the_deltas_that_it_had_journaled(tmp_path, monkeypatch, name, flags):
