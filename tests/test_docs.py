@@ -54,9 +54,18 @@ def test_the_engine_s_example_runs(capsys):
     assert capsys.readouterr().out.splitlines()[-1] == "[0 1 2]"
 
 
-def test_the_access_points_get_their_channels(tmp_path):
+def run_first_script(page, folder):
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    script = examples("docs/constraints.md", "sh")[0]
-    subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
+    subprocess.run(["bash", "-ec", examples(page, "sh")[0]], cwd=folder, env=os.environ | {"PATH": path}, check=True)
+
+
+def test_the_exams_get_their_slots(tmp_path):
+    run_first_script("docs/models.md", tmp_path)
+    slots = ColorView(tmp_path / "slots")
+    assert set(slots.values()) == {0, 1} and slots["algebra"] == slots["drawing"] != slots["botany"]
+
+
+def test_the_access_points_get_their_channels(tmp_path):
+    run_first_script("docs/constraints.md", tmp_path)
     colors = dict(ColorView(tmp_path / "channels"))
     assert colors.pop("roof") in range(3) and colors == {"lobby": 2, "lab": 0, "office": 1}
