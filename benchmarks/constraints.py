@@ -15,7 +15,7 @@ import networkx
 import numpy as np
 import pyarrow as pa
 
-from benchmarks.pool_runs import PoolRun, inserts, print_row, timed
+from benchmarks.pool_runs import TimedCall, inserts, print_row, timed
 from benchmarks.streams import TIMED_LOGS, datasets, event_batches, read_events
 from gpu_worker.commands import exit_status
 from gpu_worker.pool.in_process import InProcessPool
@@ -35,7 +35,7 @@ class ConstraintsBenchmark:
     full: bool = setting(False, "all of the real logs, rather than three")
 
 
-def run(events: pa.Table, batch_size: int = BATCH_SIZE, algorithm: str = "lvcu", **constraints: Any) -> PoolRun:
+def run(events: pa.Table, batch_size: int = BATCH_SIZE, algorithm: str = "lvcu", **constraints: Any) -> TimedCall:
     pool = InProcessPool(ColoringSettings(algorithm, "cpu", 1, **constraints), GraphSettings())
     return timed(pool, event_batches(events, batch_size))
 

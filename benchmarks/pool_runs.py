@@ -14,7 +14,7 @@ from pipelines.generate.workloads.workload import Events
 
 
 @dataclass(frozen=True)
-class PoolRun:
+class TimedCall:
     colored: NamedBatches
     seconds: float
 
@@ -39,9 +39,9 @@ class PoolRun:
         return ratios
 
 
-def timed(pool: InProcessPool, batches: EventBatches) -> PoolRun:
+def timed(pool: InProcessPool, batches: EventBatches) -> TimedCall:
     start = time.perf_counter()
-    return PoolRun(pool.color(batches), time.perf_counter() - start)
+    return TimedCall(pool.color(batches), time.perf_counter() - start)
 
 
 def inserts(pairs: Any) -> pa.Table:

@@ -8,6 +8,7 @@ import random
 from collections import defaultdict
 
 import pyarrow as pa
+from hypothesis import strategies as st
 
 from schemas.events import EVENTS, Op
 
@@ -121,6 +122,12 @@ def random_events(seed, count, vertices, *, deletes=0.3, vertex_deletes=0.02, di
         time = (row - row % 2 - draw.randint(0, disorder)) * SECOND
         events.append((src, "" if op == Op.DELETE_VERTEX else dst, op, time))
     return events
+
+
+def small_events_at(times):
+    """A Hypothesis strategy for any event among four vertices."""
+    events = st.tuples(st.sampled_from("abcd"), st.sampled_from("abcd"), st.sampled_from(Op), times)
+    return events.map(lambda event: declare(event[0], time=event[3]) if event[2] == Op.INSERT_VERTEX else event)
 
 
 def with_declarations(events, seed, vertices, colors, share=0.15):

@@ -10,7 +10,7 @@ from benchmarks.kokkos import color_again_at_distance_2
 from benchmarks.models.edge_peer import color_edges_again
 from benchmarks.models.pools import checked_palette, named_events, open_pool
 from benchmarks.models.settings import BATCH_SIZE, ModelsBenchmark
-from benchmarks.pool_runs import PoolRun, print_row, timed
+from benchmarks.pool_runs import TimedCall, print_row, timed
 from benchmarks.streams import event_batches
 from gpu_worker.batches import Ids
 from pipelines.generate.workloads.rmat import Rmat
@@ -24,7 +24,7 @@ def _mixed(src: Ids, dst: Ids) -> tuple[Ids, Ids]:
     return np.where(turns, dst, src), np.where(turns, src, dst)
 
 
-def _runs(model: str, churn: Churn, batches: int) -> list[PoolRun]:
+def _runs(model: str, churn: Churn, batches: int) -> list[TimedCall]:
     """The whole graph as one batch, and then each batch of changes."""
     pool, events = open_pool(model), named_events(model, *_mixed(*churn.edges()))
     runs = [timed(pool, event_batches(events, len(events)))]

@@ -15,7 +15,7 @@ from pipelines.verify.arrays import Array
 from pipelines.verify.checks import SpanChecks
 from pipelines.verify.colors import NO_COLOR, ColorHistory
 from pipelines.verify.constraints import Rules
-from pipelines.verify.declarations import NONE_DECLARED, ColorLists, DeclarationHistory, Declared
+from pipelines.verify.declarations import NONE_DECLARED, ColorLists, DeclarationHistory, DeclaredVertices
 from pipelines.verify.edges import EdgeSweep, IdEvents, Lifetimes
 from pipelines.verify.group_checks import Distance2Checks, EdgeChecks, SharedChecks
 from pipelines.verify.names import number
@@ -172,9 +172,9 @@ class Checker:
         given = self._lists.add(events["dst"].filter(op == Op.INSERT_VERTEX))
         return DeclarationHistory(self._declared, src, op, sizes, given)
 
-    def _carry(self, colors: Array, exists: Array, declared: Declared, newest: int) -> None:
+    def _carry(self, colors: Array, exists: Array, declared: DeclaredVertices, newest: int) -> None:
         """Keeps the vertices that exist, with their edges and constraints, for the next span."""
         vertex = np.cumsum(exists, dtype=np.int32)[declared.vertex] - 1
-        self._declared = Declared(vertex, declared.start, self._lists.keep(declared.allowed))
+        self._declared = DeclaredVertices(vertex, declared.start, self._lists.keep(declared.allowed))
         self._names, self._colors, self._newest = self._names.filter(exists), colors[exists], newest
         self._arcs.remove_vertices(~exists)

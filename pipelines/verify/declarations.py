@@ -15,18 +15,18 @@ UNDECLARED = -1
 ANY_COLOR = 0  # the number of the empty list
 
 
-class Declared(NamedTuple):
+class DeclaredVertices(NamedTuple):
     """A row for each of some vertices: its starting color, and the number of its list, or UNDECLARED."""
 
     vertex: Array
     start: Array
     allowed: Array
 
-    def take(self, rows: Array) -> "Declared":
-        return Declared(*(column[rows] for column in self))
+    def take(self, rows: Array) -> "DeclaredVertices":
+        return DeclaredVertices(*(column[rows] for column in self))
 
 
-NONE_DECLARED = Declared(*np.empty((3, 0), np.int32))
+NONE_DECLARED = DeclaredVertices(*np.empty((3, 0), np.int32))
 
 
 class ColorLists:
@@ -80,13 +80,15 @@ class DeclarationHistory:
     `given` are the insert_vertex events, in order. `changing_events` are the vertex events that changed a declaration.
     """
 
-    def __init__(self, initial: Declared, src: Array, op: Array, sizes: Array, given: tuple[Array, Array]) -> None:
+    def __init__(
+        self, initial: DeclaredVertices, src: Array, op: Array, sizes: Array, given: tuple[Array, Array]
+    ) -> None:
         self.batches = len(sizes) + 1
         events = np.flatnonzero(op >= Op.DELETE_VERTEX)
         start, allowed = np.full(len(events), NO_COLOR, np.int32), np.full(len(events), UNDECLARED, np.int32)
         declares = op[events] == Op.INSERT_VERTEX
         start[declares], allowed[declares] = given
-        rows = Declared(*map(np.append, initial, (src[events], start, allowed)))
+        rows = DeclaredVertices(*map(np.append, initial, (src[events], start, allowed)))
         order = stable_order(rows.vertex)
         rows, events = rows.take(order), np.append(np.full(len(initial.vertex), -1), events)[order]
 
@@ -105,7 +107,7 @@ class DeclarationHistory:
         rows = self.rows.allowed != UNDECLARED
         return Intervals(*(column[rows].astype(np.int32) for column in (self.rows.vertex, self.batch, self.until)))
 
-    def final(self) -> Declared:
+    def final(self) -> DeclaredVertices:
         return self.rows.take((self.until == self.batches) & (self.rows.allowed != UNDECLARED))
 
 

@@ -11,7 +11,7 @@ from schemas.events import Op
 from schemas.graph import GraphSettings
 from tests.gpu_worker.pool.events import Follower, cut, every_kind, name_of_any_length
 from tests.gpu_worker.pool.streams import PLAIN, open_test_pool
-from tests.model import as_table, random_events
+from tests.model import as_table, random_events, small_events_at
 
 LAYOUTS = [(1, 1, "lvcu"), (1, 1, "dc-local"), (2, 1, "lvcu"), (3, 2, "lvcu"), (5, 2, "lvcu-paper"), (8, 1, "lvcu")]
 
@@ -29,9 +29,7 @@ def apply(pool, batches):
     return pool.color(EventBatches(0, events, ends, np.zeros_like(ends)))
 
 
-small_events = st.tuples(st.sampled_from("abcd"), st.sampled_from("abcd"), st.sampled_from(Op), st.integers(-4, 8)).map(
-    lambda event: (event[0], "", *event[2:]) if event[2] == Op.INSERT_VERTEX else event
-)
+small_events = small_events_at(st.integers(-4, 8))
 
 
 @settings(max_examples=300)

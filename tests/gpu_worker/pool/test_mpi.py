@@ -47,11 +47,14 @@ def test_ranks_give_the_deltas_of_the_embedded_pool(ranks, algorithm, partitions
         assert_same(embedded.color(batches[-1]), refilled.color(batches[-1]))
 
 
-def test_a_run_writes_the_changelog_of_the_embedded_pool(ranks, tmp_path):
+@pytest.mark.parametrize("problem", [[], ["--max-colors=4", "--balance"], ["--model=edge"]], ids=str)
+def test_a_run_writes_the_changelog_of_the_embedded_pool(ranks, tmp_path, problem):
     log = str(tmp_path / "log.csv")
     assert generate.main(["social", "--vertices", "1000", "--events", "20000", "--output", log]) == 0
     changelogs = []
-    for name, flags in (("embedded", ["--partitions", str(ranks.ranks)]), ("ranks", ["--pool", ranks.address])):
+    partitions = 1 if "--model=edge" in problem else ranks.ranks
+    for name, place in (("embedded", f"--partitions={partitions}"), ("ranks", f"--pool={ranks.address}")):
+        flags = [place, *problem]
         output = str(tmp_path / name)
         assert run.main(["--input", log, "--output", output, "--batch-size", "500", "--edge-ttl", "7d", *flags]) == 0
         changelogs.append([(batch.stats, batch.deltas) for batch in read_changelog(output)])

@@ -13,17 +13,14 @@ from pipelines import verify
 from pipelines.verify import names
 from pipelines.verify.arrays import stable_order
 from schemas.batching import BatchSettings
-from schemas.events import Op
 from schemas.graph import GraphSettings
-from tests.model import SECOND, random_events
+from tests.model import SECOND, random_events, small_events_at
 from tests.pipelines.verify.changelogs import EVENTS, ModelRun
 
 small_logs = st.lists(
-    st.tuples(
-        st.sampled_from("abcd"), st.sampled_from("abcd"), st.sampled_from(Op), st.integers(-3, 9).map(SECOND.__mul__)
-    ),
+    small_events_at(st.integers(-3, 9).map(SECOND.__mul__)),
     max_size=12,
-).map(lambda events: [(src, ";" if op == Op.INSERT_VERTEX else dst, op, time) for src, dst, op, time in events])
+)
 
 
 @settings(max_examples=40)
