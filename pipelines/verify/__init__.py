@@ -95,7 +95,7 @@ def _verdict(totals: "Totals") -> Iterator[str]:
     if totals.has_constraints and totals.has_whole_graph:
         yield "rules    the cap, the lists, the pins and the starting colors hold in every batch"
     if totals.highest_degree is not None:
-        yield f"palette  never above the highest degree so far + 1; that degree is now {totals.highest_degree:,}"
+        yield f"palette  never above the highest degree so far + 1; that degree has reached {totals.highest_degree:,}"
     beyond = "beyond being at most `colors`" + (" and at least the largest group" if totals.model in _PROPER else "")
     if totals.clique_batch is None:
         why = "no snapshot gives its clique" if totals.has_whole_graph else "its clique may have older edges"
