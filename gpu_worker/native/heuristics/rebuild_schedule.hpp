@@ -38,7 +38,10 @@ class RebuildSchedule {
     changes_ = 0;
     ++tries_;
     int32_t passes = first_load ? 3 + 8 * effort_.polish_passes : effort_.polish_passes;
-    RebuildResult result = graph_.rebuild({goal, lower_bound, passes, is_constrained, earned});
+    // At an effort that polishes, the search may also draw on the savings, so that a small batch ends as well as a
+    // large.
+    int64_t allowed = earned && effort_.polish_passes ? earned + savings_ / 8 : earned;
+    RebuildResult result = graph_.rebuild({goal, lower_bound, passes, is_constrained, allowed});
     last_work_ = result.work;
     if (!first_load) savings_ = std::clamp<int64_t>(savings_ + earned - result.work, 0, effort_.rebuild_savings);
     reached_ = result.is_adopted ? result.cost : goal + 1;
