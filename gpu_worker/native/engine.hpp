@@ -61,7 +61,8 @@ class NativeEngine final : public GraphWorker {
     // 3. The claims, the lower bound, and fewer colors.
     int64_t edges = device_->edges();
     int32_t opener = openers.empty() ? kNoVertex : openers.back();
-    int64_t overflow = heuristics_.run({count, deletes, edges, palette == 0, opener, has_constrained_vertices});
+    int64_t overflow =
+        heuristics_.run({count, deletes, edges, palette == 0, opener, has_constrained_vertices, !redeclared_.empty()});
 
     out.append_deltas(coloring_.log());
     out.append_stats({coloring_.colored_vertices(), edges, coloring_.colors_in_use(), coloring_.palette(),

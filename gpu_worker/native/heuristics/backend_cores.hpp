@@ -15,6 +15,7 @@ class BackendCores {
   BackendCores(Backend& backend, HostColoring& coloring, Search& search)
       : backend_(backend), coloring_(coloring), search_(search) {}
 
+  int32_t palette() const { return coloring_.palette(); }
   Constraints constraints() const { return backend_.constraints().view(); }
   std::unique_ptr<Core> fetch(int32_t k) {
     return backend_.fetch_core(k) ? std::make_unique<Core>(backend_, k) : nullptr;

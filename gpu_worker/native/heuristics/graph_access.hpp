@@ -69,6 +69,7 @@ struct BatchFacts {
   bool is_first_load;
   int32_t opener;  // the last vertex that had to open a color or overflow, or kNoVertex
   bool has_constrained_vertices;
+  bool has_declarations;  // among the changes
 };
 
 // A number of colors that no coloring can beat. One that follows the graph by itself needs only `size`.

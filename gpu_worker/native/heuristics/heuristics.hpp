@@ -79,6 +79,7 @@ class Heuristics {
   bool save_colors(const BatchFacts& batch) {
     bool first_load = batch.is_first_load;
     shrink_.note(batch.changes, batch.deletes);
+    if (batch.has_declarations) shrink_.reset_backoff();  // a pin may have been lifted
     bool is_shrinking = !first_load && shrink_.run(bound_.size(), batch.edges);
     if (is_rebuild_due(batch, graph_.palette())) {
       if (rebuild_.run(graph_.palette(), bound_.size(), first_load, batch.has_constrained_vertices) || first_load) {

@@ -31,9 +31,13 @@ class Rebuild {
       return {overflow.has_value(), overflow.value_or(0), work_};
     }
     if (goal.is_constrained) {
-      int32_t k = goal.cost;
-      while (k >= goal.lower_bound && search_core(k, 0, 0, goal)) --k;
-      return {k < goal.cost, k + 1, work_};
+      int32_t reached = goal.cost + 1;
+      // One success may leave thousands of colors empty, which a list had reached over.
+      for (int32_t k = goal.cost; k >= goal.lower_bound && search_core(k, 0, 0, goal);
+           k = std::min(k, cores_.palette()) - 1) {
+        reached = k;
+      }
+      return {reached <= goal.cost, reached, work_};
     }
     CoreColoring plan = make_plan(goal.cost, goal.lower_bound, goal.passes);
     if (plan.core) adopt(plan);

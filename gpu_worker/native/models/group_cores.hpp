@@ -16,6 +16,7 @@ class GroupCores {
   GroupCores(std::shared_ptr<GroupCore> core, GroupColoring& coloring, GroupSearch& search, GroupPlacement& placement)
       : core_(std::move(core)), coloring_(coloring), search_(search), placement_(placement) {}
 
+  int32_t palette() const { return coloring_.palette(); }
   Constraints constraints() const { return coloring_.constraints(); }
   std::shared_ptr<GroupCore> fetch(int32_t k) const { return k >= core_->k() ? core_ : nullptr; }
 

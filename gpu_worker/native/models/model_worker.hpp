@@ -59,8 +59,8 @@ class ModelWorker final : public GraphWorker {
     if (groups_.model() == Model::kEdge && !algorithm_.max_colors) keep_to_vizing_bound();
     // 3. The lower bound, the claims, and fewer colors.
     bound_.repair(changes.left);
-    int64_t overflow =
-        heuristics_.run({weight, deletes, groups_.total_weight(), palette == 0, kNoVertex, has_constrained_members});
+    int64_t overflow = heuristics_.run(
+        {weight, deletes, groups_.total_weight(), palette == 0, kNoVertex, has_constrained_members, redeclared > 0});
 
     out.append_deltas(coloring_.log());
     out.append_stats(

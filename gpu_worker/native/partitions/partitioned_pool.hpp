@@ -225,7 +225,8 @@ class PartitionedPool final : public NativePool {
     if (changes) conflicts_.repair(update_, policy.limit(palette), changes);
     int32_t opener = searches_.place_pending(policy.limit(std::max(palette, conflicts_.total().palette)), changes);
     int64_t edges = edges_ + counts.inserted - counts.deleted;
-    overflow_ = heuristics_.run({changes, counts.deleted, edges, palette == 0, opener, has_constrained_vertices});
+    overflow_ = heuristics_.run(
+        {changes, counts.deleted, edges, palette == 0, opener, has_constrained_vertices, counts.redeclared > 0});
   }
 
   // A new vertex needs a delta to keep its name. `set_colors` will give it its true color.

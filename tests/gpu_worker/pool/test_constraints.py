@@ -137,6 +137,12 @@ def test_a_far_pin_does_not_spread_the_others(layout):
 
 
 @every_layout
+def test_a_pin_that_is_lifted_gives_its_color_back(layout):
+    batches = [[declare("far", allowed=[65_535]), declare("near", allowed=[1]), *edges(["ab"])], [declare("far")]]
+    assert max(colored(batches, layout).colors.values()) == 1
+
+
+@every_layout
 def test_nothing_is_recolored_to_use_fewer_colors_of_a_cap(layout):
     pairs, follower = list(combinations(range(12), 2)), Follower(PLAIN, 12)
     follower.color(pool := open_test_pool(*layout, "lvcu:effort=8", max_colors=12), [edges(pairs)])

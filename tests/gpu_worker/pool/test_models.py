@@ -219,6 +219,14 @@ def test_a_proper_plan_is_never_recolored(model):
 
 
 @every_model
+def test_a_pin_that_is_lifted_gives_its_color_back(model):
+    graph, member = GraphSettings(model=model), {"shared": "L:a", "distance-2": "a", "edge": "a\0x"}[model]
+    batches = [[declare(member, allowed=[65_535]), *in_model(model, edges(["ax", "bx"]))], [declare(member)]]
+    counts = ModelFollower(graph).color(open_test_pool(1, graph=graph), batches)[1].counts
+    assert counts["palette"].to_pylist() == [65_536, counts["lower_bound"][1].as_py()]
+
+
+@every_model
 def test_balance_evens_the_classes(model):
     follower, _ = colored(model, cut(random_events(5, 900, 500, deletes=0, vertex_deletes=0), 5, 200), balance=True)
     sizes = Counter(follower.colors.values())
