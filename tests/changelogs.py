@@ -13,7 +13,9 @@ from schemas.stored.run_record import InputSegment, RunRecord
 
 
 def run_record(run="one", model="vertex"):
-    return RunRecord(run, GraphSettings(model=model), (InputSegment(0, None, LogSettings(), BatchSettings(), "lvcu"),))
+    return RunRecord(
+        run, GraphSettings(model=model), (InputSegment(0, None, LogSettings(model=model), BatchSettings(), "lvcu"),)
+    )
 
 
 class Writer:

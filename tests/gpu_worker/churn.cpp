@@ -158,10 +158,12 @@ int main() {
     for (int partitions : {1, 3})
       churn_pool({false, 0, 3, true, cap, true}, {partitions, 1, true}, {false, true}, true);
   }
+#ifndef __SANITIZE_THREAD__  // a model has one thread
   for (Model model : {Model::kDistance2, Model::kShared, Model::kEdge}) {
     churn_pool({false, 0, 1, true}, {1, 1, true}, {false, true}, false, model);
     churn_pool({false, 0, 1, true, 8, true}, {1, 1, true}, {true, true}, true, model);
   }
+#endif
   for (int ghost_layers : {1, 2}) churn_pool(paper, {4, ghost_layers, true}, {false, false});
   std::printf("%d\n", Threads::threads_started > 0 ? batches : 0);
 }

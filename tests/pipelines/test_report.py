@@ -124,7 +124,7 @@ def test_a_million_batches_make_a_small_page_that_keeps_their_peak():
         ([0, 20_000 * DAY], True, "batch"),
     ],
 )
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "default::ResourceWarning")  # those are of earlier tests' garbage
 def test_the_axis_suits_the_times(times, by_batch, axis):
     assert axis in Page(render_page(digest_of(times), by_batch)).texts
 

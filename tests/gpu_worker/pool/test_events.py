@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from gpu_worker.pool.protocol import EventBatches, read_part
@@ -39,6 +39,8 @@ small_events = small_events_at(st.integers(-4, 8))
     st.lists(st.lists(st.lists(small_events, min_size=1, max_size=6), max_size=4), max_size=4),
 )
 def test_small_streams_follow_the_model(layout, graph, calls):
+    ops = {op for batches in calls for batch in batches for _, _, op, _ in batch}
+    assume("dc-local" not in layout or Op.INSERT_VERTEX not in ops)  # which it refuses
     check_against_model(layout, graph, calls)
 
 
