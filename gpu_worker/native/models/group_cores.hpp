@@ -1,6 +1,7 @@
 // What a Rebuild asks of a model: its core, and to take over the core's new colors.
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <queue>
 #include <vector>
@@ -47,10 +48,7 @@ class GroupCores {
   }
 
   void seize(Id member, int32_t color) {
-    std::vector<Id> holders;
-    search_.for_each_holder(member, color, [&](Id holder) { holders.push_back(holder); });
-    sort_unique(holders);
-    for (Id holder : holders) evict(holder);
+    for (Id holder : search_.holders(member, color)) evict(holder);
     coloring_.set(member, color);
   }
 
@@ -69,9 +67,8 @@ class GroupCores {
   }
 
   bool is_held_from(int32_t wave, Id member, int32_t color) {
-    bool is_held = false;
-    search_.for_each_holder(member, color, [&](Id holder) { is_held |= core_->wave(holder) >= wave; });
-    return is_held;
+    std::vector<Id> holders = search_.holders(member, color);
+    return std::any_of(holders.begin(), holders.end(), [&](Id holder) { return core_->wave(holder) >= wave; });
   }
 
   std::shared_ptr<GroupCore> core_;

@@ -58,10 +58,9 @@ class GroupPlacement {
     ColorMask mask = constraints.mask(member);
     for (int32_t color = mask.next(0); constraints.can_evict(member) && color < mask.limit;
          color = mask.next(color + 1)) {
-      bool all_yield = true;
-      search_.for_each_holder(member, color,
-                              [&](Id holder) { all_yield &= constraints.yields(holder, color, mask.list_size == 1); });
-      if (all_yield) return color;
+      std::vector<Id> holders = search_.holders(member, color);
+      auto yields = [&](Id holder) { return constraints.yields(holder, color, mask.list_size == 1); };
+      if (std::all_of(holders.begin(), holders.end(), yields)) return color;
     }
     return kNoColor;
   }
@@ -125,10 +124,7 @@ class GroupPlacement {
     if (has_room || take(member, beyond)) return;
 
     if (int32_t color = color_to_seize(member); color != kNoColor) {
-      std::vector<Id> holders;
-      search_.for_each_holder(member, color, [&](Id holder) { holders.push_back(holder); });
-      sort_unique(holders);
-      for (Id holder : holders) enqueue(holder);
+      for (Id holder : search_.holders(member, color)) enqueue(holder);
       return coloring_.set(member, color);
     }
     ColorMask any{nullptr, 0, kNoLimit};

@@ -44,12 +44,14 @@ class GroupSearch {
     return kNoColor;
   }
 
-  // Visits the members that hold a color in the groups of this one. One may come several times.
-  template <class Visit>
-  void for_each_holder(Id member, int32_t color, Visit&& visit) {
+  // The members that hold a color in the groups of this one, rising.
+  std::vector<Id> holders(Id member, int32_t color) const {
+    std::vector<Id> found;
     groups_.for_each(member, [&](Id group) {
-      if (Id holder = coloring_.holders().holder(group, color); holder != kNoId) visit(holder);
+      if (Id holder = coloring_.holders().holder(group, color); holder != kNoId) found.push_back(holder);
     });
+    sort_unique(found);
+    return found;
   }
 
   struct GroupRules {

@@ -49,8 +49,11 @@ class ModelWorker final : public GraphWorker {
     join(changes.joined);
     fit_holders(changes);
     for (Id id : touched_) {
-      if (!exists(id)) coloring_.set(id, kNoColor);
-      if (exists(id) && coloring_.color(id) == kNoColor) access_.placement().enqueue(id);
+      if (!exists(id)) {
+        coloring_.set(id, kNoColor);
+      } else if (coloring_.color(id) == kNoColor) {
+        access_.placement().enqueue(id);
+      }
     }
     // 2. Those without a color get one.
     int64_t weight = redeclared + deletes + weight_of(changes.joined);
