@@ -1,5 +1,6 @@
 """The checks on the content of a span, and the words for what they find."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -21,7 +22,7 @@ from schemas.models import to_names
 
 
 @dataclass
-class SpanChecks:
+class SpanChecks(ABC):
     """The checks on one span that every model has. A *member* is what the model colors.
 
     `add` takes all edges, and `finish` follows. Each check then gives the first violation of its kind, if there is one.
@@ -57,8 +58,9 @@ class SpanChecks:
         """The names that have an edge or are declared at the end of the span."""
         return self._vertices.owner[self._vertices.end == self.colors.batches]
 
+    @abstractmethod
     def conflicts(self) -> Iterator[Violation]:
-        raise NotImplementedError
+        """Checks that the coloring is proper."""
 
     def broken_chains(self) -> Iterator[Violation]:
         rows = self.colors
@@ -151,8 +153,9 @@ class SpanChecks:
         for fault in faults or (self._clique_faults(batch, members) if self.has_whole_graph else ()):
             yield self._violation(batch, f"`lower_bound` is {bound}, but its snapshot's clique {fault}")
 
+    @abstractmethod
     def _clique_faults(self, batch: int, members: Array) -> Iterator[str]:
-        raise NotImplementedError
+        """Why these members are no clique after this batch, if they are none."""
 
     def _members(self) -> Intervals:
         """When each member exists, as `union` would give it."""

@@ -1,5 +1,6 @@
 """The checks of the models whose members differ by groups: distance-2, shared and edge."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -65,8 +66,9 @@ class GroupChecks(SpanChecks):
     def _sharing(self, group: int) -> str:
         return f"share {self._spelled(group)}"
 
+    @abstractmethod
     def _memberships(self, edges: Lifetimes) -> Memberships:
-        raise NotImplementedError
+        """When each member is in each group."""
 
 
 class Distance2Checks(GroupChecks):
