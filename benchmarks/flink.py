@@ -15,13 +15,13 @@ import numpy as np
 
 from benchmarks.latency import lone_event
 from benchmarks.processes import chromastream
+from chromastream_client.kafka.address import KafkaAddress
+from chromastream_client.kafka.cluster import Cluster
 from gpu_worker.commands import exit_status
 from infra.broker import Broker
 from infra.flink import LocalFlink
 from infra.live import started
 from infra.servers import BeamWorkers, children
-from operators.kafka.address import KafkaAddress
-from operators.kafka.cluster import Cluster
 from operators.kafka.event_producer import EventProducer
 from pipelines.consumer import ColorView
 from schemas.flags import parse_settings

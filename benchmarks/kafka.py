@@ -19,11 +19,11 @@ import pyarrow as pa
 from benchmarks import topic_shapes
 from benchmarks.latency import lone_event
 from benchmarks.processes import Cost, chromastream, python
+from chromastream_client.kafka.address import KafkaAddress
+from chromastream_client.kafka.cluster import Cluster
 from gpu_worker.commands import exit_status
 from infra.broker import Broker
 from infra.live import started
-from operators.kafka.address import KafkaAddress
-from operators.kafka.cluster import Cluster
 from operators.kafka.event_producer import EventProducer
 from pipelines.consumer import ColorView
 from schemas.batching import BatchSettings

@@ -14,8 +14,8 @@ from typing import Any
 import fastavro
 import pyarrow.csv
 
-from operators.kafka.address import KafkaAddress
-from operators.kafka.cluster import Cluster
+from chromastream_client.kafka.address import KafkaAddress
+from chromastream_client.kafka.cluster import Cluster
 from operators.kafka.producer import Producer, Target
 from schemas.changelog_records import ProducerRecord
 

@@ -14,6 +14,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from chromastream_client.kafka.address import KafkaAddress
+from chromastream_client.kafka.cluster import Cluster
 from gpu_worker.commands import exit_status
 from infra.broker import Broker
 from infra.flink import SLOTS, LocalFlink
@@ -22,8 +24,6 @@ from infra.live import started
 from infra.pool import LocalPool
 from infra.servers import BeamWorkers, free_port
 from operators.commit.journal import Journal
-from operators.kafka.address import KafkaAddress
-from operators.kafka.cluster import Cluster
 from schemas.errors import ChromastreamError
 from schemas.flags import parse_settings
 from schemas.settings import setting, whole_number

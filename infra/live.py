@@ -12,14 +12,14 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from chromastream_client.kafka.address import KafkaAddress
+from chromastream_client.kafka.cluster import Cluster
+from chromastream_client.locations import open_changelog
+from chromastream_client.reader import Changelog
+from chromastream_client.tables import DELTAS
 from gpu_worker.commands import exit_status
 from infra.broker import Broker
-from operators.commit.reader import Changelog
-from operators.files.locations import open_changelog
-from operators.kafka.address import KafkaAddress
-from operators.kafka.cluster import Cluster
 from pipelines.tail.rows import table_lines
-from schemas.changelog import DELTAS
 from schemas.errors import ChromastreamError
 from schemas.flags import parse_settings
 from schemas.settings import setting, whole_number
@@ -55,7 +55,7 @@ def demonstrate(settings: LiveSettings, folder: Path, edges: str, colors: str) -
         started("run", "--input", edges, "--output", colors, "--state-dir", folder / "state", "--quiet") as run,
         open_changelog(colors, may_be_vacant=True) as changelog,
     ):
-        while not changelog.record() and run.poll() is None:
+        while not changelog.run() and run.poll() is None:
             time.sleep(0.1)
         with started("replay", log, "--to", edges, "--rate", settings.rate) as replay:
             for lines in table_lines(_deltas(changelog, settings.events, [run, replay]), DELTAS):

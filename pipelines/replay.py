@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from chromastream_client.kafka.address import KafkaAddress
 from gpu_worker.commands import exit_status
-from operators.kafka.address import KafkaAddress
 from operators.kafka.settings import ClientSettings
 from schemas.errors import ChromastreamError, InputError
 from schemas.flags import parse_settings
@@ -21,8 +21,8 @@ from schemas.terminal import LOGGER
 if TYPE_CHECKING:
     import pyarrow as pa
 
+    from chromastream_client.kafka.cluster import Cluster
     from operators.decode.logs import SortedEvents
-    from operators.kafka.cluster import Cluster
 
 _MAX_AT_ONCE = 1 << 16  # events
 _SHORTEST_PAUSE = 0.005  # seconds; what falls due within one is sent together
@@ -67,8 +67,8 @@ def _replay(settings: ReplaySettings) -> None:
 
     from tqdm import tqdm
 
+    from chromastream_client.kafka.cluster import Cluster
     from operators.decode.logs import find_files, read_log
-    from operators.kafka.cluster import Cluster
     from operators.kafka.event_producer import EventProducer
 
     files = find_files(settings.log)
@@ -87,13 +87,13 @@ def _replay(settings: ReplaySettings) -> None:
 
 
 def _partitions_to_use(cluster: "Cluster", log: "SortedEvents", if_missing: int) -> int:
-    from operators.kafka.changelog import ChangelogTopic
+    from chromastream_client.kafka.changelog import ChangelogTopic
     from schemas.events import Op
 
-    record = None
+    run = None
     with contextlib.suppress(ChromastreamError):  # a producer need not have the right to read
-        record = ChangelogTopic(cluster).record()
-    if record:
+        run = ChangelogTopic(cluster).run()
+    if run:
         raise InputError(f"{cluster.address} is a run's changelog; --to names the topic that a run reads, its --input")
     partitions = len(cluster.ensure_topic(cluster.address.topic, if_missing).leaders)
     if partitions > 1 and any((chunk.events["op"].to_numpy() >= Op.DELETE_VERTEX).any() for chunk in log):

@@ -1,12 +1,9 @@
-"""The settings that say where batches end, offsets in a source, and the table of each batch's offsets in a topic."""
+"""The settings that say where batches end, and offsets in a source."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import pyarrow as pa
-
-from schemas.changelog import FORMAT_1, ChangelogChunk
 from schemas.settings import parse_duration, setting, whole_number
 
 
@@ -33,19 +30,3 @@ Offsets = Mapping[int, Offset]  # by split; a split that is not named is at Offs
 
 def next_record(position: Offsets, split: int) -> int:
     return position.get(split, Offset(0)).record
-
-
-# A row for each batch and each partition that gave it events. Of the well-formed events in the records `first_offset`
-# to `last_offset`, the batch leaves out the first `skip` and takes the next `events`: a record can span batches.
-# The batch's order is a stable sort of its ranges, lowest partition first, by the greatest time so far in each range.
-RANGES = pa.schema(
-    [(name, pa.int64()) for name in ("batch_id", "partition", "first_offset", "last_offset", "skip", "events")],
-    metadata=FORMAT_1,
-)
-
-
-@dataclass(frozen=True)
-class SourcedChunk(ChangelogChunk):
-    """A chunk of the changelog that says where its events came from. Batches of files have no ranges."""
-
-    ranges: pa.Table

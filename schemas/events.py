@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
+
+from chromastream_client.tables import DEAD_LETTERS as DEAD_LETTERS
+from chromastream_client.tables import TIME as TIME
 
 Int64s = NDArray[np.int64]
 
@@ -19,7 +23,6 @@ class Op(IntEnum):
 
 NO_CONSTRAINTS = ";"
 
-TIME = pa.timestamp("us", tz="UTC")
 NO_TIME = np.iinfo(np.int64).min
 
 # No column has nulls. Ids are never empty, except `dst` in a DELETE_VERTEX event, where it means nothing.
@@ -27,28 +30,21 @@ NO_TIME = np.iinfo(np.int64).min
 # semicolon, and the allowed colors, rising and between spaces. Either may be absent, as in `5;0 5 10`, `;3` and `;`.
 EVENTS = pa.schema([("src", pa.string()), ("dst", pa.string()), ("op", pa.int8()), ("time", TIME)])
 
-# `place` is a file and line, or a topic, partition and offset. `raw` is null for a record without a value.
-DEAD_LETTERS = pa.schema(
-    [("place", pa.string()), ("reason", pa.string()), ("raw", pa.binary())],
-    metadata={"chromastream.format": "1"},
-)
-_NO_DEAD_LETTERS = DEAD_LETTERS.empty_table()
+# Made on first use, since PyArrow imports pandas, where that is installed, to make any table.
+_no_events, _no_dead_letters = cache(EVENTS.empty_table), cache(DEAD_LETTERS.empty_table)
 
 
 @dataclass(frozen=True)
 class Decoded:
     """A chunk of input: its well-formed events, and a dead letter for each row or record that was not."""
 
-    events: pa.Table = field(default_factory=EVENTS.empty_table)
-    rejected: pa.Table = field(default_factory=lambda: _NO_DEAD_LETTERS)
-
-
-NOTHING_DECODED = Decoded()
+    events: pa.Table = field(default_factory=_no_events)
+    rejected: pa.Table = field(default_factory=_no_dead_letters)
 
 
 def constraints_of(texts: pa.Array | pa.ChunkedArray) -> tuple[pa.Array, pa.Array]:
     """The starting color and the list of allowed colors in each `dst` of INSERT_VERTEX events. Null is none."""
-    import pyarrow.compute as pc  # slow to import, and consumers do without it
+    import pyarrow.compute as pc  # slow to import
 
     parts = pc.split_pattern(texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts, ";")
     color, allowed = (pc.list_element(parts, index) for index in (0, 1))

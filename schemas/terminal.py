@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
-# All messages to the user go through this logger; the root logger carries the noise of libraries.
-LOGGER = logging.getLogger("chromastream")
+from chromastream_client.logger import LOGGER as LOGGER
+from chromastream_client.logger import say_once as say_once
 
 # Control characters, line separators, the marks that reorder text, and bytes that were not text at all.
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -22,11 +22,6 @@ def printable(text: str) -> str:
 
 def printable_lines(text: str) -> str:
     return "\n".join(map(printable, text.split("\n")))
-
-
-@cache
-def say_once(message: str) -> None:
-    LOGGER.info("%s", message)
 
 
 @cache

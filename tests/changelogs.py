@@ -4,9 +4,17 @@ import random
 
 import pyarrow as pa
 
+from chromastream_client.tables import (
+    BATCH_COUNTS,
+    RANGES,
+    SourcedChunk,
+    batches_schema,
+    colored_count,
+    coloring_schema,
+    deltas_schema,
+)
 from operators.files.locations import locate
-from schemas.batching import RANGES, BatchSettings, SourcedChunk
-from schemas.changelog import BATCH_COUNTS, batches_schema, colored_count, coloring_schema, deltas_schema
+from schemas.batching import BatchSettings
 from schemas.graph import GraphSettings
 from schemas.log_settings import LogSettings
 from schemas.stored.run_record import InputSegment, RunRecord

@@ -12,7 +12,7 @@ BOUND = {"ColoredBatches", "Gpu", "Op", "Ranks"}
 
 def test_no_class_name_is_used_twice():
     places = defaultdict(list)
-    for folder in "schemas", "gpu_worker", "operators", "pipelines", "infra", "benchmarks":
+    for folder in "client", "chromastream", "schemas", "gpu_worker", "operators", "pipelines", "infra", "benchmarks":
         for path in (ROOT / folder).rglob("*"):
             if path.suffix in (".py", ".hpp", ".cpp", ".cu", ".cuh"):
                 for name in CLASS.findall(path.read_text()):

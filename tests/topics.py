@@ -5,7 +5,7 @@ import time
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 
-from operators.kafka.address import KafkaAddress
+from chromastream_client.kafka.address import KafkaAddress
 
 
 def name_of(url):

@@ -6,8 +6,8 @@ from typing import Literal, Protocol, get_args
 
 import pyarrow as pa
 
+from chromastream_client.tables import GAUGES
 from gpu_worker.batches import Counts
-from schemas.changelog import GAUGES
 from schemas.errors import ChromastreamError, InputError
 
 SnapshotPart = Literal["layout", "counters", "local_ids", "vertices", "arcs", "declarations"]

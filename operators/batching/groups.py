@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
+from chromastream_client.tables import RANGES
 from operators.batching.splits import NO_DEAD_LETTERS, NO_EVENTS, is_behind, joined, merged
-from schemas.batching import RANGES, Offset, Offsets
+from schemas.batching import Offset, Offsets
 from schemas.events import Int64s
 
 

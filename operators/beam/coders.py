@@ -7,10 +7,10 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
+from chromastream_client.batches import Batch
+from chromastream_client.tables import batches_schema
 from operators.batching.groups import BatchGroup
 from operators.batching.source import SourceChunk
-from schemas.changelog import batches_schema
-from schemas.changelog_batch import Batch
 from schemas.stored import envelope
 from schemas.stored.state import Progress
 

@@ -14,6 +14,9 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms.userstate import ReadModifyWriteStateSpec
 
+from chromastream_client.batches import Batch, split_batches
+from chromastream_client.locations import open_changelog
+from chromastream_client.reader import Changelog
 from gpu_worker.settings import ColoringSettings
 from gpu_worker.workers import check_settings
 from operators.beam.numbering import EventId, GapWarning, NumberEvents
@@ -24,13 +27,11 @@ from operators.beam.stateful import ColorBatches, CutBatches, with_one_key
 from operators.commit import resume
 from operators.commit.file_store import s3_options_in
 from operators.commit.job_spec import JobSpec
-from operators.commit.reader import Changelog
-from operators.files.locations import absolute, locate, open_changelog
+from operators.files.locations import absolute, locate
 from operators.files.settings import VertexSettings
 from operators.files.vertices import with_vertices
 from operators.kafka.settings import ClientSettings, ClockSettings
 from schemas.batching import BatchSettings
-from schemas.changelog_batch import Batch, split_batches
 from schemas.flags import parse_settings
 from schemas.graph import GraphSettings
 from schemas.log_settings import LogSettings

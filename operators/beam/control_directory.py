@@ -18,9 +18,9 @@ from typing import Any
 from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import PipelineOptions
 
+from chromastream_client.stopping import StoppedError, stopped_by
 from operators.commit.file_store import FileStore, s3_options_in
 from operators.commit.folders import fenced
-from operators.commit.stopping import StoppedError, stopped_by
 from schemas.errors import ChromastreamError, InputError
 from schemas.settings import is_remote
 from schemas.terminal import LOGGER

@@ -2,7 +2,7 @@
 
 from apache_beam.metrics import Metrics
 
-from schemas.changelog import GAUGES, SUMMED
+from chromastream_client.tables import GAUGES, SUMMED
 from schemas.stored.state import Progress
 
 NAMESPACE = "chromastream"

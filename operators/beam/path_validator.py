@@ -7,10 +7,10 @@ from urllib.parse import urlsplit
 
 from apache_beam.options.pipeline_options import PipelineOptions
 
+from chromastream_client.kafka.address import is_kafka
 from operators.beam.settings import ClusterSettings
 from operators.commit.job_spec import JobSpec
 from operators.files.locations import absolute
-from operators.kafka.address import is_kafka
 from schemas.errors import InputError
 from schemas.settings import is_loopback, is_remote
 

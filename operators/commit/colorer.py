@@ -10,6 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from chromastream_client.errors import DamagedError
+from chromastream_client.tables import snapshot_schema
 from gpu_worker.batches import NO_COLOR
 from gpu_worker.metrics import timing
 from gpu_worker.pool.protocol import EventBatches, JobEpoch, NamedBatches, Pool, read_part, read_snapshot
@@ -28,10 +30,8 @@ from operators.commit.folders import next_epoch
 from operators.commit.job_spec import JobSpec, refuse_other_changelog
 from operators.commit.pool_client import PoolClient
 from operators.commit.publisher import Publisher
-from schemas.changelog import snapshot_schema
 from schemas.graph import VERTICES
 from schemas.models import to_keys
-from schemas.stored.errors import DamagedError
 from schemas.stored.run_record import InputFiles
 from schemas.stored.state import Entry, Progress
 

@@ -5,12 +5,11 @@ import dataclasses
 import numpy as np
 import pyarrow as pa
 
+from chromastream_client.tables import GAUGES, RANGES, SUMMED, SourcedChunk, batches_schema, deltas_schema
 from gpu_worker.batches import NO_COLOR
 from gpu_worker.pool.protocol import POOL_COUNTS, EventBatches, NamedBatches
 from operators.batching.groups import BatchGroup
 from operators.commit.sides import sides_after
-from schemas.batching import RANGES, SourcedChunk
-from schemas.changelog import GAUGES, SUMMED, batches_schema, deltas_schema
 from schemas.events import DEAD_LETTERS, NO_TIME, TIME, Int64s, times_of
 from schemas.graph import GraphSettings, declaring_events, events_schema
 from schemas.models import to_keys

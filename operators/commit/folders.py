@@ -14,9 +14,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from chromastream_client.stopping import raise_if_stopped
 from operators.commit.file_store import FileStore, S3Options
 from operators.commit.sink import FencedError
-from operators.commit.stopping import raise_if_stopped
 from schemas.errors import ChromastreamError
 from schemas.settings import is_remote
 from schemas.terminal import LOGGER

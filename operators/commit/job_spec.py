@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from chromastream_client.errors import DamagedError
 from gpu_worker.settings import ColoringSettings
 from operators.batching.source import LiveSource
 from operators.commit import resume
@@ -15,7 +16,6 @@ from operators.commit.journal import Journal
 from operators.commit.sink import Sink
 from schemas.errors import InputError
 from schemas.graph import GraphSettings
-from schemas.stored.errors import DamagedError
 from schemas.stored.run_record import InputFile, InputSegment, RunRecord
 from schemas.stored.state import Progress
 

@@ -7,11 +7,11 @@ from typing import Any, BinaryIO
 
 import pyarrow as pa
 
+from chromastream_client.errors import DamagedError
 from operators.commit.file_store import S3Options
 from operators.commit.folders import epochs, open_folder, visible
 from schemas.errors import InputError
 from schemas.stored import envelope
-from schemas.stored.errors import DamagedError
 from schemas.stored.run_record import RunRecord
 from schemas.stored.state import Entry, EntryId, Progress, StateFile, decode_part, encode_part
 

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
+from chromastream_client.stopping import raise_if_stopped
 from gpu_worker.pool import open_pool
 from gpu_worker.pool.protocol import JobEpoch, Pool, PoolLostError
 from gpu_worker.settings import ColoringSettings
 from operators.commit import refill
 from operators.commit.journal import Journal
 from operators.commit.refill import Refilled
-from operators.commit.stopping import raise_if_stopped
 from schemas.errors import ChromastreamError
 from schemas.graph import GraphSettings
 from schemas.settings import format_duration

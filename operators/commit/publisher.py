@@ -1,10 +1,10 @@
 """Writes to a sink exactly the batches and dead letters of the journal that it lacks."""
 
+from chromastream_client.batches import rows_between
+from chromastream_client.tables import SourcedChunk
 from operators.commit.journal import Journal
 from operators.commit.sink import Sink, SinkOffsets
-from schemas.batching import SourcedChunk
 from schemas.errors import InputError
-from schemas.stored.directory import rows_between
 from schemas.stored.state import Entry, Progress
 from schemas.terminal import LOGGER, printable
 

@@ -13,16 +13,16 @@ from itertools import chain
 import numpy as np
 import pyarrow as pa
 
+from chromastream_client.errors import DamagedError, reading
+from chromastream_client.stopping import raise_if_stopped
 from gpu_worker.batches import NO_COLOR
 from gpu_worker.pool.protocol import NAMED_DELTAS, EventBatches, Pool, UnsupportedEventsError
 from operators.commit.journal import Journal
 from operators.commit.migration import MigratedGraph
-from operators.commit.stopping import raise_if_stopped
 from schemas.errors import InputError
 from schemas.events import times_of
 from schemas.graph import COUNTERS, LOCAL_IDS, VERTICES
 from schemas.models import to_names
-from schemas.stored.errors import DamagedError, reading
 from schemas.stored.state import Entry
 
 

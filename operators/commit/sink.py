@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import pyarrow as pa
 
-from schemas.batching import SourcedChunk
+from chromastream_client.tables import SourcedChunk
 from schemas.errors import ChromastreamError
 from schemas.stored.run_record import RunRecord
 

@@ -1,4 +1,4 @@
-"""Writes a changelog directory. schemas/stored/directory.py has the layout."""
+"""Writes a changelog directory. The client's `directory.layout` has the layout."""
 
 import os
 from collections.abc import Iterable
@@ -9,23 +9,23 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from operators.commit.folders import LocalFolder, epochs, visible
-from operators.commit.sink import Damage, SinkOffsets
-from schemas.batching import SourcedChunk
-from schemas.errors import InputError
-from schemas.events import times_of
-from schemas.stored.arrow_files import encode_tables
-from schemas.stored.directory import (
+from chromastream_client.batches import rows_between
+from chromastream_client.directory.layout import (
     FOLDERS,
     MANIFEST,
     RECORD,
     ChangelogDirectory,
     file_name,
     folder_schemas,
-    rows_between,
 )
-from schemas.stored.errors import DamagedError
-from schemas.stored.manifest import Manifest, Removed
+from chromastream_client.errors import DamagedError
+from chromastream_client.manifest import Manifest, Removed
+from chromastream_client.tables import SourcedChunk
+from operators.commit.folders import LocalFolder, epochs, visible
+from operators.commit.sink import Damage, SinkOffsets
+from schemas.errors import InputError
+from schemas.events import times_of
+from schemas.stored.arrow_files import encode_tables
 from schemas.stored.run_record import InputTopic, RunRecord
 
 # The newest files are written again with each addition, as long as they stay within the least size, or else within a
@@ -59,7 +59,7 @@ class DirectorySink:
         ours = epochs(names) or (RECORD in names and "batches" in names)
         if others := [] if ours else [name for name in visible(names) if not self._holds_state(name)]:
             raise InputError(f"{self.name} holds something else ({others[0]}); name an empty or new directory")
-        return self._stored.record()
+        return RunRecord.of(self._stored.run())
 
     def holds(self, batches: int, dead_letters: int) -> bool:
         offsets = self._intact()
@@ -135,7 +135,7 @@ class DirectorySink:
     def _intact(self) -> SinkOffsets:
         """How far the changelog reads without damage. Every file is read, as a consumer would."""
         stored = ChangelogDirectory(self.name)
-        record, batches, dead_letters, damage = stored.record(), stored.removed().batches, 0, None
+        record, batches, dead_letters, damage = RunRecord.of(stored.run()), stored.removed().batches, 0, None
         if not record:
             return SinkOffsets(stored.next_batch(), 0)
         topic_segments = [segment.first_batch for segment in record.segments if isinstance(segment.input, InputTopic)]

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from operators.batching.source import RecordRange, SourceChunk
 from schemas.batching import Offsets, next_record
-from schemas.events import NOTHING_DECODED, Decoded
+from schemas.events import Decoded
 
 EVENT_SPLIT = 0
 REJECTED_SPLIT = 1
@@ -26,7 +26,7 @@ def read_chunks(log: Iterable[Decoded], position: Offsets, size: int) -> Iterato
     """Chunks of `size` events, from a log that hands out its dead letters first, as `read_log` does."""
     start = next_record(position, EVENT_SPLIT)
     events_read = rejected = 0
-    pending = NOTHING_DECODED.events
+    pending = Decoded().events
     for decoded in log:
         if count := decoded.rejected.num_rows:
             dead_letters = RecordRange(REJECTED_SPLIT, rejected, rejected + count, Decoded(rejected=decoded.rejected))
@@ -38,7 +38,7 @@ def read_chunks(log: Iterable[Decoded], position: Offsets, size: int) -> Iterato
         while pending.num_rows > size:
             yield SourceChunk((_events(start, pending.slice(0, size), last=False),), 0)
             start, pending = start + size, pending.slice(size)
-    end = RecordRange(REJECTED_SPLIT, rejected, rejected, NOTHING_DECODED, caught_up=True, last=True)
+    end = RecordRange(REJECTED_SPLIT, rejected, rejected, Decoded(), caught_up=True, last=True)
     yield SourceChunk((end, _events(start, pending, last=True)), 0)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from operators.kafka.cluster import Cluster
+from chromastream_client.kafka.cluster import Cluster
 from operators.kafka.producer import Producer, Target
 from schemas.changelog_records import ProducerRecord, encode_streams
 from schemas.events import NO_CONSTRAINTS, Op, constraints_of

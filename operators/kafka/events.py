@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from chromastream_client.kafka.cluster import Cluster
+from chromastream_client.kafka.fetching import Fetched, fetch_range
+from chromastream_client.kafka.record_batches import MAX_EXPANDED_BYTES
 from operators.batching.source import RecordRange
 from operators.decode.records import decode_records
 from operators.decode.records.field_names import FieldNames
-from operators.kafka.cluster import Cluster
-from operators.kafka.fetching import Fetched, fetch_range
-from operators.kafka.record_batches import MAX_EXPANDED_BYTES, to_columns
+from operators.kafka.record_columns import to_columns
 from operators.kafka.tombstones import TombstoneFilter
 from schemas.errors import InputError
 from schemas.events import DEAD_LETTERS, Decoded, Int64s

@@ -4,8 +4,8 @@ import threading
 from collections.abc import Mapping
 from functools import partial
 
-from operators.kafka.address import KafkaAddress
-from operators.kafka.cluster import Cluster
+from chromastream_client.kafka.address import KafkaAddress
+from chromastream_client.kafka.cluster import Cluster
 from schemas.errors import ChromastreamError
 from schemas.terminal import LOGGER
 

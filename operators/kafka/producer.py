@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 from kafka import KafkaProducer, errors
 
+from chromastream_client.kafka.background import in_background
+from chromastream_client.kafka.causes import cause_of, refusal
+from chromastream_client.kafka.cluster import SETTLING_SECONDS, Cluster
+from chromastream_client.stopping import raise_if_stopped
 from operators.commit.sink import FencedError
-from operators.commit.stopping import raise_if_stopped
-from operators.kafka.background import in_background
-from operators.kafka.causes import cause_of, refusal
-from operators.kafka.cluster import SETTLING_SECONDS, Cluster
 from schemas.changelog_records import MAX_RECORD_BYTES, ProducerRecord
 from schemas.errors import ChromastreamError, InputError
 from schemas.terminal import LOGGER

@@ -12,9 +12,9 @@ from urllib.parse import quote
 import fastavro
 import msgspec
 
-from operators.commit.stopping import raise_if_stopped
+from chromastream_client.kafka.web import ask_json
+from chromastream_client.stopping import raise_if_stopped
 from operators.decode.fields.columns import UnreadableError
-from operators.kafka.web import ask_json
 from schemas.errors import ChromastreamError, InputError
 from schemas.terminal import LOGGER
 

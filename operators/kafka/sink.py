@@ -14,16 +14,18 @@ from typing import NoReturn
 
 import pyarrow as pa
 
+from chromastream_client.kafka.address import KafkaAddress
+from chromastream_client.kafka.changelog import ChangelogTopic
+from chromastream_client.kafka.cluster import Cluster
+from chromastream_client.kafka.fetching import first_record, last_record, read_records
+from chromastream_client.kafka.records import COMMITS, REJECTED, SNAPSHOTS, CommitRecord
+from chromastream_client.stored_run import StoredRun
+from chromastream_client.tables import SourcedChunk
 from operators.commit.sink import SinkOffsets
-from operators.kafka.address import KafkaAddress
-from operators.kafka.changelog import ChangelogTopic
-from operators.kafka.cluster import Cluster
-from operators.kafka.fetching import first_record, last_record, read_records
 from operators.kafka.producer import Messages, Target
 from operators.kafka.table import TableTopic, refuse_unfit_table
 from operators.kafka.transactions import Transactions, refuse_cut_back, refuse_superseded
 from schemas import changelog_records as wire
-from schemas.batching import SourcedChunk
 from schemas.errors import ChromastreamError, InputError
 from schemas.stored.run_record import RunRecord
 from schemas.terminal import LOGGER
@@ -31,9 +33,9 @@ from schemas.terminal import LOGGER
 # A broker frees space only by whole segments, so these are small. Confluent Cloud takes none under 50 MiB.
 _KEPT_FOR_EVER = {"retention.ms": "-1", "retention.bytes": "-1", "segment.bytes": str(64 << 20)}
 _TOPIC_SETTINGS = {
-    wire.SNAPSHOTS: {"cleanup.policy": "delete", **_KEPT_FOR_EVER},
-    wire.REJECTED: {"cleanup.policy": "delete"},
-    wire.COMMITS: {"cleanup.policy": "compact,delete", **_KEPT_FOR_EVER},
+    SNAPSHOTS: {"cleanup.policy": "delete", **_KEPT_FOR_EVER},
+    REJECTED: {"cleanup.policy": "delete"},
+    COMMITS: {"cleanup.policy": "compact,delete", **_KEPT_FOR_EVER},
 }
 _RETENTION_LOOK_SECONDS = 2
 
@@ -80,13 +82,13 @@ class KafkaSink:
         return self._opened
 
     @property
-    def _last_commit(self) -> wire.CommitRecord:
+    def _last_commit(self) -> CommitRecord:
         assert self._transactions.last
         return self._transactions.last
 
     def record(self) -> RunRecord | None:
         self._refuse_unfit_topics(thoroughly=False)
-        return ChangelogTopic(self._cluster).record()
+        return RunRecord.of(ChangelogTopic(self._cluster).run())
 
     def holds(self, batches: int, dead_letters: int) -> bool:
         if not (commit := ChangelogTopic(self._cluster).last_commit()):
@@ -115,7 +117,7 @@ class KafkaSink:
         refuse_superseded(self._cluster, commit, epoch)
         if not commit:
             if last_record(self._cluster, self._address.topic):
-                self._refuse_deleted(self._address.beside(wire.COMMITS).topic)
+                self._refuse_deleted(self._address.beside(COMMITS).topic)
             return SinkOffsets(0, 0)
         if commit.topic_id == self._topic_id():
             refuse_cut_back(self._cluster, commit)
@@ -129,20 +131,21 @@ class KafkaSink:
         """Does nothing, as a transaction leaves nothing half written."""
 
     def write_record(self, record: RunRecord) -> None:
-        commit = self._transactions.last or wire.CommitRecord(record, self._topic_id(), self._epoch, 0, 0)
-        self._commit(replace(commit, record=record))
+        run = record.stored()
+        commit = self._transactions.last or CommitRecord(run, self._topic_id(), self._epoch, 0, 0)
+        self._commit(replace(commit, run=run))
         if not commit.batches:
             self._fill_table([])
 
     def write(self, chunk: SourcedChunk) -> None:
         commit = replace(self._last_commit, batches=chunk.batches["batch_id"][-1].as_py() + 1)
         table = self._table.changes(chunk.deltas) if self._table and commit.table else {}
-        self._commit(commit, lambda: {Target(self._address.topic): self._counted(commit.record, chunk), **table})
+        self._commit(commit, lambda: {Target(self._address.topic): self._counted(commit.run, chunk), **table})
 
     def write_dead_letters(self, first: int, dead_letters: pa.Table) -> None:
         commit = replace(self._last_commit, dead_letters=first + dead_letters.num_rows)
-        target = Target(self._address.beside(wire.REJECTED).topic)
-        self._commit(commit, lambda: {target: wire.encode_dead_letters(commit.record.id, first, dead_letters)})
+        target = Target(self._address.beside(REJECTED).topic)
+        self._commit(commit, lambda: {target: wire.encode_dead_letters(commit.run.id, first, dead_letters)})
 
     def needs_snapshot(self) -> bool:
         """True at the start, and once retention is half way to the newest snapshot, or has somehow passed it."""
@@ -159,10 +162,10 @@ class KafkaSink:
     def write_snapshot(self, batch_id: int, schema: pa.Schema, coloring: Iterable[pa.Table]) -> None:
         if self._table and not self._last_commit.table:
             self._fill_table(coloring := list(coloring))
-        target = Target(self._address.beside(wire.SNAPSHOTS).topic)
+        target = Target(self._address.beside(SNAPSHOTS).topic)
         previous = ChangelogTopic(self._cluster).newest_snapshot()
         if not previous or previous[0].number != batch_id:
-            with wire.encode_snapshot(self._last_commit.record.id, batch_id, schema, coloring) as records:
+            with wire.encode_snapshot(self._last_commit.run.id, batch_id, schema, coloring) as records:
                 self._commit(self._last_commit, lambda: {target: records()})
             if previous:
                 # The one before stays, for whoever is reading it. Without the right to delete, all of them stay.
@@ -180,15 +183,15 @@ class KafkaSink:
             self._cluster.close()
             del self._cluster
 
-    def _commit(self, commit: wire.CommitRecord, payload: Callable[[], Messages] = dict) -> None:
+    def _commit(self, commit: CommitRecord, payload: Callable[[], Messages] = dict) -> None:
         if commit.topic_id != self._topic_id():
             self._transactions.ends.clear()
             self._refuse_deleted(self._address.topic)
         self._transactions.commit(commit, payload)
 
-    def _counted(self, run: RunRecord, chunk: SourcedChunk) -> Iterator[wire.ProducerRecord]:
+    def _counted(self, run: StoredRun, chunk: SourcedChunk) -> Iterator[wire.ProducerRecord]:
         """The chunk's records, whose bytes count towards the next snapshot."""
-        for record in wire.encode_batches(run.id, chunk, run.graph.model):
+        for record in wire.encode_batches(run.id, chunk, run.model):
             if self._since_snapshot:
                 self._since_snapshot.bytes += len(record.value or b"") + sum(len(text) for _, text in record.headers)
             yield record

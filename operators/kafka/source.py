@@ -6,13 +6,13 @@ from contextlib import closing
 
 import numpy as np
 
+from chromastream_client.kafka.address import KafkaAddress
+from chromastream_client.kafka.cluster import Cluster, Topic
+from chromastream_client.kafka.fetching import OffsetGoneError, PartitionReader, Place
 from operators.batching.source import SourceChunk
 from operators.decode.fields.times import DAY
 from operators.decode.records.field_names import FieldNames
-from operators.kafka.address import KafkaAddress
-from operators.kafka.cluster import Cluster, Topic
 from operators.kafka.events import EventDecoder
-from operators.kafka.fetching import OffsetGoneError, PartitionReader, Place
 from operators.kafka.first_records import FirstRecordsCheck
 from operators.kafka.gaps import cut_back_error, gap_error
 from operators.kafka.group import GroupOffsets

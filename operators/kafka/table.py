@@ -10,11 +10,11 @@ import msgspec
 import pyarrow as pa
 from kafka.partitioner import murmur2
 
-from operators.kafka.cluster import Cluster
-from operators.kafka.fetching import first_record, read_records
+from chromastream_client.kafka.cluster import Cluster
+from chromastream_client.kafka.fetching import first_record, read_records
+from chromastream_client.kafka.record_batches import ConsumerRecord
+from chromastream_client.tables import Key, keys_in
 from operators.kafka.producer import Messages, Target
-from operators.kafka.record_batches import ConsumerRecord
-from schemas.changelog import Key, keys_in
 from schemas.changelog_records import ProducerRecord
 from schemas.errors import InputError
 

@@ -3,13 +3,13 @@
 import numpy as np
 import pyarrow as pa
 
+from chromastream_client.kafka.cluster import Cluster
+from chromastream_client.kafka.fetching import OffsetGoneError, first_record
 from operators.decode.fields.columns import mask
 from operators.decode.records import Unframe, as_json
 from operators.decode.records.change_events import are_debezium_deletes
 from operators.decode.records.field_names import FieldNames
-from operators.kafka.cluster import Cluster
-from operators.kafka.fetching import OffsetGoneError, first_record
-from operators.kafka.record_batches import Columns
+from operators.kafka.record_columns import Columns
 
 
 class TombstoneFilter:

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow.compute as pc
 
+from chromastream_client.kafka.cluster import Cluster, Topic
+from chromastream_client.kafka.fetching import Fetched, LogTruncatedError, OffsetGoneError, PartitionReader, Place
 from operators.batching.source import RecordRange, SourceChunk
-from operators.kafka.cluster import Cluster, Topic
 from operators.kafka.events import EventDecoder
-from operators.kafka.fetching import Fetched, LogTruncatedError, OffsetGoneError, PartitionReader, Place
 from operators.kafka.gaps import START_OVER, cut_back_error, gap_error, gap_range
 from schemas.errors import InputError
-from schemas.events import NOTHING_DECODED
+from schemas.events import Decoded
 from schemas.stored.run_record import UNKNOWN_OFFSET, InputTopic
 from schemas.terminal import LOGGER
 
@@ -68,7 +68,7 @@ class TopicReader:
             for number in self.splits if refresh else changed:
                 offset, epoch = self.splits[number].place
                 nothing = RecordRange(
-                    number, offset, max(offset, 0), NOTHING_DECODED, _NO_OFFSETS, _NO_OFFSETS, leader_epoch=epoch
+                    number, offset, max(offset, 0), Decoded(), _NO_OFFSETS, _NO_OFFSETS, leader_epoch=epoch
                 )
                 record_ranges.setdefault(number, nothing)
             is_cut_off = not self._is_reachable or any(split.is_silent for split in self.splits.values())
@@ -114,7 +114,7 @@ class TopicReader:
             raise cut_back_error(name, number, error.offset) from None
         if first is None or split.place.offset == UNKNOWN_OFFSET:
             end = split.place.offset if first is None else first
-            return RecordRange(number, split.emitted, max(end, 0), NOTHING_DECODED, _NO_OFFSETS, _NO_OFFSETS)
+            return RecordRange(number, split.emitted, max(end, 0), Decoded(), _NO_OFFSETS, _NO_OFFSETS)
         if not self.skips_gaps:
             raise gap_error(name, number, error.offset, first) from None
         return gap_range(name, number, error.offset, first)

@@ -4,10 +4,11 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+from chromastream_client.kafka.changelog import ChangelogTopic
+from chromastream_client.kafka.cluster import Cluster
+from chromastream_client.kafka.fetching import last_record
+from chromastream_client.kafka.records import COMMITS, CommitRecord
 from operators.commit.sink import FencedError
-from operators.kafka.changelog import ChangelogTopic
-from operators.kafka.cluster import Cluster
-from operators.kafka.fetching import last_record
 from operators.kafka.producer import Messages, Producer, Target, WriteInterruptedError
 from schemas import changelog_records as wire
 from schemas.errors import InputError
@@ -20,20 +21,20 @@ class Transactions:
     """The one writer of the changelog at the cluster's address. Making it fences the one before."""
 
     def __init__(self, cluster: Cluster, epoch: int) -> None:
-        self.last: wire.CommitRecord | None = None  # for the owner to set, once it has read the topics
+        self.last: CommitRecord | None = None  # for the owner to set, once it has read the topics
         self.ends: dict[Target, int] = {}  # after the last record that this writer has committed
         self._cluster = cluster
         self._epoch = epoch
-        self._commit_topic = Target(cluster.address.beside(wire.COMMITS).topic)
+        self._commit_topic = Target(cluster.address.beside(COMMITS).topic)
         self._compresses = False
         self._producer = self._new_producer()
 
     def close(self) -> None:
         self._producer.close()
 
-    def commit(self, commit: wire.CommitRecord, payload: Callable[[], Messages] = dict) -> None:
+    def commit(self, commit: CommitRecord, payload: Callable[[], Messages] = dict) -> None:
         """Commits the payload with its commit record. The payload is asked for again if a try is interrupted."""
-        message = commit.to_message()
+        message = wire.encode_commit(commit)
         # Only the record of a run with very many inputs is too large, and every consumer would pay for compression.
         needs_producer = len(message.value or b"") > wire.MAX_RECORD_BYTES and not self._compresses
         self._compresses |= needs_producer
@@ -77,7 +78,7 @@ class Transactions:
         self._producer.commit()
         self.ends |= {target: offsets.stop for target, offsets in written.items()}
 
-    def _recover(self, commit: wire.CommitRecord) -> bool:
+    def _recover(self, commit: CommitRecord) -> bool:
         """Replaces the producer, which settles the open transaction. Returns whether that was `commit`, and stands."""
         changelog = ChangelogTopic(self._cluster)
         refuse_superseded(self._cluster, changelog.last_commit(), self._epoch)  # a new producer would fence that run
@@ -94,14 +95,14 @@ class Transactions:
         return Producer(self._cluster, f"chromastream-{self._cluster.address.topic}", self._compresses)
 
 
-def refuse_superseded(cluster: Cluster, commit: wire.CommitRecord | None, epoch: int) -> None:
+def refuse_superseded(cluster: Cluster, commit: CommitRecord | None, epoch: int) -> None:
     if commit and commit.epoch > epoch:
         raise FencedError(
             f"a later run has taken over {cluster.address}, so this one stops; resume with that run's --state-dir"
         )
 
 
-def refuse_cut_back(cluster: Cluster, commit: wire.CommitRecord) -> None:
+def refuse_cut_back(cluster: Cluster, commit: CommitRecord) -> None:
     """Refuses a changelog that does not end as its commit record says. Retention only ever takes the oldest batches."""
     name = cluster.address.topic
     if last := last_record(cluster, name):
@@ -113,8 +114,8 @@ def refuse_cut_back(cluster: Cluster, commit: wire.CommitRecord) -> None:
         raise _cut_back(cluster, f"topic {name} ends after {batches:,} batches, but its run counts {commit.batches:,}")
 
 
-def _counts(commit: wire.CommitRecord | None) -> tuple[str, int, int] | None:
-    return (commit.record.id, commit.batches, commit.dead_letters) if commit else None
+def _counts(commit: CommitRecord | None) -> tuple[str, int, int] | None:
+    return (commit.run.id, commit.batches, commit.dead_letters) if commit else None
 
 
 def _cut_back(cluster: Cluster, loss: str) -> InputError:

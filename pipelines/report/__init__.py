@@ -26,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _report(settings: ReportSettings) -> None:
-    from operators.files.locations import open_changelog
+    from chromastream_client.locations import open_changelog
     from pipelines.report.page import render_page
     from pipelines.report.report_data import read_report_data
 

@@ -7,11 +7,11 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from chromastream_client.batches import rows_between
+from chromastream_client.reader import Changelog
+from chromastream_client.tables import BATCHES
 from gpu_worker.batches import Counts
-from operators.commit.reader import Changelog
-from schemas.changelog import BATCHES
 from schemas.models import to_keys, to_names
-from schemas.stored.directory import rows_between
 from schemas.stored.run_record import RunRecord
 
 _MOST_RECOLORED = 12
@@ -27,7 +27,7 @@ class ReportData:
 
 def read_report_data(changelog: Changelog, first: int = 0) -> ReportData:
     """Gathers the batches from `first` on. Earlier ones may have expired, so a snapshot gives their colors."""
-    record = changelog.record()
+    record = RunRecord.of(changelog.run())
     assert record
     model = record.graph.model
     classes, recolored = _KeySums(), _KeySums()

@@ -7,6 +7,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 
+from chromastream_client.kafka.address import KafkaAddress, is_kafka
 from operators.batching.batcher import TICKS_PER_WAIT
 from operators.batching.groups import BatchGroup
 from operators.commit import resume
@@ -18,7 +19,6 @@ from operators.decode.logs.content import FileContent
 from operators.files.locations import absolute, locate
 from operators.files.new_rows import new_rows
 from operators.files.stray_times import LATEST_EVENTS, warn_of_stray_times
-from operators.kafka.address import KafkaAddress, is_kafka
 from pipelines.run.runners import Runner
 from pipelines.run.settings import RunSettings
 from schemas.errors import InputError

@@ -5,11 +5,11 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
+from chromastream_client.kafka.address import is_kafka
+from chromastream_client.stopping import StoppedError, stopped_by
 from gpu_worker.workers import check_settings
 from operators.commit.file_store import s3_options_in
-from operators.commit.stopping import StoppedError, stopped_by
 from operators.files.vertices import with_vertices
-from operators.kafka.address import is_kafka
 from pipelines.run.beam_options import beam_options
 from pipelines.run.inputs import new_job, plans
 from pipelines.run.metrics import serving_metrics

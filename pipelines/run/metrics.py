@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+from chromastream_client.kafka.address import KafkaAddress, is_kafka
 from gpu_worker.metrics import Sample, graph_samples, partition_samples, serving
 from operators.commit.colorer import STAGES
 from operators.commit.file_store import FileStore
 from operators.commit.job_spec import JobSpec, committed
-from operators.kafka.address import KafkaAddress, is_kafka
 from pipelines.run.settings import RunSettings
 from schemas.batching import Offset, Offsets
 from schemas.errors import ChromastreamError
@@ -102,7 +102,7 @@ class _TopicEnds:
         self._closing.set()
 
     def _keep_asking(self, address: KafkaAddress) -> None:
-        from operators.kafka.cluster import Cluster
+        from chromastream_client.kafka.cluster import Cluster
 
         with suppress(ChromastreamError), Cluster(address, wait=True) as cluster:  # the pipeline meets the same error
             while not self._closing.is_set():

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 
+from chromastream_client.kafka.address import is_kafka
 from gpu_worker.metrics import MetricsSettings
 from gpu_worker.settings import ColoringSettings
 from operators.beam.settings import ClusterSettings
 from operators.files.settings import VertexSettings
-from operators.kafka.address import is_kafka
 from operators.kafka.settings import KafkaSettings
 from schemas.batching import BatchSettings
 from schemas.errors import InputError

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from chromastream_client.tables import colored_count
 from pipelines.model_terms import TERMS
-from schemas.changelog import colored_count
 from schemas.stored.state import Progress
 from schemas.terminal import printable
 

@@ -56,19 +56,19 @@ def _tail(settings: TailSettings) -> None:
 
 
 def _deltas(settings: TailSettings, start: int) -> Iterator["pa.Table"]:
-    from operators.files.locations import changelog_chunks
+    from chromastream_client.locations import changelog_chunks
 
     for chunk in changelog_chunks(settings.changelog, settings.client.kafka_config, start, settings.follow):
         yield chunk.deltas
 
 
 def _deltas_schema(settings: TailSettings) -> "pa.Schema":
-    from operators.files.locations import open_changelog
-    from schemas.changelog import deltas_schema
+    from chromastream_client.locations import open_changelog
+    from chromastream_client.tables import deltas_schema
 
     with open_changelog(settings.changelog, settings.client.kafka_config) as changelog:
-        record = changelog.record()
-    return deltas_schema(record.graph.model if record else "vertex")
+        run = changelog.run()
+    return deltas_schema(run.model if run else "vertex")
 
 
 def _colors(settings: TailSettings) -> Iterator["pa.Table"]:

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from chromastream_client.kafka.address import KafkaAddress, is_kafka
 from gpu_worker.commands import exit_status
-from operators.kafka.address import KafkaAddress, is_kafka
 from operators.kafka.settings import ClientSettings, RegistrySettings
 from pipelines.verify.tuning import avoid_slow_sort
 from schemas.errors import InputError
@@ -44,7 +44,7 @@ def _verify(settings: VerifySettings) -> None:
     avoid_slow_sort()
     from tqdm import tqdm
 
-    from operators.files.locations import open_changelog
+    from chromastream_client.locations import open_changelog
     from pipelines.verify.spans import verify
 
     LOGGER.setLevel(logging.WARNING)  # the log reader would offer flags that only `run` has
@@ -77,8 +77,8 @@ def _table_verdict(settings: VerifySettings, totals: "Totals") -> Iterator[str]:
 
 def _verdict(totals: "Totals") -> Iterator[str]:
     """Says what holds, and just as plainly what could not be checked."""
+    from chromastream_client.tables import GAUGES
     from pipelines.verify.spelling import MEMBERS
-    from schemas.changelog import GAUGES
 
     if not totals.has_whole_graph:
         yield "OK, in part: the batches that are left are consistent, and proper on the edges that their events show."

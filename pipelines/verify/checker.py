@@ -10,6 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from chromastream_client.manifest import Removed
+from chromastream_client.tables import clique_in
 from pipelines.verify.arcs import Arcs
 from pipelines.verify.arrays import Array
 from pipelines.verify.checks import SpanChecks
@@ -23,11 +25,9 @@ from pipelines.verify.reading.rows import integers
 from pipelines.verify.reading.walk import BatchSpan
 from pipelines.verify.vertex_checks import VertexChecks
 from pipelines.verify.violations import earliest
-from schemas.changelog import clique_in
 from schemas.events import NO_TIME, Op
 from schemas.graph import GraphSettings
 from schemas.models import to_names
-from schemas.stored.manifest import Removed
 
 _CHECKS: dict[str, type[SpanChecks]] = {
     "vertex": VertexChecks,

@@ -9,7 +9,10 @@ from typing import TypeVar
 import numpy as np
 import pyarrow as pa
 
-from operators.commit.reader import Changelog
+from chromastream_client.batches import rows_between
+from chromastream_client.manifest import Removed
+from chromastream_client.reader import Changelog
+from chromastream_client.tables import COLORING, coloring_schema
 from pipelines.verify.arrays import first_of_each, stable_order
 from pipelines.verify.checker import Checker
 from pipelines.verify.idle_batches import with_an_event_in_each
@@ -17,11 +20,8 @@ from pipelines.verify.names import number
 from pipelines.verify.reading.vertices import beginning_with, first_events
 from pipelines.verify.reading.walk import BatchSpan, Walk
 from pipelines.verify.violations import Violation
-from schemas.changelog import COLORING, coloring_schema
 from schemas.errors import InputError
 from schemas.models import to_names
-from schemas.stored.directory import rows_between
-from schemas.stored.manifest import Removed
 from schemas.stored.run_record import RunRecord
 
 SPAN_BYTES = 32 << 20  # the least of the input and the changelog that is checked at once
@@ -59,7 +59,7 @@ def verify(
 ) -> Totals:
     """Checks a changelog, and raises the first Violation. `report` is told of each further number of events."""
     removed, snapshot = changelog.removed(), changelog.snapshot()  # first, since a run that goes on takes newer ones
-    record = changelog.record()
+    record = RunRecord.of(changelog.run())
     assert record
     model = record.graph.model
     with contextlib.ExitStack() as closing:

@@ -2,9 +2,9 @@
 
 import json
 
-from operators.kafka.address import KafkaAddress
-from operators.kafka.changelog import ChangelogTopic
-from operators.kafka.cluster import Cluster
+from chromastream_client.kafka.address import KafkaAddress
+from chromastream_client.kafka.changelog import ChangelogTopic
+from chromastream_client.kafka.cluster import Cluster
 from operators.kafka.table import table_records
 from pipelines.verify.spelling import key_of, spelled
 from pipelines.verify.violations import Violation

@@ -1,10 +1,8 @@
 """The bytes of a file as a list of buffers, so that columns go to disk without a copy."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import pyarrow as pa
-from crc32c import crc32c
 
 _MIN_ROWS_PER_BATCH = 4096
 
@@ -20,13 +18,6 @@ class BufferList(list[Any]):
     @property
     def size(self) -> int:
         return sum(map(len, self))
-
-
-def checksum(buffers: Iterable[Any], value: int = 0) -> int:
-    """The CRC-32C of the buffers, after earlier ones that gave `value`."""
-    for buffer in buffers:
-        value = crc32c(buffer, value)
-    return value
 
 
 def in_few_batches(table: pa.Table) -> pa.Table:

@@ -10,8 +10,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from schemas.stored.buffers import BufferList, checksum, in_few_batches
-from schemas.stored.errors import DamagedError, reading, refuse_newer
+from chromastream_client.checksums import checksum
+from chromastream_client.errors import DamagedError, reading, refuse_newer
+from schemas.stored.buffers import BufferList, in_few_batches
 
 FORMAT = 5  # of the state; docs/formats.md says what the earlier ones held
 _MAGIC = b"CHROMAST"

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import msgspec
 
+from chromastream_client import checked_json
+from chromastream_client.errors import reading
+from chromastream_client.stored_run import StoredRun
 from schemas.batching import BatchSettings
 from schemas.graph import GraphSettings
 from schemas.log_settings import LogSettings
-from schemas.stored import checked_json
-from schemas.stored.errors import reading
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,14 @@ class RunRecord:
             if segment["input"] and segment["input"].pop("type") == "files":
                 segment["versions"] = [file.pop("version", None) for file in segment["input"]["files"]]
         return checked_json.encode("run", body)
+
+    def stored(self) -> StoredRun:
+        return StoredRun(self.id, self.graph.model, self.to_json())
+
+    @classmethod
+    def of(cls, stored: StoredRun | None) -> "RunRecord | None":
+        """The whole record of what a changelog's `run` gives."""
+        return cls.from_json(stored.text, stored.place) if stored else None
 
     @classmethod
     def from_json(cls, text: bytes | str, place: object) -> "RunRecord":

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import msgspec
 import pyarrow as pa
 
-from schemas.batching import RANGES, Offsets, SourcedChunk
-from schemas.changelog import GAUGES, SUMMED, batches_schema, deltas_schema
+from chromastream_client.errors import reading
+from chromastream_client.tables import GAUGES, RANGES, SUMMED, SourcedChunk, batches_schema, deltas_schema
+from schemas.batching import Offsets
 from schemas.events import DEAD_LETTERS, TIME
 from schemas.graph import VERTICES, GraphSettings, events_schema, snapshot_schemas
 from schemas.stored import envelope
 from schemas.stored.buffers import BufferList
-from schemas.stored.errors import reading
 from schemas.stored.run_record import RunRecord
 
 # Formats 1 and 2 stored changes by vertex id, in these tables. The rows apply in order, and -1 is no color.

@@ -9,8 +9,8 @@ import time
 
 import pytest
 
+from chromastream_client.locations import open_changelog
 from infra.live import LiveSettings, demonstrate
-from operators.files.locations import open_changelog
 from pipelines import replay, run, verify
 from pipelines.consumer import ColorView, read_changelog
 from tests import topics
@@ -92,7 +92,7 @@ def test_a_live_run_over_sasl_and_tls_stops_and_resumes(broker, new_topic, tmp_p
     assert {part.partition: at.offset for part, at in committed.items()} == {0: 2, 1: 3}
 
     with open_changelog(colors) as changelog:
-        kept = [printed.encode(), changelog.record().to_json()]
+        kept = [printed.encode(), changelog.run().text]
     kept += [path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()]
     kept += [repr(record).encode() for record in topics.consume(colors)]
     assert not any(broker.password.encode() in each for each in kept)

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pytest
 
+from chromastream_client.directory.layout import ChangelogDirectory
 from operators.commit import journal
 from operators.files import directory_sink, log_source
 from pipelines import report, run, tail, verify
 from pipelines.consumer import ColorView, read_changelog
 from schemas.errors import InputError
 from schemas.events import Op
-from schemas.stored.directory import ChangelogDirectory
 from tests import topics
 from tests.model import SECOND, batches_of_log, random_events, write_log
 from tests.pipelines.verify.test_topics import as_json

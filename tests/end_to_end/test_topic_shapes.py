@@ -8,7 +8,8 @@ from pathlib import Path
 import fastavro
 import pytest
 
-from operators.kafka import fetching, schema_registry
+from chromastream_client.kafka import fetching
+from operators.kafka import schema_registry
 from pipelines import verify
 from pipelines.consumer import ColorView
 from tests import topics

@@ -8,7 +8,7 @@ import signal
 import time
 from pathlib import Path
 
-from operators.kafka.address import is_kafka
+from chromastream_client.kafka.address import is_kafka
 from pipelines import verify
 from tests.faults.victim import POOL_STEPS, STEPS, Victim
 from tests.faults.watcher import Watcher

@@ -4,7 +4,7 @@ import json
 
 from kafka import KafkaProducer
 
-from operators.kafka.address import KafkaAddress
+from chromastream_client.kafka.address import KafkaAddress
 from tests.model import SECOND, random_events
 
 _BAD_EVERY = 37

@@ -4,9 +4,9 @@ import collections
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from operators.files.locations import open_changelog
+from chromastream_client.batches import split_batches
+from chromastream_client.locations import open_changelog
 from pipelines.consumer import ColorView
-from schemas.changelog_batch import split_batches
 
 
 class Watcher:

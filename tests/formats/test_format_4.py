@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from operators.kafka.cluster import Cluster
 
 from operators.commit.journal import Journal
-from operators.kafka.cluster import Cluster
 from pipelines import run, verify
 from tests import topics
 from tests.runs import rows

@@ -1,9 +1,9 @@
 import subprocess
 import sys
 
+from chromastream_client.kafka.address import KafkaAddress
+from chromastream_client.kafka.cluster import Cluster
 from infra.broker import main
-from operators.kafka.address import KafkaAddress
-from operators.kafka.cluster import Cluster
 
 
 def test_one_command_stops_a_broker_that_another_process_started(broker, new_topic):

@@ -7,10 +7,10 @@ from pathlib import Path
 import pyarrow as pa
 import pytest
 
+from chromastream_client.directory.layout import file_name
+from chromastream_client.tables import COLORING
 from pipelines.consumer import ColorView, read_changelog
-from schemas.changelog import COLORING
 from schemas.errors import InputError
-from schemas.stored.directory import file_name
 from tests import topics
 from tests.changelogs import Writer
 
@@ -162,7 +162,7 @@ def test_a_place_without_a_changelog_is_named(location):
 
 
 def test_the_library_loads_no_beam():
-    modules = "pipelines.consumer, operators.kafka.changelog, operators.kafka.source, operators.kafka.sink"
+    modules = "pipelines.consumer, chromastream_client.kafka.changelog, operators.kafka.source, operators.kafka.sink"
     subprocess.run(
         [sys.executable, "-c", f"import sys, {modules}; assert 'apache_beam' not in sys.modules"], check=True
     )

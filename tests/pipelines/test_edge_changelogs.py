@@ -9,13 +9,14 @@ import pyarrow as pa
 import pyarrow.dataset
 import pytest
 
-from operators.files.locations import locate, open_changelog
+from chromastream_client.errors import DamagedError
+from chromastream_client.locations import open_changelog
+from chromastream_client.tables import DELTAS, FORMAT_KEY, coloring_schema, deltas_schema
+from operators.files.locations import locate
 from pipelines import report, tail
 from pipelines.consumer import ColorView, read_changelog
-from schemas.changelog import DELTAS, FORMAT_KEY, coloring_schema, deltas_schema
 from schemas.models import MODELS
 from schemas.stored.arrow_files import encode_tables
-from schemas.stored.errors import DamagedError
 from schemas.stored.run_record import RunRecord
 from tests import topics
 from tests.changelogs import Writer, run_record

@@ -8,11 +8,11 @@ import pytest
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 from apache_beam.testing.util import assert_that, equal_to
 
+from chromastream_client.tables import deltas_schema
 from operators import ColorGraph
 from operators.commit.resume import refuse_other_meaning
 from pipelines import compare, replay, run
 from schemas.batching import BatchSettings
-from schemas.changelog import deltas_schema
 from schemas.errors import InputError
 from schemas.graph import GraphSettings
 from schemas.log_settings import LogSettings

@@ -10,12 +10,12 @@ import matplotlib.image
 import numpy as np
 import pytest
 
-from operators.files.locations import open_changelog
+from chromastream_client.locations import open_changelog
+from chromastream_client.tables import BATCHES
 from pipelines.plot_style import BLUE, GREEN, ORANGE, PURPLE
 from pipelines.report import main
 from pipelines.report.page import render_page
 from pipelines.report.report_data import ReportData, read_report_data
-from schemas.changelog import BATCHES
 from schemas.stored.run_record import InputFile, InputFiles
 from tests.changelogs import Writer, run_record
 from tests.topics import expire

@@ -10,12 +10,12 @@ from pathlib import Path
 
 import pytest
 
+from chromastream_client.directory.layout import ChangelogDirectory
 from operators.commit.publisher import Publisher
 from operators.files import log_source
 from pipelines import run
 from pipelines.consumer import ColorView
 from schemas.events import Op
-from schemas.stored.directory import ChangelogDirectory
 from tests.commands import command_line
 from tests.model import SECOND, batches_of_log, random_events, write_log
 from tests.runs import check_changelog, files_in, rows

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from chromastream_client.tables import GAUGES
 from gpu_worker.batches import NO_COLOR
 from gpu_worker.metrics import Sample, graph_samples, partition_samples
 from gpu_worker.pool.protocol import NamedBatches
-from schemas.changelog import GAUGES
 
 
 @dataclass

@@ -14,15 +14,15 @@ import pyarrow.compute as pc
 from apache_beam.metrics import Metrics
 from apache_beam.transforms.window import GlobalWindows
 
+from chromastream_client.kafka.fetching import Place
 from operators.batching.source import RecordRange, SourceChunk
 from operators.beam.control_directory import ControlDirectory
 from operators.beam.counters import NAMESPACE
 from operators.beam.portable.polling import BACKPRESSURE_PAUSE, DONE, PollingFn, PollResult, Restriction, Splits
 from operators.beam.shared_resources import SharedResources
 from operators.commit.job_spec import JobSpec
-from operators.kafka.fetching import Place
 from operators.kafka.source import KafkaSource
-from schemas.events import NOTHING_DECODED
+from schemas.events import Decoded
 
 _MIN_AHEAD = 1 << 17  # events that a partition may always be ahead of the journal
 _SMALL_CHUNK = 1 << 13  # events
@@ -153,7 +153,7 @@ class _ReadPartitionFn(PollingFn):
         if restriction.next is not None and restriction.must_wait(self._job, number):
             if since_output < _KEEPALIVE_MICROSECONDS:
                 return PollResult([], restriction, BACKPRESSURE_PAUSE)
-            waiting = SourceChunk((RecordRange(number, restriction.next, restriction.next, NOTHING_DECODED),), now)
+            waiting = SourceChunk((RecordRange(number, restriction.next, restriction.next, Decoded()),), now)
             restriction = dataclasses.replace(restriction, emitted=now, caught_up=False)
             return PollResult([waiting], restriction, BACKPRESSURE_PAUSE)
         partition = self._take_open(number, restriction)

@@ -7,15 +7,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from operators.commit.reader import Changelog
+from chromastream_client.directory.arrow_files import decode_table
+from chromastream_client.directory.layout import FILE_NAME, ChangelogDirectory, folder_schemas
+from chromastream_client.reader import Changelog
+from chromastream_client.tables import BATCHES, SourcedChunk
 from pipelines.verify.reading.rows import RowReader, integers
 from pipelines.verify.spelling import spelled_key
 from pipelines.verify.violations import Violation, earliest, first_where
-from schemas.batching import SourcedChunk
-from schemas.changelog import BATCHES
 from schemas.models import key_columns
-from schemas.stored.arrow_files import decode_table
-from schemas.stored.directory import FILE_NAME, ChangelogDirectory, folder_schemas
 
 
 def well_formed_chunks(changelog: Changelog, model: str, start: int, unfinished: bool) -> Iterator[SourcedChunk]:

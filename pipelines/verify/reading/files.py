@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
+from chromastream_client.tables import SourcedChunk
 from operators.decode.logs import FileDecoder, LogFile, read_log
 from operators.decode.logs.content import FileContent, part_that_was_read, unpacked_name
 from pipelines.verify.reading.rows import RowReader, integers
 from pipelines.verify.violations import Violation, earliest, first_where
-from schemas.batching import SourcedChunk
 from schemas.errors import InputError
 from schemas.events import EVENTS
 from schemas.log_settings import LogSettings

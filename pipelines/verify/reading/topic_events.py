@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from operators.commit.reader import Changelog
-from operators.kafka.cluster import Cluster
+from chromastream_client.kafka.cluster import Cluster
+from chromastream_client.reader import Changelog
+from chromastream_client.tables import RANGES
 from operators.kafka.events import EventDecoder
 from operators.kafka.gaps import GAP_REASON
 from pipelines.verify.arrays import Array, first_of_each
 from pipelines.verify.reading.rows import integers
-from schemas.batching import RANGES
 from schemas.errors import InputError
 from schemas.events import EVENTS, NO_TIME
 from schemas.log_settings import LogSettings

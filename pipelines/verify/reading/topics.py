@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
+from chromastream_client.tables import SourcedChunk
 from pipelines.verify.arrays import Array
 from pipelines.verify.reading.rows import RowReader, integers
 from pipelines.verify.reading.topic_events import PLACED, TopicEvents
 from pipelines.verify.violations import Violation, earliest, first_where
-from schemas.batching import SourcedChunk
 from schemas.errors import InputError
 from schemas.events import EVENTS
 from schemas.stored.run_record import InputSegment

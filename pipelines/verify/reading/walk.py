@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 import pyarrow as pa
 
-from operators.commit.reader import Changelog
+from chromastream_client.batches import rows_between
+from chromastream_client.kafka.address import KafkaAddress, is_kafka
+from chromastream_client.manifest import Removed
+from chromastream_client.reader import Changelog
+from chromastream_client.tables import SourcedChunk
 from operators.decode.logs import LogFile, find_files
-from operators.kafka.address import KafkaAddress, is_kafka
 from pipelines.verify.reading.chunks import well_formed_chunks
 from pipelines.verify.reading.files import FileInput, GivenFiles
 from pipelines.verify.reading.rows import integers
 from pipelines.verify.violations import Violation, earliest, first_where
-from schemas.batching import SourcedChunk
 from schemas.errors import InputError
-from schemas.stored.directory import rows_between
-from schemas.stored.manifest import Removed
 from schemas.stored.run_record import InputFiles, InputSegment, InputTopic
 
 if TYPE_CHECKING:
@@ -186,7 +186,7 @@ class Walk:
         """The topic, if the run has read one. Nothing can follow it as an input."""
         if not self._segments or not isinstance((last := self._segments[-1]).input, InputTopic):
             return None
-        from operators.kafka.cluster import Cluster
+        from chromastream_client.kafka.cluster import Cluster
         from pipelines.verify.reading.topic_events import TopicEvents
 
         return TopicEvents(

@@ -2,11 +2,12 @@
 
 from contextlib import suppress
 
-from schemas import changelog_records as records
-from schemas.batching import SourcedChunk
-from schemas.changelog_batch import split_batches
+from chromastream_client.batches import split_batches
+from chromastream_client.directory.layout import ChangelogDirectory
+from chromastream_client.kafka import records
+from chromastream_client.tables import SourcedChunk
+from schemas import changelog_records as encoding
 from schemas.errors import ChromastreamError
-from schemas.stored.directory import ChangelogDirectory
 from tests.fuzz.targets.changelog import changelog
 
 
@@ -14,12 +15,12 @@ def seeds():
     directory = ChangelogDirectory(changelog()[0])
     chunk: SourcedChunk = next(directory.chunks())
     batch_id, coloring = directory.snapshot()
-    with records.encode_snapshot("run", batch_id, coloring.schema, [coloring]) as messages:
+    with encoding.encode_snapshot("run", batch_id, coloring.schema, [coloring]) as messages:
         snapshot = list(messages())
     for message in (
-        *records.encode_batches("run", chunk),
+        *encoding.encode_batches("run", chunk),
         *snapshot,
-        records.CommitRecord(directory.record(), "topic", 1, 2, 3).to_message(),
+        encoding.encode_commit(records.CommitRecord(directory.run(), "topic", 1, 2, 3)),
     ):
         yield b"".join(b"%s=%s\n" % (name.encode(), value) for name, value in message.headers) + b"\n" + message.value
 

@@ -6,7 +6,8 @@ from contextlib import suppress
 from crc32c import crc32c
 from kafka.record.default_records import DefaultRecordBatchBuilder
 
-from operators.kafka.record_batches import split_record_batches, to_columns
+from chromastream_client.kafka.record_batches import split_record_batches
+from operators.kafka.record_columns import to_columns
 from schemas.errors import ChromastreamError
 
 

@@ -5,11 +5,11 @@ from itertools import count, pairwise
 import numpy as np
 import pyarrow as pa
 
+from chromastream_client.tables import LATEST
 from gpu_worker.batches import ColoredBatches
 from gpu_worker.pool import open_pool
 from gpu_worker.pool.protocol import EventBatches, JobEpoch, read_part, read_snapshot
 from gpu_worker.settings import ColoringSettings
-from schemas.changelog import LATEST
 from schemas.graph import ARCS, LAYOUT, UNTIMED_EVENTS, VERTICES, GraphSettings
 from tests.gpu_worker.streams import Oracle
 

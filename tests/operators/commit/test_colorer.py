@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from chromastream_client.directory.layout import ChangelogDirectory
 from gpu_worker.pool import open_pool
 from gpu_worker.pool.protocol import PoolLostError
 from operators.batching.batcher import Batcher
@@ -21,7 +22,6 @@ from operators.files.directory_sink import DirectorySink
 from pipelines import run
 from schemas.errors import ChromastreamError, InputError
 from schemas.events import Op
-from schemas.stored.directory import ChangelogDirectory
 from schemas.stored.run_record import InputTopic
 from tests.model import SECOND, batches_of_log, random_events, write_log
 from tests.operators.record_ranges import bad_places, events_of, merge, random_topic, read_topic, rebuild

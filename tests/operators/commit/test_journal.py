@@ -3,12 +3,12 @@ import struct
 
 import pytest
 
+from chromastream_client.errors import DamagedError
 from operators.commit import folders, journal
 from operators.commit.journal import Journal
 from schemas.errors import InputError
 from schemas.stored import envelope
 from schemas.stored.envelope import FORMAT
-from schemas.stored.errors import DamagedError
 from schemas.stored.state import EntryId, StateFile
 from tests.model import batches_of_log, random_events
 from tests.runs import check_changelog, color_log, rows

@@ -5,12 +5,12 @@ import random
 
 import pytest
 
+from chromastream_client.directory.layout import ChangelogDirectory
+from chromastream_client.tables import clique_in, colored_count, deltas_schema, keys_in
 from operators.commit import journal, refill
 from pipelines import run
 from pipelines.consumer import ColorView, read_changelog
-from schemas.changelog import clique_in, colored_count, deltas_schema, keys_in
 from schemas.events import Op
-from schemas.stored.directory import ChangelogDirectory
 from tests.model import SECOND, write_log
 from tests.runs import color_log, rows
 from tests.topics import consume, name_of

@@ -4,12 +4,12 @@ import pyarrow as pa
 import pyarrow.dataset
 import pytest
 
+from chromastream_client.directory.layout import ChangelogDirectory
+from chromastream_client.errors import DamagedError
+from chromastream_client.tables import BATCHES, DELTAS
 from operators.commit.folders import LocalFolder
 from operators.files import directory_sink
-from schemas.changelog import BATCHES, DELTAS
 from schemas.errors import InputError
-from schemas.stored.directory import ChangelogDirectory
-from schemas.stored.errors import DamagedError
 from tests.model import batches_of_log, random_events
 from tests.runs import check_changelog, color_log, files_in, rows
 

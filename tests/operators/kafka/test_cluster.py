@@ -9,9 +9,9 @@ import pytest
 from kafka.admin import UserScramCredentialUpsertion
 from kafka.cluster import ClusterMetadata
 
-from operators.kafka import cluster as cluster_module
-from operators.kafka.address import KafkaAddress
-from operators.kafka.cluster import Cluster
+from chromastream_client.kafka import cluster as cluster_module
+from chromastream_client.kafka.address import KafkaAddress
+from chromastream_client.kafka.cluster import Cluster
 from schemas.errors import ChromastreamError
 from tests import topics
 from tests.web import serving_json

@@ -4,9 +4,9 @@ import logging
 
 import pytest
 
-from operators.kafka.address import KafkaAddress
-from operators.kafka.config import read_config
-from operators.kafka.oauth import TokenProvider
+from chromastream_client.kafka.address import KafkaAddress
+from chromastream_client.kafka.config import read_config
+from chromastream_client.kafka.oauth import TokenProvider
 from schemas.errors import InputError
 
 SECRET = "s3 cr=et;x"

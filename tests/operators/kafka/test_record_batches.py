@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from kafka.record.default_records import DefaultRecordBatchBuilder
 
-from operators.kafka.record_batches import split_record_batches, to_columns
+from chromastream_client.kafka.record_batches import split_record_batches
+from operators.kafka.record_columns import to_columns
 from schemas.errors import ChromastreamError
 
 # Sizes on both sides of the points where a varint grows by a byte.

@@ -8,16 +8,17 @@ from unittest.mock import Mock
 import pyarrow as pa
 import pytest
 
+from chromastream_client.kafka.address import KafkaAddress
+from chromastream_client.kafka.cluster import Cluster
+from chromastream_client.locations import open_changelog
+from chromastream_client.tables import BATCHES, DELTAS
 from operators.commit.sink import FencedError, SinkOffsets
-from operators.files.locations import open_changelog
 from operators.kafka import sink
-from operators.kafka.address import KafkaAddress
-from operators.kafka.cluster import Cluster
 from operators.kafka.producer import Producer, WriteInterruptedError
 from operators.kafka.sink import KafkaSink
-from schemas.changelog import BATCHES, DELTAS
 from schemas.errors import ChromastreamError, InputError
 from schemas.events import DEAD_LETTERS
+from schemas.stored.run_record import RunRecord
 from tests import topics
 from tests.changelogs import Writer, run_record
 
@@ -64,7 +65,7 @@ def test_it_knows_what_it_holds_even_when_all_of_it_has_expired(new_topic):
     topics.expire(url)
     topics.expire(url + ".rejected")
 
-    assert copy.record() == run_record()
+    assert RunRecord.of(copy.run()) == run_record()
     assert copy.open(2, discard=False) == SinkOffsets(batches=3, dead_letters=1)
     copy.close()
 
@@ -199,7 +200,7 @@ def test_the_record_of_years_of_daily_runs_fits(new_topic):
     with Writer(url := new_topic()) as writer:
         writer.sink.write_record(record)
     with open_changelog(url) as changelog:
-        assert changelog.record() == record
+        assert RunRecord.of(changelog.run()) == record
 
 
 def test_a_frozen_overwrite_that_wakes_deletes_nothing_of_the_run_that_replaced_it(new_topic, monkeypatch):

@@ -10,11 +10,11 @@ import pytest
 from kafka import TopicPartition
 from kafka.errors import KafkaError
 
-from operators.kafka import fetching, record_batches
-from operators.kafka.address import KafkaAddress
-from operators.kafka.cluster import Cluster
+from chromastream_client.kafka import fetching, record_batches
+from chromastream_client.kafka.address import KafkaAddress
+from chromastream_client.kafka.cluster import Cluster
+from chromastream_client.kafka.fetching import Place
 from operators.kafka.events import EventDecoder
-from operators.kafka.fetching import Place
 from operators.kafka.settings import KafkaSettings
 from operators.kafka.source import KafkaSource
 from schemas.batching import BatchSettings, Offset

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 
+from chromastream_client.manifest import Manifest, Removed
+from chromastream_client.tables import batches_schema, coloring_schema, deltas_schema, snapshot_schema
 from operators.decode.logs import find_files
 from schemas.batching import BatchSettings
-from schemas.changelog import batches_schema, coloring_schema, deltas_schema, snapshot_schema
 from schemas.graph import GraphSettings
 from schemas.log_settings import LogSettings
-from schemas.stored.manifest import Manifest, Removed
 from schemas.stored.run_record import InputFile, InputFiles, InputSegment, RunRecord
 from tests.model import Model, batches_of_log, random_events, write_log
 

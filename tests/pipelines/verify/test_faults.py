@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from schemas.changelog import BATCH_COUNTS
+from chromastream_client.tables import BATCH_COUNTS
 from schemas.events import Op
 from tests.pipelines.verify.changelogs import ModelRun
 

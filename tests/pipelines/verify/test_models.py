@@ -8,9 +8,9 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from chromastream_client.tables import BATCHES
 from pipelines.verify.arrays import highest
 from pipelines.verify.groups import Groups, Memberships
-from schemas.changelog import BATCHES
 from schemas.events import Op
 from schemas.graph import GraphSettings
 from tests.model import SECOND, declare

@@ -4,14 +4,15 @@ import json
 import pyarrow as pa
 import pytest
 
+from chromastream_client.directory.arrow_files import decode_table
+from chromastream_client.errors import DamagedError
+from chromastream_client.tables import COLORING, DELTAS, FORMAT_KEY
 from schemas.batching import BatchSettings
-from schemas.changelog import COLORING, DELTAS, FORMAT_KEY
 from schemas.errors import InputError
 from schemas.graph import GraphSettings
 from schemas.log_settings import LogSettings
 from schemas.stored import envelope
-from schemas.stored.arrow_files import decode_table, encode_tables
-from schemas.stored.errors import DamagedError
+from schemas.stored.arrow_files import encode_tables
 from schemas.stored.run_record import InputFile, InputFiles, InputSegment, InputTopic, RunRecord
 
 TABLE = pa.table([["ann", "crc32c=00000000", "chromastream.checksum"], [0, 1, 2]], schema=COLORING)

@@ -8,6 +8,7 @@ import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.runners.portability.flink_runner import FlinkRunner
 
+from chromastream_client.kafka.address import KafkaAddress
 from operators import ColorGraph
 from operators.beam.control_directory import ControlDirectory
 from operators.beam.path_validator import PathValidator
@@ -15,7 +16,6 @@ from operators.beam.portable import runner as portable
 from operators.beam.portable.flink import FlinkJobs, choose_options, use_sidecar_workers
 from operators.beam.portable.submission import Submitter
 from operators.decode.logs import find_files
-from operators.kafka.address import KafkaAddress
 from operators.kafka.settings import KafkaSettings
 from operators.kafka.source import KafkaSource
 from pipelines.run.beam_options import beam_options

@@ -3,9 +3,9 @@
 import pyarrow as pa
 import pytest
 
+from chromastream_client.tables import COLORING
 from operators.decode.logs.vertex_table import find_vertex_table, read_vertex_table
 from pipelines.tail.rows import csv_lines, json_lines
-from schemas.changelog import COLORING
 from schemas.errors import InputError
 from schemas.log_settings import LogSettings
 

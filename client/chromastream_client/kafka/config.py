@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NoReturn
 
-from operators.kafka.oauth import TokenProvider
-from schemas.errors import InputError
-from schemas.terminal import say_once
+from chromastream_client.errors import InputError
+from chromastream_client.kafka.oauth import TokenProvider
+from chromastream_client.logger import say_once
 
 _MAX_BYTES = 1 << 20
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")

@@ -3,9 +3,8 @@
 import json
 from typing import Any
 
-from crc32c import crc32c
-
-from schemas.stored.errors import DamagedError, refuse_newer
+from chromastream_client.checksums import crc32c
+from chromastream_client.errors import DamagedError, refuse_newer
 
 FORMAT = 1
 

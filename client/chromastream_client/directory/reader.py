@@ -6,11 +6,9 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from schemas.batching import SourcedChunk
-from schemas.changelog_batch import StartedOverError
-from schemas.errors import InputError
-from schemas.stored.directory import FOLDERS, MANIFEST, RECORD, ChangelogDirectory
-from schemas.stored.errors import DamagedError
+from chromastream_client.directory.layout import FOLDERS, MANIFEST, RECORD, ChangelogDirectory
+from chromastream_client.errors import DamagedError, InputError, StartedOverError
+from chromastream_client.tables import SourcedChunk
 
 
 class DirectoryReader(ChangelogDirectory):
@@ -71,8 +69,7 @@ class DirectoryReader(ChangelogDirectory):
         self._pin()
 
     def _pin(self) -> bool:
-        record = self.record()
-        run = record.id if record else None
+        run = stored.id if (stored := self.run()) else None
         if self._run not in (None, run):
             raise StartedOverError(self.path)
         self._run = run

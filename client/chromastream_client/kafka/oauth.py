@@ -8,8 +8,8 @@ from urllib.parse import quote_plus, unquote, urlencode, urlsplit
 
 from kafka.net.sasl.oauth import AbstractTokenProvider
 
-from operators.kafka.web import ask_json
-from schemas.errors import InputError
+from chromastream_client.errors import InputError
+from chromastream_client.kafka.web import ask_json
 
 _SHARE_OF_LIFETIME = 0.5  # a broker ends a session when its token does, so none is used near its end
 

@@ -12,17 +12,23 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 
-from schemas.batching import RANGES, SourcedChunk
-from schemas.changelog import batches_schema, colored_count, coloring_schema, deltas_schema
-from schemas.changelog_batch import BatchesMissingError
-from schemas.events import DEAD_LETTERS
-from schemas.stored.arrow_files import decode_table
-from schemas.stored.errors import DamagedError
-from schemas.stored.manifest import Manifest, Removed
-from schemas.stored.run_record import RunRecord
+from chromastream_client.batches import int64s, row_spans, rows_between
+from chromastream_client.directory.arrow_files import decode_table
+from chromastream_client.errors import BatchesMissingError, DamagedError
+from chromastream_client.manifest import Manifest, Removed
+from chromastream_client.stored_run import StoredRun
+from chromastream_client.tables import (
+    DEAD_LETTERS,
+    RANGES,
+    ChangelogChunk,
+    SourcedChunk,
+    batches_schema,
+    colored_count,
+    coloring_schema,
+    deltas_schema,
+)
 
 RECORD = "run.json"
 MANIFEST = "manifest.json"
@@ -47,12 +53,6 @@ def file_name(folder: str, number: int) -> str:
     return f"{folder}/{number:016}.arrow"
 
 
-def rows_between(table: pa.Table, first: int, end: int) -> pa.Table:
-    """The rows of the batches from `first` up to `end`, in a table that is sorted by batch."""
-    start, stop = np.searchsorted(table["batch_id"].to_numpy(), [first, end])
-    return table.slice(start, stop - start)
-
-
 class ChangelogDirectory:
     """Reads a changelog, also while it is written. A directory that is not there yet reads as an empty one."""
 
@@ -61,14 +61,14 @@ class ChangelogDirectory:
         self._last_read: tuple[int, int] | None = None  # a file set, and the end of its batches then
         self._model: str | None = None  # of the record that was last read
 
-    def record(self) -> RunRecord | None:
+    def run(self) -> StoredRun | None:
         """The run's record, or None where no run has written."""
         try:
-            record = RunRecord.from_json((self.path / RECORD).read_bytes(), self.path / RECORD)
+            run = StoredRun.from_json((self.path / RECORD).read_bytes(), self.path / RECORD)
         except (FileNotFoundError, NotADirectoryError):
-            record = None
-        self._model = record.graph.model if record else None
-        return record
+            run = None
+        self._model = run.model if run else None
+        return run
 
     def manifest(self) -> Manifest:
         """The manifest, or an empty one: the first release wrote none."""
@@ -100,7 +100,7 @@ class ChangelogDirectory:
         if self._last_read and self._last_read[0] <= start <= self._last_read[1]:
             file_set, written = self._last_read[0], manifest.batches  # a follower is spared the listings
         else:
-            if not self.record():
+            if not self.run():
                 return
             written, file_sets = self.batches_written(), self.numbers("batches")
             if not file_sets or file_sets[0] > start:
@@ -166,14 +166,14 @@ class ChangelogDirectory:
 
     def _known_model(self) -> str:
         if not self._model:
-            self.record()
+            self.run()
         return self._model or "vertex"
 
     def _file_set(self, file_set: int, start: int) -> tuple[int, SourcedChunk | None]:
         """Where the file set's batches end, and those of them from `start` on."""
         batches = self.table("batches", file_set)
         end = file_set + batches.num_rows
-        if not np.array_equal(batches["batch_id"].to_numpy(), np.arange(file_set, end)):
+        if list(int64s(batches["batch_id"])) != list(range(file_set, end)):
             raise DamagedError(self.path / file_name("batches", file_set), "its batch ids are not consecutive")
         if end <= start:
             return end, None
@@ -196,12 +196,19 @@ class ChangelogDirectory:
 
 def _first_without_its_deltas(batches: pa.Table, deltas: pa.Table, model: str) -> int | None:
     """The first batch whose row does not count the deltas that there are of it."""
-    ids = batches["batch_id"].to_numpy()
-    bounds = np.searchsorted(deltas["batch_id"].to_numpy(), np.append(ids, ids[-1] + 1))
-    came, went = (
-        np.diff(np.searchsorted(np.flatnonzero(deltas[name].is_null()), bounds)) for name in ("old_color", "new_color")
+    import pyarrow.compute as pc  # slow to import
+
+    new_rows, gone_rows = (
+        int64s(pc.indices_nonzero(deltas[name].is_null())) if deltas[name].null_count else ()
+        for name in ("old_color", "new_color")
     )
-    colored = batches[colored_count(model)].to_numpy()
-    gained = np.diff(colored, prepend=colored[0] - came[0] + went[0] if ids[0] else 0)
-    wrong = (came - went != gained) | (np.diff(bounds) - came - went != batches["recolored"].to_numpy())
-    return int(ids[wrong.argmax()]) if wrong.any() else None
+    ids, counts, recolorings = (int64s(batches[name]) for name in ("batch_id", colored_count(model), "recolored"))
+    before = 0 if ids[0] == 0 else None  # how many had a color, as far as these rows tell
+    spans = row_spans(ChangelogChunk(batches, deltas), deltas)
+    for batch_id, colored, recolored, (start, stop) in zip(ids, counts, recolorings, spans, strict=True):
+        came = bisect.bisect_left(new_rows, stop) - bisect.bisect_left(new_rows, start)
+        went = bisect.bisect_left(gone_rows, stop) - bisect.bisect_left(gone_rows, start)
+        if stop - start - came - went != recolored or before not in (None, colored - came + went):
+            return batch_id
+        before = colored
+    return None

@@ -1,11 +1,10 @@
 """The manifest of a changelog directory. It tells files that were lost from those that were never written."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from operator import index
 
-import msgspec
-
-from schemas.stored import checked_json
-from schemas.stored.errors import reading
+from chromastream_client import checked_json
+from chromastream_client.errors import reading
 
 
 @dataclass(frozen=True)
@@ -26,9 +25,13 @@ class Manifest:
     removed: Removed = Removed()
 
     def to_json(self) -> bytes:
-        return checked_json.encode("manifest", msgspec.to_builtins(self))
+        return checked_json.encode("manifest", asdict(self))
 
     @classmethod
     def from_json(cls, text: bytes, place: object) -> "Manifest":
         with reading(place, "the manifest of a changelog"):
-            return msgspec.convert(checked_json.decode("manifest", text, place), cls)
+            body = checked_json.decode("manifest", text, place)
+            removed = body["removed"]
+            event_time = None if removed["event_time"] is None else index(removed["event_time"])
+            removed = Removed(index(removed["batches"]), index(removed["events"]), event_time)
+            return cls(index(body["batches"]), index(body["dead_letters"]), removed)

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from typing import Self
 
-from schemas.errors import InputError
+from chromastream_client.errors import InputError
 
 _FORM = "kafka://HOST:PORT[,HOST:PORT...]/TOPIC"
 _SERVER = re.compile(r"(?P<host>[\w.-]+|\[[0-9a-fA-F:.]+\])(?::(?P<port>\d{1,5}))?", re.ASCII)

@@ -12,7 +12,7 @@ from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
 from kafka.consumer.fetcher import Fetcher
 from kafka.record.default_records import DefaultRecord
 
-from schemas.errors import ChromastreamError
+from chromastream_client.errors import ChromastreamError
 
 NO_EPOCH = -1
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from kafka import TopicPartition, errors
 
-from operators.kafka.bulk_consumer import NO_EPOCH, BulkConsumer, PartitionResponse
-from operators.kafka.cluster import Cluster
-from operators.kafka.record_batches import ConsumerRecord, RecordBatch, split_record_batches
-from schemas.errors import InputError
+from chromastream_client.errors import InputError
+from chromastream_client.kafka.bulk_consumer import NO_EPOCH, BulkConsumer, PartitionResponse
+from chromastream_client.kafka.cluster import Cluster
+from chromastream_client.kafka.record_batches import ConsumerRecord, RecordBatch, split_record_batches
 
 PARTITION_BYTES = 4 << 20
 _RESPONSE_BYTES = 32 << 20

@@ -1,17 +1,17 @@
 """The changelog's tables. The constants are those of format 1, which every model but the edge model writes.
 
-A reader finds the model in the run's record, as `changelog.record().graph.model`.
+A reader finds the model in the run's record, as `changelog.run().model`.
 """
 
 from dataclasses import dataclass
 
 import pyarrow as pa
 
-from schemas.events import TIME
-
 FORMAT_KEY = "chromastream.format"
 FORMAT = 2  # the newest that this release reads
 FORMAT_1 = {FORMAT_KEY: "1"}
+
+TIME = pa.timestamp("us", tz="UTC")
 
 Key = str | tuple[str, str]  # what has a color: a vertex, or an edge by its ends, the lesser first
 
@@ -41,6 +41,20 @@ GAUGES = (*LATEST, "overflow")  # those that the summary and the metrics always 
 # A whole coloring: the rows of a snapshot.
 COLORING = pa.schema([("vertex", pa.string()), ("color", pa.int32())], metadata=FORMAT_1)
 _CLIQUE_KEY = b"chromastream.clique"
+
+# `place` is a file and line, or a topic, partition and offset. `raw` is null for a record without a value.
+DEAD_LETTERS = pa.schema(
+    [("place", pa.string()), ("reason", pa.string()), ("raw", pa.binary())],
+    metadata=FORMAT_1,
+)
+
+# A row for each batch and each partition that gave it events. Of the well-formed events in the records `first_offset`
+# to `last_offset`, the batch leaves out the first `skip` and takes the next `events`: a record can span batches.
+# The batch's order is a stable sort of its ranges, lowest partition first, by the greatest time so far in each range.
+RANGES = pa.schema(
+    [(name, pa.int64()) for name in ("batch_id", "partition", "first_offset", "last_offset", "skip", "events")],
+    metadata=FORMAT_1,
+)
 
 
 def format_of(model: str) -> int:
@@ -97,3 +111,10 @@ class ChangelogChunk:
 
     batches: pa.Table
     deltas: pa.Table
+
+
+@dataclass(frozen=True)
+class SourcedChunk(ChangelogChunk):
+    """A chunk of the changelog that says where its events came from. Batches of files have no ranges."""
+
+    ranges: pa.Table

@@ -10,13 +10,13 @@ from weakref import WeakValueDictionary
 from kafka import KafkaAdminClient, OffsetAndMetadata, TopicPartition, errors
 from kafka.admin import ConfigResource, OffsetSpec
 
-from operators.commit.stopping import raise_if_stopped
-from operators.kafka.address import KafkaAddress
-from operators.kafka.causes import PASSING, UNTRUSTED, cause_of, refusal
-from operators.kafka.config import read_config
-from operators.kafka.connecting import Connected, connect
-from schemas.errors import ChromastreamError, InputError
-from schemas.terminal import LOGGER
+from chromastream_client.errors import ChromastreamError, InputError
+from chromastream_client.kafka.address import KafkaAddress
+from chromastream_client.kafka.causes import PASSING, UNTRUSTED, cause_of, refusal
+from chromastream_client.kafka.config import read_config
+from chromastream_client.kafka.connecting import Connected, connect
+from chromastream_client.logger import LOGGER
+from chromastream_client.stopping import raise_if_stopped
 
 
 class _Closeable(Protocol):

@@ -5,15 +5,16 @@ from typing import Protocol
 
 import pyarrow as pa
 
-from schemas.batching import SourcedChunk
-from schemas.stored.manifest import Removed
-from schemas.stored.run_record import RunRecord
+from chromastream_client.manifest import Removed
+from chromastream_client.stored_run import StoredRun
+from chromastream_client.tables import SourcedChunk
 
 
 class Changelog(Protocol):
     """A reader of one run's changelog. It raises StartedOverError once another run has overwritten that."""
 
-    def record(self) -> RunRecord | None: ...
+    def run(self) -> StoredRun | None:
+        """The run's record, or None where no run has written."""
 
     def is_vacant(self) -> bool:
         """Whether a run could still begin to write here."""

@@ -9,9 +9,11 @@ from typing import NamedTuple, NoReturn
 
 import pyarrow as pa
 
-from operators.kafka.background import in_background
-from operators.kafka.cluster import Cluster
-from operators.kafka.fetching import (
+from chromastream_client.errors import BatchesMissingError, InputError, StartedOverError
+from chromastream_client.kafka import records as wire
+from chromastream_client.kafka.background import in_background
+from chromastream_client.kafka.cluster import Cluster
+from chromastream_client.kafka.fetching import (
     Fetched,
     OffsetGoneError,
     PartitionReader,
@@ -21,13 +23,10 @@ from operators.kafka.fetching import (
     last_record,
     read_records,
 )
-from operators.kafka.record_batches import ConsumerRecord
-from schemas import changelog_records as wire
-from schemas.batching import SourcedChunk
-from schemas.changelog_batch import BatchesMissingError, StartedOverError
-from schemas.errors import InputError
-from schemas.stored.manifest import Removed
-from schemas.stored.run_record import RunRecord
+from chromastream_client.kafka.record_batches import ConsumerRecord
+from chromastream_client.manifest import Removed
+from chromastream_client.stored_run import StoredRun
+from chromastream_client.tables import SourcedChunk
 
 _NOWHERE = -1
 _LONG_POLL_SECONDS = 0.25
@@ -71,9 +70,9 @@ class ChangelogTopic:
             return None
         return wire.CommitRecord.from_part(newest.headers, newest.value, f"{place}, offset {newest.offset}")
 
-    def record(self) -> RunRecord | None:
+    def run(self) -> StoredRun | None:
         """The run's record, or None where no run has written."""
-        return commit.record if (commit := self.last_commit()) else None
+        return commit.run if (commit := self.last_commit()) else None
 
     def is_vacant(self) -> bool:
         """Whether nothing at all has been written."""
@@ -234,9 +233,9 @@ class ChangelogTopic:
     def _pinned_commit(self) -> wire.CommitRecord | None:
         """The last commit, which must be of this reader's run, and says how that run's records are to be read."""
         commit = self.last_commit()
-        self._pin(commit.record.id if commit else None)
+        self._pin(commit.run.id if commit else None)
         if commit:
-            self._model = commit.record.graph.model
+            self._model = commit.run.model
         return commit
 
     def _pin(self, run: str | None) -> None:

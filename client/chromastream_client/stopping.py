@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from schemas.errors import ChromastreamError
+from chromastream_client.errors import ChromastreamError
 
 _SIGNALS: list[threading.Event] = []
 

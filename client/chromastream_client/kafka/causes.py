@@ -2,8 +2,8 @@
 
 from kafka import errors
 
-from operators.kafka.address import KafkaAddress
-from schemas.errors import ChromastreamError, InputError
+from chromastream_client.errors import ChromastreamError, InputError
+from chromastream_client.kafka.address import KafkaAddress
 
 PASSING = (
     errors.RetriableError,
