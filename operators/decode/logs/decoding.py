@@ -13,11 +13,10 @@ from operators.decode.fields import to_events, well_formed
 from operators.decode.fields.columns import UnreadableError, mask, matches, reject_rows, shown
 from operators.decode.fields.dates import either_order
 from operators.decode.logs.columns import names
-from operators.decode.logs.columns.by_names import named_layout
-from operators.decode.logs.columns.by_values import guess_layout
+from operators.decode.logs.columns.choice import choose_layout
 from operators.decode.logs.columns.constraints import ConstraintColumns
-from operators.decode.logs.columns.layout import ColumnLayout, given_layout, layout_of
-from operators.decode.logs.columns.profiler import MAX_COLUMNS, ColumnProfiler
+from operators.decode.logs.columns.layout import ColumnLayout
+from operators.decode.logs.columns.profiler import ColumnProfiler
 from operators.decode.logs.files import LogFile
 from operators.decode.logs.formats import open_table
 from operators.decode.logs.sorting import SortedEvents
@@ -26,7 +25,7 @@ from operators.decode.logs.times import TimeColumn
 from operators.decode.logs.unpacking import Unpacked
 from schemas.errors import InputError
 from schemas.events import DEAD_LETTERS, Decoded
-from schemas.log_settings import ColumnRoles, LogSettings, parse_columns
+from schemas.log_settings import LogSettings, parse_columns
 from schemas.terminal import LOGGER, printable
 
 _FORMATTED_NUMBER = "^(?:\\d+\\.0|\\d{1,3}(?:[,.' \u00a0\u202f]\\d{3})+|\\d(?:[.,]\\d+)?[eE]\\+\\d+)$"
@@ -62,7 +61,7 @@ class FileDecoder:
             self._table = open_table(self._unpacked, settings.charset, given)
             self._profiler = ColumnProfiler(self._table)
             self._settings = replace(settings, bipartite=True) if self._table.declared.bipartite else settings
-            self._layout = self._choose_layout(given) if self._table.width else None
+            self._layout = choose_layout(self._profiler, given, settings) if self._table.width else None
             taken = {column for _, column in self._layout.roles} if self._layout else set()
             self._constraints = ConstraintColumns(self._table, given if self._layout else [], taken)
             time = self._layout.time if self._layout else ()
@@ -129,17 +128,6 @@ class FileDecoder:
         if self._day_first is None:
             raise UnreadableError(either_order(date))
         return self._day_first
-
-    def _choose_layout(self, given: ColumnRoles) -> ColumnLayout:
-        table, settings = self._table, self._settings
-        timed = bool(settings.time_unit or settings.time_format)
-        if given:
-            return given_layout(given, table.names, table.width)
-        if table.declared.roles:
-            return layout_of([(role, column) for column, role in enumerate(table.declared.roles)])
-        if table.names:
-            return named_layout(self._profiler, table.names, timed, settings.model)
-        return guess_layout(self._profiler, list(range(min(table.width, MAX_COLUMNS))), None, (), timed)
 
     def _decode(self, rows: RowChunk, layout: ColumnLayout, first_row: int) -> Decoded:
         row_errors, columns = rows.row_errors, rows.columns
