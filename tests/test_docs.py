@@ -1,5 +1,6 @@
 """The manual's links lead somewhere, and its first examples run."""
 
+import doctest
 import os
 import re
 import shlex
@@ -46,7 +47,14 @@ def test_the_readme_s_first_job_runs(tmp_path, monkeypatch, capsys):
         coloring = chromastream(module.removeprefix("pipelines."), *arguments).stdout
     exec(examples("README.md", "python")[0])
     batch_id, vertices, _ = capsys.readouterr().out.split(maxsplit=2)
+    exec(examples("README.md", "python")[1])
+    assert "'a': (None, " in capsys.readouterr().out
     assert (int(batch_id), int(vertices)) == (5, len(coloring.splitlines()) - 1)
+
+
+def test_the_library_s_examples_print_what_they_show():
+    failed, tried = doctest.testfile(str(ROOT / "docs/python.md"), module_relative=False)
+    assert tried and not failed
 
 
 def test_the_engine_s_example_runs(capsys):

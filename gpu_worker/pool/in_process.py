@@ -1,19 +1,27 @@
 """The pool in this process: one worker, or partitions, which may be spread over MPI ranks that follow this one."""
 
 import dataclasses
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from chromastream_client.tables import GAUGES
 from gpu_worker import _native  # type: ignore[attr-defined]
 from gpu_worker.algorithms import ALGORITHMS
 from gpu_worker.algorithms.pool_worker import PoolWorker
-from gpu_worker.batches import NO_COLOR, BatchTooLargeError, UnsupportedGraphError
+from gpu_worker.batches import NO_COLOR, BatchTooLargeError, Counts, UnsupportedGraphError
 from gpu_worker.devices import open_device, usable_cores
-from gpu_worker.pool.columns import event_columns, string_column, table_of, times_or_none, vertex_columns, vertex_table
+from gpu_worker.pool.columns import (
+    ListedEvents,
+    event_columns,
+    names_in,
+    string_column,
+    table_of,
+    times_or_none,
+    vertex_columns,
+    vertex_table,
+)
 from gpu_worker.pool.protocol import (
     NAMED_DELTAS,
     POOL_COUNTS,
@@ -43,6 +51,8 @@ from schemas.graph import (
 # A rebuild gathers the core on one partition, and this many ends of edges take that one about 50 MB.
 MAX_CORE_ENDS = 1 << 21
 
+ListedDeltas = tuple[list[str], list[int], list[int], dict[str, int]]  # names, old and new colors, and the last gauges
+
 # What a pool has been given so far. The steps between these two are the places of a snapshot's tables.
 _NOTHING, _ADOPTED, _FILLED = -1, 100, 101
 
@@ -70,6 +80,22 @@ def open_native_pool(settings: ColoringSettings, graph: GraphSettings, ranks: Ra
     return _native.PartitionedPool(layout, algorithm, kind, ranks, open_own_device, threads, MAX_CORE_ENDS)
 
 
+class _WorkGuard:
+    """The context of a call into the native pool. After one has failed, it refuses all others."""
+
+    is_broken = False
+
+    def __enter__(self) -> None:
+        if self.is_broken:
+            raise ChromastreamError("this pool has failed in the middle of a request; open a new one")
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if error is not None:
+            self.is_broken = True
+            if isinstance(error, _native.InvalidInput):
+                raise InputError(str(error)) from None
+
+
 class InProcessPool:
     """A `Pool` around the native one, which trusts the order of the calls. One thread at a time may use it."""
 
@@ -87,27 +113,37 @@ class InProcessPool:
             "version": _native.COUNTERS_VERSION,
         }
         self._stored_layout: dict[str, Any] = {}
-        self._stored_counters = COUNTERS.empty_table()
+        self._stored_counters = pa.Table.from_batches([], COUNTERS)
         self._given = _NOTHING
-        self._is_broken = False
+        self._working = _WorkGuard()
 
     def color(self, batches: EventBatches) -> NamedBatches:
         self._require_filled()
-        columns = self._apply(batches, recolors=True)
+        columns = self._apply_batches(batches, recolors=True)
         deltas = [string_column(*columns["vertex"]), columns["old_color"], columns["new_color"]]
         counts = [columns["ends"], *(columns[name] for name in POOL_COUNTS.names[1:])]
-        with self._working():
-            clique = vertex_table(*self.native.clique())
         return NamedBatches(
             pa.Table.from_arrays(deltas, schema=NAMED_DELTAS),
             pa.Table.from_arrays(counts, schema=POOL_COUNTS),
-            clique,
+            self.clique(),
             columns["color_seconds"],
         )
 
+    def color_to_lists(self, events: pa.Table | ListedEvents, ends: Counts, event_times: Counts) -> ListedDeltas:
+        """As `color`, for a caller that wants Python's own objects."""
+        self._require_filled()
+        columns = self._apply(events, ends, event_times, recolors=True)
+        gauges = {name: columns[name].item(-1) for name in GAUGES}
+        return names_in(*columns["vertex"]), columns["old_color"].tolist(), columns["new_color"].tolist(), gauges
+
+    def clique(self) -> pa.Table:
+        """The VERTICES behind the last `lower_bound`, as `finish_restore` takes them."""
+        with self._working:
+            return vertex_table(*self.native.clique())
+
     def read(self, part: Part, restarts: bool) -> pa.Table:
         self._require_filled()
-        with self._working():
+        with self._working:
             match part:
                 case "layout":
                     return pa.Table.from_pylist([self._layout] * restarts, LAYOUT)
@@ -132,10 +168,10 @@ class InProcessPool:
         self._given = place
         if table.schema == DECLARATIONS:
             events = declaring_events(table, events_schema(self._graph))
-            self._apply(EventBatches(0, events, np.array([len(events)]), np.array([NO_TIME])), recolors=False)
+            self._apply(events, np.array([len(events)]), np.array([NO_TIME]), recolors=False)
             return
         is_same_layout = self._stored_layout == self._layout
-        with self._working():
+        with self._working:
             if table.schema == LAYOUT:
                 if table.num_rows != 1 or not 1 <= table["partitions"][0].as_py() <= MAX_PARTITIONS:
                     raise InputError(f"a layout is one row, with 1 to {MAX_PARTITIONS:,} partitions")
@@ -153,11 +189,11 @@ class InProcessPool:
         if self._given == _FILLED or self._stored_counters.num_rows:
             raise InputError("batches can be adopted only while a pool is filled, and without a snapshot's counters")
         self._given = _ADOPTED
-        self._apply(batches, recolors=False)
+        self._apply_batches(batches, recolors=False)
         colored = deltas.filter(deltas["new_color"].to_numpy() != NO_COLOR)
         unknown = np.zeros(colored.num_rows, np.int32)
         vertices = pa.table([unknown, colored["vertex"], colored["new_color"], unknown], schema=VERTICES)
-        with self._working():
+        with self._working:
             self.native.set_colors(vertex_columns(vertices))
 
     def finish_restore(self, clique: pa.Table) -> None:
@@ -166,18 +202,18 @@ class InProcessPool:
         self._given = _FILLED
         counters = (column.to_numpy() for column in self._stored_counters.columns)
         try:
-            with self._working():
+            with self._working:
                 self.native.finish_restore(vertex_columns(clique), *counters)
         except UnsupportedGraphError as refusal:
             raise self._with_names("the stored graph", refusal) from refusal
 
     def partition_stats(self) -> list[dict[str, int]]:
-        with self._working():
+        with self._working:
             return self.native.stats() if self.partitions > 1 else []
 
     def close(self) -> None:
         """Frees the graph, which must not wait for a collection: a refill is about to build another."""
-        self.native, self._is_broken = None, True
+        self.native, self._working.is_broken = None, True
 
     def _read_declarations(self, restarts: bool) -> pa.Table:
         while self.native.has_declarations:
@@ -190,24 +226,33 @@ class InProcessPool:
                 return rows.filter(np.diff(offsets) > 0).cast(DECLARATIONS)
         return DECLARATIONS.empty_table()
 
-    def _apply(self, batches: EventBatches, recolors: bool) -> dict[str, Any]:
+    def _apply_batches(self, batches: EventBatches, recolors: bool) -> dict[str, Any]:
         if batches.events.schema != events_schema(self._graph):
             raise InputError(f"the events must have the columns {', '.join(events_schema(self._graph).names)}")
-        if not self._honors_constraints:
-            self._refuse_declarations(batches.events)
-        # Arcs live while their newest insert is after this.
-        lifetime = self._graph.edge_ttl or 0
-        horizons = np.maximum(batches.event_times, NO_TIME + lifetime) - lifetime
-        done = np.zeros(1, np.int64)
-        try:
-            with self._working():
-                return self.native.apply(event_columns(batches.events), batches.ends, horizons, recolors, done)
-        except UnsupportedGraphError as refusal:
-            raise self._with_names(f"batch {batches.first_batch + done[0]}", refusal) from refusal
-        except _native.BatchTooLarge:
-            raise BatchTooLargeError(f"there is no memory for batch {batches.first_batch + done[0]}") from None
+        return self._apply(batches.events, batches.ends, batches.event_times, recolors, batches.first_batch)
 
-    def _refuse_declarations(self, events: pa.Table) -> None:
+    def _apply(
+        self, events: pa.Table | ListedEvents, ends: Counts, event_times: Counts, recolors: bool, first_batch: int = 0
+    ) -> dict[str, Any]:
+        if not self._honors_constraints:
+            self._refuse_declarations(events)
+        horizons = event_times  # arcs live while their newest insert is after this
+        if lifetime := self._graph.edge_ttl:
+            horizons = np.maximum(event_times, NO_TIME + lifetime) - lifetime
+        columns, done = event_columns(events), np.zeros(1, np.int64)
+        try:
+            with self._working:
+                return self.native.apply(columns, ends, horizons, recolors, done)
+        except UnsupportedGraphError as refusal:
+            raise self._with_names(f"batch {first_batch + done[0]}", refusal) from refusal
+        except _native.BatchTooLarge:
+            raise BatchTooLargeError(f"there is no memory for batch {first_batch + done[0]}") from None
+
+    def _refuse_declarations(self, events: pa.Table | ListedEvents) -> None:
+        if isinstance(events, ListedEvents):
+            if events.op != Op.INSERT_VERTEX:
+                return
+            events = events.to_table()
         declares = events["op"].to_numpy() == Op.INSERT_VERTEX
         try:
             reason = declares.any() and refusal_of_declarations(self._algorithm, events["dst"].filter(declares))
@@ -224,14 +269,3 @@ class InProcessPool:
         if self._given not in (_NOTHING, _FILLED):
             raise InputError("the pool is still being filled")
         self._given = _FILLED
-
-    @contextmanager
-    def _working(self) -> Iterator[None]:
-        if self._is_broken:
-            raise ChromastreamError("this pool has failed in the middle of a request; open a new one")
-        self._is_broken = True
-        try:
-            yield
-        except _native.InvalidInput as error:
-            raise InputError(str(error)) from None
-        self._is_broken = False

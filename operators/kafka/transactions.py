@@ -7,7 +7,7 @@ from functools import partial
 from chromastream_client.kafka.changelog import ChangelogTopic
 from chromastream_client.kafka.cluster import Cluster
 from chromastream_client.kafka.fetching import last_record
-from chromastream_client.kafka.records import COMMITS, CommitRecord
+from chromastream_client.kafka.records import COMMITS, CommitRecord, read_label
 from operators.commit.sink import FencedError
 from operators.kafka.producer import Messages, Producer, Target, WriteInterruptedError
 from schemas import changelog_records as wire
@@ -106,7 +106,7 @@ def refuse_cut_back(cluster: Cluster, commit: CommitRecord) -> None:
     """Refuses a changelog that does not end as its commit record says. Retention only ever takes the oldest batches."""
     name = cluster.address.topic
     if last := last_record(cluster, name):
-        label = wire.read_label(last.headers, f"{cluster.address}, offset {last.offset}")
+        label = read_label(last.headers, f"{cluster.address}, offset {last.offset}")
         batches = label.number + (label.part + 1 == label.parts)
     else:
         batches = commit.batches if cluster.first_offsets(name)[0] else 0

@@ -1,7 +1,10 @@
+from functools import partial
+
 import pytest
 from crc32c import crc32c
 from hypothesis import given
 from hypothesis import strategies as st
+from kafka.codec import snappy_encode
 from kafka.record.default_records import DefaultRecordBatchBuilder
 
 from chromastream_client.kafka.record_batches import split_record_batches
@@ -52,3 +55,11 @@ def test_records_that_make_no_sense_under_a_good_checksum_are_named(codec):
     data[17:21] = crc32c(data[21:]).to_bytes(4)
     with pytest.raises(ChromastreamError, match="here, offset 7 is damaged"):
         to_columns(list(split_record_batches(bytes(data), "here")))
+
+
+@pytest.mark.parametrize("is_framed", [True, False])
+def test_snappy_is_read_as_java_and_as_librdkafka_write_it(monkeypatch, is_framed):
+    encode = partial(snappy_encode, xerial_compatible=is_framed)
+    monkeypatch.setattr("kafka.record.default_records.snappy_encode", encode)
+    (batch,) = split_record_batches(pack(7, [(7, 0, None, b"value" * 20_000, True)], codec=2), "here")
+    assert len(batch.raw) < 20_000 and batch.records() == [(7, {"name": b"text"}, b"value" * 20_000, None)]

@@ -168,7 +168,7 @@ def test_the_library_loads_no_beam():
     )
 
 
-@pytest.mark.parametrize("example", [0, 1], ids=["library", "plain client"])
+@pytest.mark.parametrize("example", [0, 1, 2], ids=["library", "asyncio", "plain client"])
 def test_the_examples_in_the_docs_follow_a_topic(new_topic, tmp_path, example):
     url = new_topic()
     with Writer(url) as writer:
