@@ -10,7 +10,7 @@ from typing import Any
 from gpu_worker.settings import ColoringSettings
 from gpu_worker.workers import check_settings
 from schemas.batching import BatchSettings
-from schemas.errors import InputError
+from schemas.errors import ChromastreamError, InputError
 from schemas.flags import closest_name
 from schemas.graph import GraphSettings
 from schemas.log_settings import ROLES, LogSettings
@@ -65,10 +65,10 @@ def flags_as_keywords() -> Iterator[None]:
     """Rewords the errors of code that is shared with the commands, so that `--model edge` reads `model="edge"`."""
     try:
         yield
-    except InputError as error:
-        if type(error) is not InputError:
-            raise
-        raise InputError(re.sub(r"--([a-z][a-z-]*[a-z])(?: (\S*[^\s;,.)]))?", _as_keyword, str(error))) from None
+    except ChromastreamError as error:
+        if len(error.args) == 1:  # others make their message from its parts
+            error.args = (re.sub(r"--([a-z][a-z-]*[a-z])(?: (\S*[^\s;,.)]))?", _as_keyword, str(error.args[0])),)
+        raise
 
 
 def _filled(kind: type, values: Mapping[str, Any]) -> Any:
@@ -82,7 +82,7 @@ def _as_keyword(flag: re.Match[str]) -> str:
     if word.isdigit():
         return f"{name}={word}"
     if word in (_FLAGS[name].metadata["choices"] or ()) or word == "excel" or re.search("[,=%]", word):
-        return f'{name}="{word}"'
+        return '{}="{}"'.format(name, word.strip("'"))
     return f"{name}={'True' * (_FLAGS[name].default is False)} {word}".rstrip()
 
 

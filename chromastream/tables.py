@@ -73,7 +73,10 @@ class MemoryTable:
             raise InputError(
                 f"the column {self.labels[column]!r} holds lists or other values that are no ids"
             ) from None
-        return encoded.dictionary.to_pylist(), encoded.indices
+        found = encoded.dictionary.to_pylist()
+        if encoded.null_count and all(isinstance(value, float) and value.is_integer() for value in found):
+            found = list(map(int, found))  # pandas stores a column of integers as floats once it has a gap
+        return found, encoded.indices
 
 
 def _columns_of(table: Any) -> tuple[list[Any], list[Any]]:

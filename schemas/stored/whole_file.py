@@ -22,7 +22,7 @@ def replacing(name: str) -> Iterator[BinaryIO]:
     try:
         with draft.open("xb") as file:
             yield file
-            file.flush()
+        with draft.open("rb") as file:  # anew, since a compressor closes the file that it is given
             os.fsync(file.fileno())
         draft.replace(path)
     finally:

@@ -155,6 +155,7 @@ def test_pairs_take_their_numbers_as_seconds():
         ([(1, 2), (3, float("nan"))], {}, r"pair 1, \(3, nan\): an id is missing"),
         ([(1, [2])], {}, "pair 0.*must be hashable"),
         (pa.table({"src": [[1]], "dst": [2]}), {}, "the column 'src' holds lists"),
+        ({"src": [1], "dst": [2], "time": ["02/04/2021"]}, {}, 'give time_format="%d/%m/%Y" or'),
         (7, {}, "expected a NetworkX graph"),
         ("no-such.csv", {}, "cannot read no-such.csv"),
     ],

@@ -82,6 +82,11 @@ def test_pairs_and_a_table_of_them_are_the_same_batch():
     assert by_pairs
 
 
+def test_integers_that_pandas_made_floats_for_a_gap_stay_integers():
+    table = pd.DataFrame({"src": [1, 3], "dst": [2, None], "op": ["insert", "insert_vertex"]})
+    assert [repr(vertex) for vertex in Coloring().apply(table)] == ["1", "2", "3"]
+
+
 def test_constraints_hold_and_overflow_is_counted():
     live = Coloring(max_colors=3)
     assert live.add_vertices(["roof"], color=2) == {"roof": (None, 2)}

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from operators.kafka.cluster import Cluster
 
+from chromastream_client.kafka.cluster import Cluster
 from operators.commit.journal import Journal
 from pipelines import run, verify
 from tests import topics

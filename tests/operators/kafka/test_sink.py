@@ -65,7 +65,7 @@ def test_it_knows_what_it_holds_even_when_all_of_it_has_expired(new_topic):
     topics.expire(url)
     topics.expire(url + ".rejected")
 
-    assert RunRecord.of(copy.run()) == run_record()
+    assert copy.record() == run_record()
     assert copy.open(2, discard=False) == SinkOffsets(batches=3, dead_letters=1)
     copy.close()
 
