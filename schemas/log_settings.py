@@ -12,6 +12,7 @@ ColumnRoles = Sequence[
 
 CONSTRAINT_ROLES = ("color", "allowed")  # only an insert_vertex has them
 ROLES = ("src", "dst", "op", "time", *CONSTRAINT_ROLES)
+FORMATS = ("edges",)
 
 
 def parse_columns(text: str) -> ColumnRoles:
@@ -68,6 +69,15 @@ class LogSettings:
     )
     charset: str | None = setting(
         None, "the encoding of a text log, such as cp1251 (default: detected)", parse=_checked_charset, metavar="NAME"
+    )
+    format: str | None = setting(None, "the kind of file (default: detected)", choices=FORMATS, metavar="NAME")
+    header: str | None = setting(
+        None, "whether the first row names the columns (default: detected)", choices=("yes", "no")
+    )
+    separator: str | None = setting(
+        None,
+        "what stands between two fields: one character, tab, or space for any run of blanks (default: detected)",
+        metavar="S",
     )
     # Not a flag of its own: a command that has --max-colors fills it in, and a row's color must then be below it.
     max_colors: int | None = None

@@ -24,7 +24,7 @@ def refuse_other_meaning(progress: Progress, graph: GraphSettings, log: LogSetti
 
 def refuse_other_reading(stored: LogSettings, given: LogSettings) -> None:
     """Refuses a change of the options that decide what a file that has been read means."""
-    _refuse_changes(stored, given, ("columns", "time_unit", "time_format", "charset"))
+    _refuse_changes(stored, given, ("columns", "time_unit", "time_format", "charset", "format", "header", "separator"))
 
 
 def begin(progress: Progress, segment: InputSegment) -> Progress:

@@ -11,6 +11,8 @@ from schemas.batching import BatchSettings
 from schemas.graph import GraphSettings
 from schemas.log_settings import LogSettings
 
+_NEWER_LOG_KEYS = ("format", "header", "separator")
+
 
 @dataclass(frozen=True)
 class FileVersion:
@@ -114,7 +116,8 @@ class RunRecord:
             segment["log"].pop("model", None)
             if segment["log"].get("max_colors") is None:
                 segment["log"].pop("max_colors", None)
-            # The first release's reader passes over a new key of a segment, but refuses one of an input or a file.
+            # The first release's reader passes over a new key of a segment, but refuses one anywhere inside it.
+            segment |= {key: value for key in _NEWER_LOG_KEYS if (value := segment["log"].pop(key, None))}
             if segment["input"] and segment["input"].pop("type") == "files":
                 segment["versions"] = [file.pop("version", None) for file in segment["input"]["files"]]
         return checked_json.encode("run", body)
@@ -135,6 +138,7 @@ class RunRecord:
                 body["graph"]["model"] = body["model"]
             for segment in body["legs"]:
                 segment["log"]["model"] = body.get("model", "vertex")
+                segment["log"] |= {key: segment.pop(key) for key in _NEWER_LOG_KEYS if key in segment}
                 if read := segment["input"]:
                     read["type"] = "files" if "files" in read else "topic"
                     for index, version in enumerate(segment.get("versions", ())):

@@ -58,7 +58,7 @@ class FileDecoder:
         given = parse_columns(settings.columns) if settings.columns else []
         with errors_named_for(self._file):
             self._unpacked = Unpacked(self._file)
-            self._table = open_table(self._unpacked, settings.charset, given)
+            self._table = open_table(self._unpacked, settings, given)
             self._profiler = ColumnProfiler(self._table)
             self._settings = replace(settings, bipartite=True) if self._table.declared.bipartite else settings
             self._layout = choose_layout(self._profiler, given, settings) if self._table.width else None

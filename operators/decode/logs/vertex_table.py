@@ -37,7 +37,7 @@ def find_vertex_table(name: str) -> LogFile:
 def read_vertex_table(file: LogFile, settings: LogSettings) -> pa.Table:
     """The rows as DECLARATIONS. Any bad row is an error, whatever `--on-error` says: a plan counts only whole."""
     with errors_named_for(file):
-        table = open_table(Unpacked(file), settings.charset, VERTEX_TABLE)
+        table = open_table(Unpacked(file), LogSettings(charset=settings.charset), VERTEX_TABLE)
         names = [name.casefold() for name in table.names or ()]
         keys = _key_columns(table, names, settings.model)
         constraints = ConstraintColumns(table, [], set(keys))

@@ -10,7 +10,7 @@ from operators.decode.logs.formats.text import Text
 from operators.decode.logs.table import LogTable
 from operators.decode.logs.unpacking import Unpacked
 from operators.decode.records.arrow_streams import STREAM_MAGIC
-from schemas.log_settings import ColumnRoles
+from schemas.log_settings import ColumnRoles, LogSettings
 
 _OTHER_MAGIC = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
@@ -21,19 +21,19 @@ _OTHER_MAGIC = {
 }
 
 
-def open_table(unpacked: Unpacked, charset: str | None, given: ColumnRoles) -> LogTable:
+def open_table(unpacked: Unpacked, settings: LogSettings, given: ColumnRoles) -> LogTable:
     if unpacked.head.startswith((PARQUET_MAGIC, ARROW_FILE_MAGIC, STREAM_MAGIC)):
         return ColumnarTable(unpacked)
     for magic, kind in _OTHER_MAGIC.items():
         if unpacked.head.startswith(magic):
             raise UnreadableError(f"it is {kind}")
-    text = Text(unpacked, charset)
+    text = Text(unpacked, settings.charset)
     start = text.start(1 << 16)
     if re.match(rb"\s*\[\s*(?:\{|\]\s*\Z|\[\s*\[)", start):
         return JsonTable(text, is_array=True)
     if re.search(rb"""\A(?:\s*+(?:#|//|```)[^\r\n]*+)*+\s*+\{\s*(?:["'}]|\Z)""", start) or _mostly_objects(start):
         return JsonTable(text, is_array=False)
-    return DelimitedTable(text, given)
+    return DelimitedTable(text, settings, given)
 
 
 def _mostly_objects(start: bytes) -> bool:

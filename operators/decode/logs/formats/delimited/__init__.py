@@ -15,7 +15,7 @@ from operators.decode.logs.formats.delimited.splitting import Splitter
 from operators.decode.logs.formats.text import Text, TextBlock
 from operators.decode.logs.table import SAMPLE_ROWS, VERTEX_TABLE, RowChunk
 from schemas.limits import ID_BYTES, MIB
-from schemas.log_settings import ColumnRoles
+from schemas.log_settings import ColumnRoles, LogSettings
 
 _SAMPLE_LINES = 200
 _PREAMBLE = re.compile(COMMENT + r"|\s*c(?:\s|$)")  # DIMACS starts its comments with c
@@ -24,7 +24,7 @@ _PREAMBLE = re.compile(COMMENT + r"|\s*c(?:\s|$)")  # DIMACS starts its comments
 class DelimitedTable:
     has_objects = False
 
-    def __init__(self, text: Text, given: ColumnRoles) -> None:
+    def __init__(self, text: Text, settings: LogSettings, given: ColumnRoles) -> None:
         """Detects the dialect. The roles `given` settle which line is the header, or how wide a row must be."""
         self._text = text
         if given == VERTEX_TABLE:
