@@ -1,4 +1,4 @@
-"""Finds the files of a log: paths, globs, standard input, and remote paths through Beam's file systems."""
+"""Finds the files of a log: paths, globs, folders of parts, standard input, and remote paths through Beam."""
 
 import copy
 import errno
@@ -18,6 +18,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from operators.decode.logs.part_files import part_files
 from schemas.errors import InputError
 from schemas.settings import is_remote
 
@@ -59,7 +60,7 @@ class LogFile:
 
 
 def find_files(inputs: Sequence[str]) -> list[LogFile]:
-    """The files that `inputs` name, each once: in the order given, and by name within a glob."""
+    """The files that `inputs` name, each once: in the order given, and by name within a glob or a folder."""
     found: dict[str, LogFile] = {}
     for pattern in inputs:
         if pattern == "-":
@@ -113,6 +114,8 @@ def _remote_files(pattern: str) -> list[LogFile]:
 
 def _local_names(pattern: str) -> list[str]:
     pattern = os.path.expanduser(pattern)  # noqa: PTH111 - a Path would respell the user's name
+    if os.path.isdir(pattern):  # noqa: PTH112 - a Path would take an empty name for the working directory
+        return sorted(part_files(pattern), key=_natural_order)
     if os.path.lexists(pattern) or not glob.has_magic(pattern):
         return [pattern]
     names = [name for name in glob.glob(pattern, recursive=True) if not Path(name).is_dir()]  # noqa: PTH207
