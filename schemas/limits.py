@@ -9,6 +9,8 @@ GIVEN_COLORS = 1 << 16  # the most for a cap; a starting or an allowed color is 
 RECORD_BYTES = 16 * MIB
 JSON_DEPTH = 100
 JSON_ARRAY_BYTES = 128 * MIB  # a log that is one JSON array is parsed whole
+GRAPH_FILE_BYTES = 512 * MIB  # so is a file in most graph formats
+UNLISTED_ROWS = 1 << 20  # that a graph file may imply, such as vertices that it only counts, beside 4 for each listed
 
 # Compressed data may unpack to this many times its size, once it is past the size at which any ratio is harmless.
 UNPACK_RATIO = 250

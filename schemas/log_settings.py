@@ -12,7 +12,7 @@ ColumnRoles = Sequence[
 
 CONSTRAINT_ROLES = ("color", "allowed")  # only an insert_vertex has them
 ROLES = ("src", "dst", "op", "time", *CONSTRAINT_ROLES)
-FORMATS = ("edges",)
+FORMATS = ("edges", "adjacency", "metis", "pajek", "graphml", "gexf", "gml", "node-link", "tgf", "lgl", "xlsx")
 
 
 def parse_columns(text: str) -> ColumnRoles:
@@ -70,7 +70,12 @@ class LogSettings:
     charset: str | None = setting(
         None, "the encoding of a text log, such as cp1251 (default: detected)", parse=_checked_charset, metavar="NAME"
     )
-    format: str | None = setting(None, "the kind of file (default: detected)", choices=FORMATS, metavar="NAME")
+    format: str | None = setting(
+        None,
+        f"the kind of file: {', '.join(FORMATS)}; edges is any edge list or table (default: detected)",
+        choices=FORMATS,
+        metavar="NAME",
+    )
     header: str | None = setting(
         None, "whether the first row names the columns (default: detected)", choices=("yes", "no")
     )

@@ -15,7 +15,10 @@ import numpy as np
 from operators.commit import resume
 from operators.decode.logs import FileDecoder, LogFile, find_files
 from operators.decode.logs.content import FileContent, part_that_was_read, unpacked_name
+from operators.decode.logs.decoding import errors_named_for
 from operators.decode.logs.files import STANDARD_INPUT
+from operators.decode.logs.formats import graph_format_of
+from operators.decode.logs.unpacking import Unpacked
 from schemas.errors import InputError
 from schemas.log_settings import LogSettings
 from schemas.settings import is_remote
@@ -125,8 +128,16 @@ class _History:
     def _start_of_other_content(self, content: FileContent, latest: InputFile) -> int | None:
         """Where a changed file's new rows start. One that was edited, not replaced, would repeat its old rows."""
         version, times = latest.version, self._decoder(content.file).first_times()
+        with errors_named_for(content.file):
+            unpacked = Unpacked(content.file)
+            is_whole_graph = graph_format_of(unpacked, self.log) is not None
+        if is_whole_graph and not len(times):
+            changed = f"{content.file.name} has changed since this state read it, and it holds a whole graph"
+            return None if self._settled(f"{changed}: its edges would be added, and none that it lacks deleted") else 0
         if len(times) and self.event_time is not None:
             doubt = "its times go back before the state's" if np.median(times) <= self.event_time else None
+        elif unpacked.is_workbook:
+            doubt = "a workbook does not show which of its rows are new"
         elif version:
             doubt = "it begins as it did" if version.size >= _HEAD_BYTES and content.begins_like(version) else None
         else:

@@ -32,17 +32,18 @@ _DAMAGE = (
 _MAX_MEMBERS = 1000
 _XZ_MEMORY = 512 * limits.MIB  # `xz -9` needs 65 MiB
 _COMPANIONS = re.compile(
-    r"(?i)(?:^|/)(?:__MACOSX/|(?:\.|readme|licen[cs]e|copying|citation|changelog|meta\.|ent\.)[^/]*$)"
+    r"(?i)(?:^|/)(?:__MACOSX/|(?:\.|_SUCCESS|readme|licen[cs]e|copying|citation|changelog|meta\.|ent\.)[^/]*$)"
     r"|\.(?:html?|md|pdf|bib|png|jpg|nodes|node_labels|node_attrs|types)$"
 )
 
 
 class Unpacked:
-    """The one log inside a file."""
+    """The one log inside a file. A workbook is a zip archive that stays packed, as its members belong together."""
 
     def __init__(self, file: LogFile) -> None:
         self.wrappers: list[str] = []
         self.file = file
+        self.is_workbook = False
         self._layers: list[tuple[str, Unwrap]] = []
         while True:
             with self.open() as stream:
@@ -59,7 +60,7 @@ class Unpacked:
             stream: IO[bytes] = stack.enter_context(self.file.open())
             stored = stream
             for kind, unwrap in self._layers:
-                with _damage_to(kind):
+                with damage_to(kind):
                     inner = unwrap(stream, stack)
                 stream = stack.enter_context(io.BufferedReader(_CheckedReader(inner, kind, stored.tell)))
             yield _seekable(stream, stack) if seekable else stream
@@ -72,8 +73,12 @@ class Unpacked:
                 return True
         for kind, (magic, members, extract) in _ARCHIVES.items():
             if re.match(magic, self.head, re.DOTALL):
-                with self.open() as stream, ExitStack() as stack, _damage_to(kind):
-                    member = _log_member(members(stream, stack), kind)
+                with self.open() as stream, ExitStack() as stack, damage_to(kind):
+                    names = members(stream, stack)
+                if kind == "zip" and "xl/workbook.xml" in names:
+                    self.is_workbook = True
+                    return False
+                member = _log_member(names, kind)
                 self._layers.append((kind, partial(extract, member)))
                 self.wrappers.append(f"{kind} member {shown(member)}")
                 return True
@@ -89,7 +94,7 @@ def unpacks_too_far() -> UnreadableError:
 
 
 @contextmanager
-def _damage_to(kind: str) -> Iterator[None]:
+def damage_to(kind: str) -> Iterator[None]:
     try:
         yield
     except _DAMAGE as error:
@@ -107,7 +112,7 @@ class _CheckedReader(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        with _damage_to(self._kind):
+        with damage_to(self._kind):
             data = self._stream.read(len(buffer))
         self._size += len(data)
         if self._size > unpack_limit(self._consumed()):
@@ -153,13 +158,19 @@ def _seekable(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
 
 def _zip_members(stream: IO[bytes], stack: ExitStack) -> list[str]:
     archive = stack.enter_context(zipfile.ZipFile(_seekable(stream, stack)))
-    if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
-        raise UnreadableError("it is a workbook or an office document; save the sheet as CSV")
+    if "META-INF/manifest.xml" in archive.namelist():
+        raise UnreadableError("it is an OpenDocument file, such as .ods; save the sheet as CSV or .xlsx")
+    if "[Content_Types].xml" in archive.namelist() and "xl/workbook.xml" not in archive.namelist():
+        raise UnreadableError("it is an Office document other than .xlsx; save the sheet as CSV or .xlsx")
     return [name for name in archive.namelist() if not name.endswith("/")]
 
 
 def _from_zip(name: str, stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
     archive = stack.enter_context(zipfile.ZipFile(_seekable(stream, stack)))
+    return stack.enter_context(open_zip_member(archive, name))
+
+
+def open_zip_member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
     member = archive.getinfo(name)
     if member.flag_bits & 0x41:
         raise UnreadableError("the zip archive is encrypted; unpack it first")
@@ -168,7 +179,7 @@ def _from_zip(name: str, stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
         raise UnreadableError("the zip archive is packed with a method other than deflate; unpack it first")
     if member.header_offset < 0:
         raise zipfile.BadZipFile("its start is missing")
-    return stack.enter_context(archive.open(member))
+    return archive.open(member)
 
 
 def _tar_members(stream: IO[bytes], stack: ExitStack) -> list[str]:

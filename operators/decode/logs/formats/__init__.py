@@ -5,35 +5,63 @@ import re
 from operators.decode.fields.columns import UnreadableError
 from operators.decode.logs.formats.columnar import ARROW_FILE_MAGIC, PARQUET_MAGIC, ColumnarTable
 from operators.decode.logs.formats.delimited import DelimitedTable
+from operators.decode.logs.formats.graphs import GRAPH_FORMATS, graph_format
 from operators.decode.logs.formats.json_lines import JsonTable
+from operators.decode.logs.formats.other_formats import refuse_other_binary, refuse_other_text
 from operators.decode.logs.formats.text import Text
-from operators.decode.logs.table import LogTable
+from operators.decode.logs.formats.workbook import SheetTable
+from operators.decode.logs.table import VERTEX_TABLE, LogTable
 from operators.decode.logs.unpacking import Unpacked
 from operators.decode.records.arrow_streams import STREAM_MAGIC
 from schemas.log_settings import ColumnRoles, LogSettings
 
-_OTHER_MAGIC = {
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"7z\xbc\xaf": "a 7z archive; unpack it first",
-    b"Rar!\x1a": "a RAR archive; unpack it first",
-    b"SQLite format 3\0": "an SQLite database; export the table as CSV",
-    b"FEA1": "Feather version 1; write it again as version 2",
-}
+_COLUMNAR_MAGIC = (PARQUET_MAGIC, ARROW_FILE_MAGIC, STREAM_MAGIC)
 
 
 def open_table(unpacked: Unpacked, settings: LogSettings, given: ColumnRoles) -> LogTable:
-    if unpacked.head.startswith((PARQUET_MAGIC, ARROW_FILE_MAGIC, STREAM_MAGIC)):
+    refuse_other_binary(unpacked.head)
+    if unpacked.is_workbook:
+        _check_stated(settings, "an Excel workbook", "xlsx", "edges")
+        return SheetTable(unpacked, settings, given)
+    if unpacked.head.startswith(_COLUMNAR_MAGIC):
+        _check_stated(settings, "Parquet or Arrow", "edges")
         return ColumnarTable(unpacked)
-    for magic, kind in _OTHER_MAGIC.items():
-        if unpacked.head.startswith(magic):
-            raise UnreadableError(f"it is {kind}")
     text = Text(unpacked, settings.charset)
-    start = text.start(1 << 16)
+    _check_stated(settings, "text", "edges", *GRAPH_FORMATS)
+    if given != VERTEX_TABLE and (name := graph_format(text, settings)):
+        return _open_graph(name, unpacked, text, settings)
+    if not settings.format:
+        refuse_other_text(text.start)
+    start = text.start
     if re.match(rb"\s*\[\s*(?:\{|\]\s*\Z|\[\s*\[)", start):
         return JsonTable(text, is_array=True)
     if re.search(rb"""\A(?:\s*+(?:#|//|```)[^\r\n]*+)*+\s*+\{\s*(?:["'}]|\Z)""", start) or _mostly_objects(start):
         return JsonTable(text, is_array=False)
     return DelimitedTable(text, settings, given)
+
+
+def graph_format_of(unpacked: Unpacked, settings: LogSettings) -> str | None:
+    """The name of the file's format, if it holds a whole graph."""
+    if unpacked.is_workbook or unpacked.head.startswith(_COLUMNAR_MAGIC):
+        return None
+    return graph_format(Text(unpacked, settings.charset), settings)
+
+
+def _check_stated(settings: LogSettings, kind: str, *names: str) -> None:
+    if settings.format not in (None, *names):
+        raise UnreadableError(f"it is {kind}, which --format {settings.format} does not read")
+
+
+def _open_graph(name: str, unpacked: Unpacked, text: Text, settings: LogSettings) -> LogTable:
+    module, file = GRAPH_FORMATS[name], unpacked.file
+    if settings.columns:
+        raise UnreadableError(f"it is {module.TITLE}, which has no columns; leave out --columns")
+    if file.start and graph_format_of(Unpacked(file.part(0, file.start)), settings) != name:
+        raise UnreadableError(
+            f"it has grown into {module.TITLE} since an earlier run read it as an edge list; start afresh with "
+            "--overwrite"
+        )
+    return module.read(text, settings)
 
 
 def _mostly_objects(start: bytes) -> bool:

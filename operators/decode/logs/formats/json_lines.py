@@ -41,7 +41,7 @@ class JsonTable:
         if not keys and self._sample and self._sample[0].strip() == b"{":
             raise UnreadableError("its JSON is spread over many lines; write one event to a line, as `jq -c` does")
         if "nodes" in keys and {"links", "edges"} & set(keys):
-            raise UnreadableError("it is a whole graph in JSON; write one edge to a line, as `jq -c '.links[]'` does")
+            raise UnreadableError("it holds whole graphs in JSON, of which --format node-link reads one to a file")
         for end, other in ("src", "dst"), ("dst", "src"):  # events of vertices need only one end
             if {end, "op"} <= set(keys) <= {end, "op", "time", *CONSTRAINT_ROLES}:
                 keys.append(other)

@@ -4,8 +4,10 @@ import codecs
 import re
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 import pyarrow as pa
@@ -14,9 +16,10 @@ import pyarrow.compute as pc
 from operators.decode.fields.columns import UnreadableError, is_utf8
 from operators.decode.logs.table import UnreadableLineError
 from operators.decode.logs.unpacking import Unpacked
-from schemas.limits import LINE_BYTES, MIB, size_text
+from schemas.limits import GRAPH_FILE_BYTES, LINE_BYTES, MIB, size_text
 
 BLOCK_BYTES = 4 * MIB
+START_BYTES = 1 << 16
 NOT_UTF8 = "the line is not UTF-8 text; if the file has another encoding, name it, as in --charset cp1251"
 
 _MARKS = {
@@ -56,8 +59,10 @@ class Text:
         self._unpacked = unpacked
         marked = next((encoding for mark, encoding in _MARKS.items() if unpacked.head.startswith(mark)), None)
         self._stated = marked or (charset and codecs.lookup(charset).name) or _unmarked_utf16(unpacked.head)
+        self._stated = self._stated or _declared_by_xml(unpacked.head)
         self._guessed: str | None = None  # settled by the first block that is not ASCII
         self._told = False
+        self._doubts: list[str] = []
         if not self._stated and len(re.findall(rb"[\0-\x08\x0e-\x19]", unpacked.head)) > len(unpacked.head) // 25 + 2:
             raise UnreadableError("it is neither text nor Parquet, Arrow, or an archive of a kind that can be read")
 
@@ -66,16 +71,36 @@ class Text:
         self._told = encoding != "utf-8"
         return f" in {encoding}" + ("" if self._stated else " (see --charset)") if self._told else ""
 
+    def warn(self, doubt: str) -> None:
+        """Adds a doubt about what the text is to the warnings of whichever table reads it."""
+        self._doubts.append(doubt)
+
     def warnings(self) -> list[str]:
         late = self._guessed == _WINDOWS and not self._told
-        return [f"it is not UTF-8, and was read as {_WINDOWS}; --charset names another encoding"] if late else []
+        guess = [f"it is not UTF-8, and was read as {_WINDOWS}; --charset names another encoding"] if late else []
+        return [*self._doubts, *guess]
 
-    def start(self, size: int) -> bytes:
+    @cached_property
+    def start(self) -> bytes:
+        """The first START_BYTES, from which the format is told."""
         start = b""
         for piece in self.pieces():
-            if len(start := start + piece) >= size:
+            if len(start := start + piece) >= START_BYTES + len(codecs.BOM_UTF8):
                 break
-        return start[:size].removeprefix(codecs.BOM_UTF8)
+        return start.removeprefix(codecs.BOM_UTF8)[:START_BYTES]
+
+    def whole(self, limit: int = GRAPH_FILE_BYTES) -> bytes:
+        """All of the text as valid UTF-8, for the formats that cannot be read line by line."""
+        if self.is_longer_than(limit):
+            raise UnreadableError(
+                f"it is past the limit of {size_text(limit)} for a file that is read whole; write one edge to a line"
+            )
+        data = self.as_utf8(b"".join(self.pieces())).removesuffix(b"\x1a")
+        require_utf8(data)
+        return data
+
+    def is_longer_than(self, limit: int) -> bool:
+        return any(size > limit for size in accumulate(map(len, self.pieces())))
 
     @cached_property
     def first_new_line(self) -> int:
@@ -154,6 +179,23 @@ class Text:
                 rest = b""
         if rest := rest.removesuffix(b"\x1a"):  # DOS ends a file with Ctrl-Z
             yield rest
+
+
+def require_utf8(data: bytes, first_line: int = 1) -> None:
+    try:
+        data.isascii() or data.decode()
+    except UnicodeDecodeError as error:
+        raise UnreadableLineError(first_line + _line_ends(data[: error.start]), NOT_UTF8) from error
+
+
+def _declared_by_xml(head: bytes) -> str | None:
+    """The code page that XML declares. One that declares UTF-16 in single bytes has been converted since."""
+    if found := re.match(rb"""\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.-]+)""", head):
+        with suppress(LookupError, UnicodeError):
+            name = codecs.lookup(found[1].decode()).name
+            if "<?xml".encode(name) == b"<?xml" and name not in ("utf-8", "ascii", "idna"):
+                return name
+    return None
 
 
 def _unmarked_utf16(head: bytes) -> str | None:
