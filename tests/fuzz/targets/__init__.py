@@ -5,6 +5,10 @@ from pathlib import Path
 TARGETS = (
     "logs",
     "packed_logs",
+    "adjacency_lists",
+    "graph_texts",
+    "graph_xml",
+    "graph_json_and_workbooks",
     "records",
     "changelog",
     "changelog_records",
