@@ -185,4 +185,7 @@ def _evidence_without_colons(start: FileStart, lines: WordLines) -> Evidence:
     share = _share_in_whole(start, lists, False) if are_alike or lists.share_with_a_line() else 0
     if share == 1:
         return Evidence.SURE
+    firsts = lists.neighbors.filter(np.diff(lists.owners, prepend=-1) > 0)
+    if len(firsts.unique()) <= len(firsts) / 3 and (indices_in(firsts, lists.heads) < 0).all():
+        return Evidence.NONE  # they are relations, as in Cytoscape's `a pp b c`
     return Evidence.EVEN if is_ragged and (share >= 0.25 or are_alike) else Evidence.NONE

@@ -173,6 +173,12 @@ def test_an_edge_list_that_looks_a_little_like_a_graph_format_stays_one(content,
     assert "--format" not in warnings_in(caplog)
 
 
+def test_lists_after_a_relation_are_not_offered_as_an_adjacency_list():
+    with pytest.raises(InputError) as refusal:
+        graph("a pp b c\nb pp c\nc pp d e a\nd pp e\ne pp a\nf pp a b\n")
+    assert "adjacency" not in str(refusal.value)
+
+
 def test_flags_for_an_edge_list_overrule_the_evidence(caplog):
     assert ({"1", "3"} in graph(RING, format="edges")[1], warnings_in(caplog)) == (True, "")
     assert {"1", "3"} in graph(RING, columns="src,dst")[1]
