@@ -1,5 +1,6 @@
 """The flags that say how a log is read, where detection is not enough."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,8 @@ ColumnRoles = Sequence[
 CONSTRAINT_ROLES = ("color", "allowed")  # only an insert_vertex has them
 ROLES = ("src", "dst", "op", "time", *CONSTRAINT_ROLES)
 FORMATS = ("edges", "adjacency", "metis", "pajek", "graphml", "gexf", "gml", "node-link", "tgf", "lgl", "xlsx")
+
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|", "bar": "|"}
 
 
 def parse_columns(text: str) -> ColumnRoles:
@@ -41,6 +44,24 @@ def _checked_charset(name: str) -> str:
     except LookupError as error:
         raise ValueError(f"expected an encoding such as utf-8, cp1252 or shift_jis, got {name!r}") from error
     return name
+
+
+def separator_text(separator: str) -> str:
+    """The characters that a value of `--separator` stands for. One space stands for any run of blanks."""
+    if escaped := re.fullmatch(r"\\(?:x|u00)([0-9a-fA-F]{2})", separator):
+        return chr(int(escaped[1], 16))
+    return _SEPARATOR_NAMES.get(separator.lower(), separator)
+
+
+def _checked_separator(separator: str) -> str:
+    """One spelling for each separator, so that a resumed run can tell that it was given the same."""
+    text = separator_text(separator)
+    if not 0 < len(text) <= 8 or text.isalnum() or re.search('["\r\n\0\ud800-\udfff]', text):
+        raise ValueError(
+            f"expected tab, space, or up to 8 characters such as ';' or ' - ', without a quote or a line end, "
+            f"got {separator!r}"
+        )
+    return "tab" if text == "\t" else "space" if not text.strip(" ") else text
 
 
 @dataclass(frozen=True)
@@ -81,7 +102,9 @@ class LogSettings:
     )
     separator: str | None = setting(
         None,
-        "what stands between two fields: one character, tab, or space for any run of blanks (default: detected)",
+        "what stands between two fields: characters such as ';' or ' - ', tab, or space for any run of blanks "
+        "(default: detected)",
+        parse=_checked_separator,
         metavar="S",
     )
     # Not a flag of its own: a command that has --max-colors fills it in, and a row's color must then be below it.

@@ -17,8 +17,9 @@ from pipelines.run.progress import progress_bar
 from pipelines.run.runners import open_runner
 from pipelines.run.settings import RunSettings
 from pipelines.run.stopping import Stop
-from pipelines.run.summary import as_text, summarize
+from pipelines.run.summary import as_text, doubt_about, summarize
 from schemas.flags import flag_names
+from schemas.terminal import LOGGER
 
 
 def run_job(settings: RunSettings, beam_arguments: Sequence[str], began: float) -> int:
@@ -38,6 +39,8 @@ def run_job(settings: RunSettings, beam_arguments: Sequence[str], began: float) 
 
     end = job.journal().peek() or job.start
     summary = summarize(job.start, end, time.perf_counter() - began, settings.output)
+    if doubt := doubt_about(summary):
+        LOGGER.warning("%s", doubt)
     print(json.dumps(summary, indent=2) if settings.json else as_text(summary))
     # Stopping is how a live run ends, but a log that is stopped has not been done.
     return 0 if end.finished or is_kafka(settings.input[0]) else stop.exit_status

@@ -65,6 +65,22 @@ def as_text(summary: dict[str, Any]) -> str:
     return "\n".join(lines + _partition_table(summary["partitions"]))
 
 
+def doubt_about(summary: dict[str, Any]) -> str | None:
+    """A warning, if the counts suggest that the input was not read as it was meant."""
+    events, rejected = summary["events"], summary["dead_letters"]
+    if events and summary["ignored"] == events:
+        return (
+            "every event was ignored, as a self-loop or a delete of what is absent, so the graph has no edge; check "
+            "which columns were read as the ids and the op, and give --columns if they are wrong"
+        )
+    if rejected > max(2, events / 4):
+        return (
+            f"{rejected:,} of {rejected + events:,} rows were malformed and set aside, so the colors and the bound "
+            "hold only for what is left; the dead letters give the reasons"
+        )
+    return None
+
+
 def _has_two_sides(end: Progress) -> bool:
     """Whether the columns seem to hold two kinds of thing. Edges that share no end are no sign of that."""
     counts = end.counts

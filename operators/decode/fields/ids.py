@@ -8,6 +8,9 @@ from operators.decode.fields.columns import RowErrors, UnreadableError, as_text,
 from schemas.limits import ID_BYTES, size_text
 from schemas.models import BETWEEN_ENDS
 
+# What a spreadsheet leaves in a cell whose formula failed, in any of its languages: #N/A, #REF!, #NOMBRE?, #NV.
+SPREADSHEET_ERROR = r"^#(?:N/[ADB]|NV|Н/Д|DIV/0!|[¡¿]?[A-ZА-Я/0]{3,10}[!?])$"
+
 
 def read_ids(column: pa.Array, role: str, row_errors: RowErrors, model: str = "vertex") -> pa.Array:
     """The ids as strings without nulls."""

@@ -1,7 +1,8 @@
 """Decodes the files of a log, in file order."""
 
+import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 
@@ -10,25 +11,28 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from operators.decode.fields import to_events, well_formed
-from operators.decode.fields.columns import UnreadableError, mask, matches, reject_rows, shown
+from operators.decode.fields.columns import UnreadableError, mask, reject_rows
 from operators.decode.fields.dates import either_order
-from operators.decode.logs.columns import names
 from operators.decode.logs.columns.choice import choose_layout
 from operators.decode.logs.columns.constraints import ConstraintColumns
 from operators.decode.logs.columns.layout import ColumnLayout
 from operators.decode.logs.columns.profiler import ColumnProfiler
 from operators.decode.logs.files import LogFile
 from operators.decode.logs.formats import open_table
+from operators.decode.logs.formats.delimited import DelimitedTable
+from operators.decode.logs.lone_vertices import LoneVertices
+from operators.decode.logs.neo4j import NodeTable, holds_nodes, id_spaces, in_space, spaces_share_ids
+from operators.decode.logs.plausibility import doubts
 from operators.decode.logs.sorting import SortedEvents
-from operators.decode.logs.table import RowChunk, UnreadableLineError
+from operators.decode.logs.table import LogTable, RowChunk, UnreadableLineError, are_few
 from operators.decode.logs.times import TimeColumn
 from operators.decode.logs.unpacking import Unpacked
 from schemas.errors import InputError
 from schemas.events import DEAD_LETTERS, Decoded
-from schemas.log_settings import LogSettings, parse_columns
+from schemas.log_settings import ColumnRoles, LogSettings, parse_columns
 from schemas.terminal import LOGGER, printable
 
-_FORMATTED_NUMBER = "^(?:\\d+\\.0|\\d{1,3}(?:[,.' \u00a0\u202f]\\d{3})+|\\d(?:[.,]\\d+)?[eE]\\+\\d+)$"
+_ROWS_TO_JUDGE = 1_000_000  # past a bad row, to see whether it is one of a few
 
 
 def read_log(files: Sequence[LogFile], settings: LogSettings, first_row: int = 0) -> SortedEvents:
@@ -58,10 +62,17 @@ class FileDecoder:
         given = parse_columns(settings.columns) if settings.columns else []
         with errors_named_for(self._file):
             self._unpacked = Unpacked(self._file)
-            self._table = open_table(self._unpacked, settings, given)
+            self._table: LogTable = open_table(self._unpacked, settings, given)
+            if holds_nodes(self._table) and (not given or len(files) > 1):  # --columns is then meant for the edges
+                if settings.has_sides:
+                    raise UnreadableError("it lists Neo4j's nodes, which have no side; give only the relationships")
+                self._table, given = NodeTable(self._table), []
+            self._spaces = {column: space for column, space in id_spaces(self._table).items() if space}
+            if self._spaces and not _spaces_share_ids(self._files, settings):
+                self._spaces = {}
             self._profiler = ColumnProfiler(self._table)
             self._settings = replace(settings, bipartite=True) if self._table.declared.bipartite else settings
-            self._layout = choose_layout(self._profiler, given, settings) if self._table.width else None
+            self._layout = self._choose_layout(given) if self._table.width else None
             taken = {column for _, column in self._layout.roles} if self._layout else set()
             self._constraints = ConstraintColumns(self._table, given if self._layout else [], taken)
             time = self._layout.time if self._layout else ()
@@ -81,24 +92,38 @@ class FileDecoder:
                 parts.append("src is colored, and dst is shared")
             elif self._settings.bipartite:
                 parts.append("bipartite")
+            if self._spaces:
+                parts.append("ids as " + " and ".join(f"{space}:ID" for space in dict.fromkeys(self._spaces.values())))
             times = self._times.describe() if self._times else "row numbers as times"
-            parts.append(f"{times} (to override: --columns, --time-unit, --time-format)")
+            flags = ["--format", *table.declared.flags, "--columns", "--time-unit", "--time-format"]
+            parts.append(f"{times} (to override: {', '.join(flags)})")
         return "; ".join(parts)
 
     def chunks(self, first_row: int = 0) -> Iterator[Decoded]:
         if (layout := self._layout) is None:
             return
-        count = 0
+        count, ends = 0, (layout.src, layout.dst)
+        lone = LoneVertices(vertices) if (vertices := self._table.declared.vertices) and not self._file.start else None
         with errors_named_for(self._file):
             columns = sorted(column for _, column in layout.roles)
             columns += [] if layout.op is None else self._constraints.columns
-            for rows in self._table.rows(columns, (layout.src, layout.dst), only_new=True):
-                if len(rows):
-                    yield self._decode(rows, layout, first_row + count)
-                    count += len(rows)
+            chunks = filter(len, self._table.rows(columns, ends, only_new=True))
+            for rows in chunks:
+                events = self._events(rows, layout, first_row + count)
+                if rows.row_errors and self._settings.on_error != "skip":
+                    raise self._bad_row(rows, chunks, layout, count)
+                yield Decoded(events, self._dead_letters(rows)) if rows.row_errors else Decoded(events)
+                count += len(rows)
+                if lone:
+                    lone.note(pa.concat_arrays([rows.columns[end] for end in ends]))
             if self._times:
                 self._times.check_whole()
-            for warning in self._warnings(layout, count):
+            warnings = list(self._warnings(layout, count))
+            if lone and lone.has_other_ids:
+                warnings.append(f"it declares the vertices 1 to {vertices:,} but has others, so only edges are read")
+            if lone and len(ids := lone.ids()):
+                yield Decoded(self._declarations(ids, first_row + count))
+            for warning in warnings:
                 LOGGER.warning("%s", printable(f"{self._file.name}: {warning}"))
 
     def first_times(self) -> np.ndarray:
@@ -129,28 +154,64 @@ class FileDecoder:
             raise UnreadableError(either_order(date))
         return self._day_first
 
-    def _decode(self, rows: RowChunk, layout: ColumnLayout, first_row: int) -> Decoded:
-        row_errors, columns = rows.row_errors, rows.columns
+    @property
+    def _ragged_advice(self) -> str | None:
+        return self._table.ragged_advice if isinstance(self._table, DelimitedTable) else None
+
+    def _choose_layout(self, given: ColumnRoles) -> ColumnLayout:
+        try:
+            return choose_layout(self._profiler, given, self._settings)
+        except UnreadableError as error:
+            if self._ragged_advice and not given and self._settings.on_error != "skip":  # no columns would fit
+                raise UnreadableError(f"its lines differ in their number of fields; {self._ragged_advice}") from error
+            raise
+
+    def _events(self, rows: RowChunk, layout: ColumnLayout, first_row: int) -> pa.Table:
+        """The events of the well-formed rows. The chunk's `row_errors` gains the faults of the others."""
+        row_errors = rows.row_errors
+        columns = {
+            at: in_space(self._spaces[at], ids) if at in self._spaces else ids for at, ids in rows.columns.items()
+        }
         if layout.tag is not None:
             reject_rows(
                 row_errors, ~mask(pc.is_in(columns[layout.tag], pa.array(["e", "a"]))), "expected an edge, as 'e 1 2'"
             )
-        times = self._times.read(rows, row_errors) if self._times else (first_row + np.arange(len(rows))) * 1_000_000
+        times = self._times.read(rows, row_errors) if self._times else _as_times(first_row, len(rows))
         op = None if layout.op is None else columns[layout.op]
         field = partial(self._constraints.read, rows)
-        events = to_events(columns[layout.src], columns[layout.dst], op, times, field, self._settings, row_errors)
-        if not row_errors:
-            return Decoded(events)
-        if self._settings.on_error != "skip":
-            place, _ = rows.origin(min(row_errors))
-            raise InputError(
-                f"{self._file.name}, {place}: {row_errors[min(row_errors)]} (--on-error skip sets bad rows aside)"
-            )
+        return to_events(columns[layout.src], columns[layout.dst], op, times, field, self._settings, row_errors)
+
+    def _declarations(self, ids: pa.Array, first_row: int) -> pa.Table:
+        blanks, ops = pa.repeat("", len(ids)), pa.repeat("insert_vertex", len(ids))
+        times = _as_times(first_row, len(ids))
+        return to_events(ids, blanks, ops, times, lambda _, rows: pa.nulls(len(rows)), self._settings, {})
+
+    def _bad_row(self, rows: RowChunk, later: Iterator[RowChunk], layout: ColumnLayout, before: int) -> InputError:
+        """The error for the chunk's first bad row. It offers to skip bad rows only if that would leave the log."""
+        first = min(rows.row_errors)
+        place, raw = rows.origin(first)
+        fault = f"{self._file.name}, {place}: {rows.row_errors[first]}"
+        bad, count = len(rows.row_errors), before + len(rows)
+        with suppress(UnreadableError):  # the first fault is the one to report
+            while are_few(bad, count) and count < before + _ROWS_TO_JUDGE and (chunk := next(later, None)):
+                self._events(chunk, layout, 0)
+                bad, count = bad + len(chunk.row_errors), count + len(chunk)
+        if not are_few(bad, count):
+            advice = f"; {self._ragged_advice}" if self._ragged_advice else ""
+            return InputError(f"{fault}. {bad:,} of {count:,} rows read are malformed{advice}" if count > 1 else fault)
+        table = self._table
+        is_first = before + first == 0 and not (table.names or table.declared.roles or self._settings.header)
+        may_be_header = is_first and "--header" in table.declared.flags and not re.search(rb"(?<!\w)\d", raw)
+        header = "if it is a header, give --header yes; " if may_be_header else ""
+        return InputError(f"{fault} ({header}--on-error skip sets bad rows aside)")
+
+    def _dead_letters(self, rows: RowChunk) -> pa.Table:
+        row_errors = rows.row_errors
         bad = sorted(row_errors)
         places, raws = zip(*map(rows.origin, bad), strict=True)
         name = printable(self._file.name)
         dead_letters = [[f"{name}, {place}" for place in places], [row_errors[row] for row in bad], list(raws)]
-        return Decoded(events, pa.table(dead_letters, schema=DEAD_LETTERS))
+        return pa.table(dead_letters, schema=DEAD_LETTERS)
 
     def _warnings(self, layout: ColumnLayout, count: int) -> Iterator[str]:
         declared = self._table.declared
@@ -167,7 +228,12 @@ class FileDecoder:
                 "`general`, or give --model distance-2"
             )
         yield from self._table.warnings()
-        yield from _id_warnings(self._profiler, (layout.src, layout.dst), self._settings.has_sides)
+        yield from doubts(self._profiler, layout, self._settings)
+
+
+def _as_times(first_row: int, rows: int) -> np.ndarray:
+    """Row numbers as seconds."""
+    return (first_row + np.arange(rows)) * 1_000_000
 
 
 @contextmanager
@@ -186,19 +252,11 @@ def _day_first_in_any(files: tuple[LogFile, ...], settings: LogSettings) -> bool
     return next((order for order in orders if order is not None), None)
 
 
-def _id_warnings(profiler: ColumnProfiler, ends: tuple[int, int], has_sides: bool) -> Iterator[str]:
-    """Warns of ids that may not mean what their writer meant. They are still taken as they are written."""
-    ids = pa.concat_arrays([profiler.texts(end) for end in ends])
-    formatted = matches(ids, _FORMATTED_NUMBER)
-    if formatted.any() and matches(ids, r"^\d+$").sum() + formatted.sum() == len(ids) > formatted.sum():
-        example = shown(ids[int(formatted.argmax())])
-        yield f"the id {example} looks like a reformatted number; ids are text, so it equals no other spelling"
-    header = profiler.table.names or ()
-    kinds = ("user ?(?:id)?", "(?:item|movie|product|target) ?(?:id)?")
-    if (
-        header
-        and not has_sides
-        and all(names.named(header, kind, ends) for kind in kinds)
-        and profiler.share_values(*ends)
-    ):
-        yield "users and items share ids, which makes them the same vertices; --bipartite keeps them apart"
+@lru_cache(maxsize=1)
+def _spaces_share_ids(files: tuple[LogFile, ...], settings: LogSettings) -> bool:
+    """Whether the ids of Neo4j's files need their spaces' names to be told apart. All files must agree on that."""
+    tables = []
+    for file in files:
+        with errors_named_for(file):
+            tables.append(open_table(Unpacked(file), settings, []))
+    return spaces_share_ids(tables, settings.has_sides)

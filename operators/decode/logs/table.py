@@ -13,6 +13,11 @@ SAMPLE_ROWS = 2000
 VERTEX_TABLE = [("vertex", "vertex")]  # the roles with which --vertices is opened
 
 
+def are_few(bad: int, rows: int) -> bool:
+    """Whether so many bad rows are faults in a log, rather than a sign that it is read in the wrong way."""
+    return bad <= rows / 10 or bad == 1 < rows
+
+
 class UnreadableLineError(UnreadableError):
     def __init__(self, line: int, reason: str) -> None:
         super().__init__(reason)
@@ -42,6 +47,8 @@ class Declared:
     rows: int | None = None
     exact_rows: bool = False  # fewer rows mean that the file was cut
     symmetric: bool = False  # it is a matrix of which only one triangle is listed
+    vertices: int = 0  # those numbered from 1 to this exist, with or without an edge
+    flags: tuple[str, ...] = ()  # that override what its reader had to guess, such as --header
 
 
 class LogTable(Protocol):

@@ -2,42 +2,41 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 
 from operators.decode.fields.columns import UnreadableError
 from operators.decode.logs.columns import names as usual
-from operators.decode.logs.columns.by_values import (
-    MATRIX,
-    TIME_OF_DAY,
-    ambiguous,
-    guess_layout,
-    label,
-    with_late_op,
-    with_time_of_day,
-)
+from operators.decode.logs.columns.by_values import guess_layout, with_late_op
+from operators.decode.logs.columns.ends import holds_no_ids, is_interval, likely_ends, likeness
 from operators.decode.logs.columns.layout import ColumnLayout, listed
-from operators.decode.logs.columns.profiler import MAX_COLUMNS, ColumnProfiler
+from operators.decode.logs.columns.matrices import MATRIX
+from operators.decode.logs.columns.profiler import MAX_COLUMNS, TIME_OF_DAY, ColumnProfiler
+from operators.decode.logs.columns.questions import ambiguous, flags_for, label
+from operators.decode.logs.columns.time_by_values import with_time_of_day
 
 
 def named_layout(profiler: ColumnProfiler, names: Sequence[str], timed: bool, model: str = "vertex") -> ColumnLayout:
-    columns = list(range(len(names)))
+    # In Neo4j's files, :TYPE names a relationship, even if that is CREATED or DELETED.
+    columns = [column for column, name in enumerate(names) if not name.endswith((":TYPE", ":IGNORE"))]
     if len(names) > 2 and not names[0] and profiler.texts(0).to_pylist() == list(names[1:]):
         raise UnreadableError(MATRIX)
     ends = usual.named_ends(names, columns) or (usual.task_and_resource(names) if model == "shared" else None)
-    if ends and any(profiler.sample(column).is_date for column in ends):  # from and to can also bound an interval
-        ends = usual.named_ends(names, [column for column in columns if column not in ends]) or ends
+    interval: tuple[int, ...] = ()
+    if ends and len(columns) > 3 and is_interval(profiler, *ends):  # `from` and `to` can also bound a time
+        interval, ends = ends, usual.named_ends(names, [column for column in columns if column not in ends])
     free = [column for column in columns if column not in (ends or ())]
     ops = usual.named(names, usual.OP, free)
     if len(ops) > 1:
         raise _cannot_tell(names, "the op")
     op = ops[0] if ops else None
-    time = _named_time(profiler, names, free)
+    time = _named_time(profiler, names, free, timed)
     free = [column for column in free if column != op and column not in time]
     free = [column for column in free if not usual.named(names, usual.MEASURE, [column])][:MAX_COLUMNS]
     if ends is None:
         placeholders = [column for column in free if names[column]]
         if usual.named(names, usual.PLACEHOLDER, placeholders) == placeholders:
             return guess_layout(profiler, placeholders, op, time, timed)
-        ends = _unnamed_ends(profiler, names, free)
+        ends = _unnamed_ends(profiler, names, [column for column in free if column not in interval], op, time)
         free = [column for column in free if column not in ends]
     layout = ColumnLayout(*ends, op, time)
     if not time:
@@ -45,23 +44,25 @@ def named_layout(profiler: ColumnProfiler, names: Sequence[str], timed: bool, mo
     return _with_op(profiler, layout, names, [column for column in free if column not in layout.time])
 
 
-def _cannot_tell(names: Sequence[str], what: str) -> UnreadableError:
-    return UnreadableError(
-        f"cannot tell {what} among the columns {listed(names)}; name them, as in --columns src=NAME,dst=NAME,time=NAME"
-    )
+def _cannot_tell(names: Sequence[str], what: str, flags: str = "") -> UnreadableError:
+    flags = flags or "--columns src=NAME,dst=NAME,time=NAME"
+    return UnreadableError(f"cannot tell {what} among the columns {listed(names)}; name them, as in {flags}")
 
 
-def _named_time(profiler: ColumnProfiler, names: Sequence[str], free: list[int]) -> tuple[int, ...]:
+def _named_time(profiler: ColumnProfiler, names: Sequence[str], free: list[int], timed: bool) -> tuple[int, ...]:
     dates = [column for column in usual.named(names, usual.MAYBE_TIME, free) if profiler.sample(column).is_date]
+    named = [c for c in usual.named(names, "|".join(usual.TIME_NAMES), free) if _has_values(profiler, c)]
+    small = [c for c in named if profiler.sample(c).is_numeric and not profiler.sample(c).is_unix_time]
+    real = [c for c in named if profiler.sample(c).is_date or profiler.sample(c).is_unix_time]
+    days = usual.named(names, "date", dates)  # beside which 1015 may be a time of that day
+    if real and not days and not timed:  # small numbers then count steps, or measure how long something took
+        named = [column for column in named if column not in small]
     for pattern in usual.TIME_NAMES:
-        found = [column for column in usual.named(names, pattern, free) if _has_values(profiler, column)]
-        if len(found) > 1:
+        found = usual.named(names, pattern, named)
+        if len(found) > 1 or (found and found[0] in small and days):
             raise _cannot_tell(names, "the time")
         if found and profiler.share(found[0], TIME_OF_DAY) >= 0.5 and len(dates) == 1:
             return dates[0], found[0]
-        is_small = found and profiler.sample(found[0]).is_numeric and not profiler.sample(found[0]).is_unix_time
-        if is_small and usual.named(names, "date", dates):  # 1015 may be a time of that day
-            raise _cannot_tell(names, "the time")
         if found:
             return with_time_of_day(profiler, found[0], free)
     return ()
@@ -71,8 +72,10 @@ def _has_values(profiler: ColumnProfiler, column: int) -> bool:
     return bool(profiler.sample(column).filled or profiler.whole(column).filled)
 
 
-def _unnamed_ends(profiler: ColumnProfiler, names: Sequence[str], free: list[int]) -> tuple[int, int]:
-    """The first two columns that can hold ids, if there are no others or these two share ids."""
+def _unnamed_ends(
+    profiler: ColumnProfiler, names: Sequence[str], free: list[int], op: int | None, time: tuple[int, ...]
+) -> tuple[int, int]:
+    """Two of the columns that can hold ids: the only two, or two that their values or their names set apart."""
     others = f"{usual.ROW_NUMBER}|{usual.MAYBE_OP}|{usual.MAYBE_TIME}"
     ids = [column for column in free if not usual.named(names, others, [column])]
     ids = [column for column in ids if not (profiler.sample(column).is_date or profiler.sample(column).is_op_words)]
@@ -82,13 +85,17 @@ def _unnamed_ends(profiler: ColumnProfiler, names: Sequence[str], free: list[int
     lacks_an_end = any(usual.is_an_end(names[column]) for column in ids) and len(known) < 2
     if len(ids) < 2 or lacks_an_end:
         raise _cannot_tell(names, "src and dst")
-    if len(ids) > 2:
-        plain = [column for column in ids if not profiler.sample(column).is_unix_time]
-        if not (known == ids[:2] or plain == ids[:2] or (profiler.share_values(*ids[:2]) and len(known) <= 2)):
-            raise _cannot_tell(names, "src and dst")
-    elif usual.plain(names[ids[0]]) == "id" and usual.plain(names[ids[1]]) == "name":
+    if [usual.plain(names[column]) for column in ids] == ["id", "name"]:
         raise UnreadableError("it looks like a table of vertices, not of edges; if not, give --columns src,dst")
-    return ids[0], ids[1]
+    ends = likely_ends(profiler, ids)
+    familiar = [column for column in ids if usual.is_familiar(names[column])]
+    plain = [c for c in ids if not profiler.sample(c).is_unix_time and not holds_no_ids(profiler, c)]
+    share_ids = profiler.share_values(*ends) and len(known) <= 2
+    if ends != (ids[0], ids[1]) or list(ends) in (ids, known, familiar, plain) or share_ids:
+        return ends
+    pairs = sorted(combinations(plain[:4], 2), key=lambda pair: -likeness(profiler, *pair))[:3]
+    flags = flags_for(profiler, *(ColumnLayout(*pair, op, time) for pair in pairs))
+    raise _cannot_tell(names, "src and dst", flags)
 
 
 def _unnamed_time(

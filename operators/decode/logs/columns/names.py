@@ -18,6 +18,15 @@ _VERTEX = _any_of(
 )
 _TASK = _any_of("task job exam course class lecture meeting shift")
 _RESOURCE = _any_of("resource student machine room teacher worker lock")
+# Further words that headers use for the things in a column, also in a few other languages.
+_THING = _any_of(
+    "manager boss supervisor advisor mentor mentee buyer seller client server vendor supplier lender borrower owner "
+    "winner loser home away doctor patient drug disease paper book film artist song company project department "
+    "country state region school subject category package dependency module file prerequisite colleague partner "
+    "mitarbeiter chef schüler lehrer kurs kunde produkt absender empfänger knoten freund stadt nutzer benutzer "
+    "employé étudiant élève cours produit expéditeur destinataire cible ami ville utilisateur "
+    "empleado jefe estudiante alumno aluno curso cliente producto origen origem destino amigo usuario nombre nom nome"
+)
 _SOURCE = _any_of("src source from sender origin orig caller follower parent ego citing payer rater quelle von")
 _TARGET = _any_of(
     "dst dest destination target tgt trg to receiver recipient callee followee followed following child alter "
@@ -79,6 +88,18 @@ def is_usual(name: str) -> bool:
     return any(re.fullmatch(pattern, plain(name)) for pattern in patterns)
 
 
+def is_familiar(name: str) -> bool:
+    """Whether the name is a usual one, or is made of words for the kinds of thing that a column holds."""
+    word = f"(?:{_VERTEX}|{_TASK}|{_RESOURCE}|{_THING})s?"
+    return is_usual(name) or re.fullmatch(rf"{word}(?: (?:{word}|code|[12ab])){{0,2}}", plain(name)) is not None
+
+
+def neo4j_spaces(names: Sequence[str]) -> dict[str, tuple[int, str]]:
+    """The column and the id space of each of `ID`, `START_ID` and `END_ID` in a header for Neo4j's import."""
+    fields = (re.fullmatch(r"[^:]*:((?:START_|END_)?ID)(?:\(([^()]*)\))?(?:\{.*\})?", name[:300]) for name in names)
+    return {field[1]: (column, field[2] or "") for column, field in enumerate(fields) if field}
+
+
 def is_an_end(name: str) -> bool:
     """Whether the name can only mean one end of an edge, so that the other end must be named too."""
     return plain(name) in ("src", "source", "dst", "target", "dest", "destination")
@@ -86,6 +107,8 @@ def is_an_end(name: str) -> bool:
 
 def named_ends(names: Sequence[str], among: Sequence[int]) -> tuple[int, int] | None:
     """The columns that the names make src and dst, if they leave no doubt."""
+    if {"START_ID", "END_ID"} <= set(spaces := neo4j_spaces(names[:200])):
+        return spaces["START_ID"][0], spaces["END_ID"][0]
     among = [
         column for column in among[:200] if not re.fullmatch(r"(?:.* )?(?:time|date|valid).*", plain(names[column]))
     ]
@@ -98,6 +121,7 @@ def named_ends(names: Sequence[str], among: Sequence[int]) -> tuple[int, int] | 
     around = f"(?:{_VERTEX} ?){{0,3}}"
     for found in (
         ends("src", "dst"),
+        ends("(?:id )?orig h", "(?:id )?resp h") or ends("c ip", "s ip"),  # the hosts in Zeek's and in W3C logs
         ends(*(f"{around}{word} ?{around}" for word in (_SOURCE, _TARGET))),
         ends(*(f"(?:{word}) ?(?:id|node id|vertex id)" for word in (f"{_SOURCE}|start", f"{_TARGET}|end"))),
         pairs[0] if len(pairs) == 1 else None,

@@ -18,6 +18,8 @@ from operators.decode.logs.table import LogTable
 from schemas.events import Op
 
 MAX_COLUMNS = 64  # that are looked at; a role further right needs a name
+ENOUGH_ROWS = 20  # for a pattern in the values to be more than chance
+TIME_OF_DAY = r"(?i)^\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)?(?:z|[+-]\d\d:?\d\d)?$"
 
 _FEW = 32
 _DELETE_CODES = ("0", "-1", "0.0", "-1.0")
@@ -92,6 +94,11 @@ class Profile:
         return self._share(lambda word: op_of(word, plain=True) is not None) > 0.5
 
     @property
+    def has_no_op_but_dashes(self) -> bool:
+        """Whether `-` is its only sign of an operation. Tables also write that for a missing value."""
+        return {word for word in self.words or () if op_of(word, plain=True) is not None} == {"-"}
+
+    @property
     def is_op_letters(self) -> bool:
         letters = {word.lower() for word in self.words or ()}
         return letters in ({"a", "d"}, {"i", "d"}, {"a"}, {"i"})
@@ -140,6 +147,22 @@ class ColumnProfiler:
 
     def share_values(self, first: int, second: int) -> bool:
         return pc.any(pc.is_in(self.texts(first), self.texts(second).drop_null())).as_py() or False
+
+    def distinct(self, column: int) -> pa.Array:
+        """The sample's different values."""
+        values = self.texts(column).unique()
+        return values.filter(lengths(values) > 0)
+
+    def first_pairs(self, src: int, dst: int, count: int) -> tuple[pa.Array, pa.Array]:
+        """The two columns of the first `count` rows that fill both, for a question that needs more than the sample."""
+        parts: list[list[pa.Array]] = [[pa.array([], pa.string())] * 2]
+        for texts in self._all_texts([src, dst]):
+            filled = (lengths(texts[src]) > 0) & (lengths(texts[dst]) > 0)
+            parts.append([texts[src].filter(filled), texts[dst].filter(filled)])
+            if sum(len(part[0]) for part in parts) >= count:
+                break
+        sources, targets = (pa.concat_arrays(column)[:count] for column in zip(*parts, strict=True))
+        return sources, targets
 
     def undoes_edges(self, op: int, src: int, dst: int) -> bool:
         """Whether the rows with 0 or -1 name edges that other rows have with 1, as deletions would."""

@@ -126,7 +126,7 @@ def test_one_notice_says_what_was_chosen(caplog):
         events(*[f"Zoë;José;{T}000\n".encode("cp1252")] * 2)
     assert caplog.messages == [
         "log: fields between semicolons, no header in cp1252 (see --charset); columns src,dst,time; "
-        "times in milliseconds (to override: --columns, --time-unit, --time-format)"
+        "times in milliseconds (to override: --format, --separator, --header, --columns, --time-unit, --time-format)"
     ]
 
 

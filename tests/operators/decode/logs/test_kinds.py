@@ -161,7 +161,7 @@ DOUBTS = {
     "a time of day alone": ("1 2 00:01:05\n", "--time-format", {"time_format": "%H:%M:%S"}, "1+2@65"),
     "serials or seconds": ("src,dst,time\n1,2,45244\n", "--time-unit s or --time-format excel", {"time_format": "excel"}, "1+2@1699920000"),
     "a counter past a unit's end": ("src,dst,time\n1,2,99000000000\n2,3,101000000000\n", "--time-unit", {"time_unit": "us"}, "1+2@99000 2+3@101000"),
-    "unknown names": ("p,qq,rr\n1,2,3\n4,5,6\n7,8,9\n10,11,12\n13,14,15\n", "--columns src=NAME", {"columns": "src=RR,dst=p,time=qq"}, "3+1@2 6+4@5 9+7@8 12+10@11 15+13@14"),
+    "unknown names": ("p,qq,rr\n1,2,3\n4,5,6\n7,8,9\n10,11,12\n13,14,15\n", "--columns src=p,dst=qq or", {"columns": "src=RR,dst=p,time=qq"}, "3+1@2 6+4@5 9+7@8 12+10@11 15+13@14"),
     "a duration or the time": ("src,dst,travel_time\n1,2,9\n2,3,4\n", "may or may not", {"columns": "src=src,dst=dst"}, UNTIMED),
     "a flag for deletions": ("src,dst,deleted\n1,2,no\n2,3,yes\n", "may mark deletions", {"columns": "src,dst"}, UNTIMED),
     "a name too few": ("src,dst\n1,2,5\n2,3,6\n", "line 2: expected 2 fields", {"columns": "src,dst,time"}, "1+2@5 2+3@6"),

@@ -1,4 +1,4 @@
-"""Logs of delimited text: CSV, TSV, columns between spaces, KONECT, DIMACS and Matrix Market."""
+"""Logs of delimited text: CSV, TSV, columns between spaces, KONECT, DIMACS, PACE, Matrix Market and Zeek."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -8,7 +8,8 @@ from functools import cached_property
 import pyarrow as pa
 
 from operators.decode.fields import well_formed
-from operators.decode.logs.formats.delimited.detection import comment_warning, detect, vertex_table
+from operators.decode.logs.formats.delimited.comments import comment_warning
+from operators.decode.logs.formats.delimited.detection import detect, vertex_table
 from operators.decode.logs.formats.delimited.dialect import COMMENT, MARKED
 from operators.decode.logs.formats.delimited.lines import Numbered
 from operators.decode.logs.formats.delimited.splitting import Splitter
@@ -30,7 +31,9 @@ class DelimitedTable:
         if given == VERTEX_TABLE:
             self._detected = vertex_table(_first_lines(text))
         else:
-            self._detected = detect(_first_lines(text), [name for _, name in given if name], self._count_lines)
+            self._detected = detect(
+                _first_lines(text), settings, [name for _, name in given if name], self._count_lines
+            )
         self._dialect = self._detected.dialect
         self.names = self._detected.names
         roles = [role for role, name in given if name is None]
@@ -41,7 +44,9 @@ class DelimitedTable:
                 used = max(index for index, role in enumerate(roles) if role != "_") + 1
                 self._dialect = replace(self._dialect, spare=max(0, self._dialect.width - used), open_ended=True)
         self.width = self._dialect.width
-        self.declared = self._detected.declared
+        self.declared = replace(self._detected.declared, flags=("--separator", "--header"))
+        # Roles by position have changed which lines fit.
+        self.ragged_advice = self._detected.ragged if self._dialect == self._detected.dialect else None
         self._doubtful_comments: list[int] = []
 
     def describe(self) -> str:

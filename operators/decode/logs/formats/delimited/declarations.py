@@ -1,14 +1,25 @@
-"""Detects the formats whose first lines declare them: KONECT, update sequences, Matrix Market and DIMACS."""
+"""Detects the formats whose first lines declare them: KONECT, Matrix Market, DIMACS, PACE, Zeek and others."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 from operators.decode.fields.columns import UnreadableError
-from operators.decode.logs.formats.delimited.dialect import MARKED, Detected, Dialect
+from operators.decode.logs.columns.names import neo4j_spaces
+from operators.decode.logs.formats.delimited.dialect import COMMENT, MARKED, Detected, Dialect
 from operators.decode.logs.formats.delimited.lines import Line, Numbered, split_lines, usual_width
-from operators.decode.logs.formats.delimited.quoting import SPACES
+from operators.decode.logs.formats.delimited.quoting import SPACES, split_row
+from operators.decode.logs.formats.delimited.separators import between
 from operators.decode.logs.table import Declared, UnreadableLineError
+from schemas.limits import COLUMNS
+
+_PACE_PROBLEMS = ("tw", "td", "tdp", "tww", "cep", "ds", "ocr")
+
+
+def declared_format(lines: Sequence[Numbered]) -> Detected | None:
+    """The dialect of a file whose first lines leave nothing to guess."""
+    return _matrix_market(lines) or _pace(lines) or _dimacs(lines) or _fields_directive(lines) or _neo4j_nodes(lines)
 
 
 def with_declarations(detected: Detected, comments: Sequence[str], rows: Sequence[Line]) -> Detected:
@@ -30,7 +41,7 @@ def with_declarations(detected: Detected, comments: Sequence[str], rows: Sequenc
     return detected
 
 
-def matrix_market(lines: Sequence[Numbered]) -> Detected | None:
+def _matrix_market(lines: Sequence[Numbered]) -> Detected | None:
     if not lines or not re.match(r"(?i)\s*%+\s*MatrixMarket", lines[0][1]):
         return None
     if "coordinate" not in lines[0][1].lower():
@@ -60,7 +71,7 @@ def _is_count(field: str) -> bool:
     return re.fullmatch("[0-9]{1,18}", field) is not None
 
 
-def dimacs(lines: Sequence[Numbered]) -> Detected | None:
+def _dimacs(lines: Sequence[Numbered]) -> Detected | None:
     content = [line for line in lines if not re.match(r"\s*(?:c|#|%)", line[1])]
     problem = content and re.fullmatch(r"\s*p\s+(?:edges?|col|sp|max|min|asn)\s+\d+\s+(\d{1,18})\s*", content[0][1])
     if not problem:
@@ -71,3 +82,44 @@ def dimacs(lines: Sequence[Numbered]) -> Detected | None:
         SPACES, width, first_line=content[0][0] + 1, comment=r"^\s*(?:[c#%]|[nvxd]\s)", comment_starts=b"c#%nvxd"
     )
     return Detected(dialect, "DIMACS", declared=Declared(("tag", "src", "dst"), rows=int(problem[1])))
+
+
+def _pace(lines: Sequence[Numbered]) -> Detected | None:
+    """The `.gr` of the PACE challenges: a problem line such as `p tw N M`, and then pairs of numbers from 1 to N."""
+    content = [line for line in lines if not re.match(r"\s*(?:c|#|%)", line[1])]
+    problem = content and re.fullmatch(r"\s*p\s+(?!w?cnf|hs)([a-z]+)((?:\s+[0-9]{1,18}){2,4})\s*", content[0][1])
+    if not problem:
+        return None
+    counts, comment = list(map(int, problem[2].split())), r"^\s*[c#%]"
+    if problem[1] == "ocr" and len(counts) > 2:  # it counts two sides, and with a fourth number lists their order
+        comment += r"|^\s*\d+\s*$" if len(counts) == 4 else ""
+        counts = [counts[0] + counts[1], counts[2]]
+    rows = [text.split() for _, text in content[1:] if not re.match(comment, text)]
+    pairs = sum(len(row) == 2 and all(map(_is_count, row)) for row in rows)
+    if len(counts) > 2 or (pairs <= len(rows) / 2 if rows else problem[1] not in _PACE_PROBLEMS):
+        return None
+    dialect = Dialect(SPACES, 2, first_line=content[0][0] + 1, comment=comment, comment_starts=b"c#%")
+    return Detected(dialect, "PACE", declared=Declared(("src", "dst"), rows=counts[1], vertices=counts[0]))
+
+
+def _fields_directive(lines: Sequence[Numbered]) -> Detected | None:
+    """The logs of Zeek and of web servers, where `#fields` names the columns among other lines that start with #."""
+    directives = list(takewhile(lambda line: line[1].startswith("#"), lines))
+    for number, text in reversed(directives):
+        if directive := re.fullmatch(r"(?i)#fields:?([\t ,;|])(.+)", text):
+            separator, names = directive[1], split_row(directive[2], directive[1])
+            rows = split_lines([line for line in lines if not line[1].startswith("#")], separator)
+            if 1 < len(names) <= COLUMNS and (not rows or usual_width(rows) == len(names)):
+                dialect = Dialect(separator, len(names), first_line=directives[-1][0] + 1, comment="^#")
+                return Detected(dialect, f"{between(separator)}, names in line {number}", names)
+    return None
+
+
+def _neo4j_nodes(lines: Sequence[Numbered]) -> Detected | None:
+    """A file of nodes for Neo4j's import, whose header has a field such as `userId:ID(User)`."""
+    number, text = next((line for line in lines if not re.match(COMMENT, line[1])), (0, ""))
+    names, separator = max(((split_row(text, each), each) for each in ",\t;|"), key=lambda split: len(split[0]))
+    if list(neo4j_spaces(names)) != ["ID"] or len(names) > COLUMNS:
+        return None
+    dialect = Dialect(separator, len(names), first_line=number + 1, header=tuple(names))
+    return Detected(dialect, f"{between(separator)}, header in line {number}", names)

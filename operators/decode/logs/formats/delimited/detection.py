@@ -1,76 +1,83 @@
-"""Works out from its first lines how a delimited file is written."""
+"""Works out from its first lines how a delimited file is written: its separator, then its comments, then its top."""
 
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from operators.decode.fields.columns import UnreadableError
+import pyarrow as pa
+
 from operators.decode.logs.columns import names
-from operators.decode.logs.formats.delimited.declarations import dimacs, matrix_market, with_declarations
+from operators.decode.logs.formats.delimited.comments import (
+    comment_pattern,
+    comment_warning,
+    could_be_a_row,
+    names_in_comments,
+    without_first_comments,
+)
+from operators.decode.logs.formats.delimited.declarations import declared_format, with_declarations
 from operators.decode.logs.formats.delimited.dialect import COMMENT, MARKED, Detected, Dialect
-from operators.decode.logs.formats.delimited.headers import find_top, named_header, names_the_ends
+from operators.decode.logs.formats.delimited.headers import Top, find_top, is_list_of_names, names_a_tail
 from operators.decode.logs.formats.delimited.lines import Line, Numbered, is_value, split_lines, usual_width
+from operators.decode.logs.formats.delimited.other_formats import refuse_other_formats
 from operators.decode.logs.formats.delimited.quoting import SPACES, split_row
+from operators.decode.logs.formats.delimited.ragged import ragged_advice
+from operators.decode.logs.formats.delimited.separators import (
+    SEPARATORS,
+    between,
+    choose_separator,
+    has_tuple_ids,
+    tabs_after_tuples,
+)
 from operators.decode.logs.table import UnreadableLineError
 from schemas.limits import COLUMNS
-
-SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", "::": "'::'", SPACES: "spaces"}
+from schemas.log_settings import LogSettings, separator_text
 
 _FENCE = r"^```\s*$"  # it closes a table that was pasted from Markdown
 _RULE = r"[-+=|:\s]*(?:---|===)[-+=|:\s]*$"
-# Signs that spaces still separate columns after a split at something else, here shown as a tab.
-_JOINED = {
-    None: (r".*\S \d{10}(?:\.\d+)?", r"\S+ \S+\t\d{10}\S*"),  # a time has no field to itself, or the ids have none
-    "\t": (r"(?=.*\d +[\d+-])[-+\d.e\t ]+",),  # numbers between both tabs and spaces
-    "|": (r"(\w+)\t[^ ]+ \1\t.*",),  # ids such as gi|123
-    "::": (r".*[ :].*",),  # IPv6 addresses
-    ",": (r"\S+ \S+(?: \S+)* -?\d+\t\d+(?: \d+)?", r"\S+ \S+ \{.*\}"),  # a decimal comma; NetworkX's attributes
-}
-_OTHER_FORMATS = {
-    r"<(?:\?xml|!doctype|html|graphml|gexf)": "XML or HTML (a failed download can leave a web page in a log's place)",
-    r"version https://git-lfs": "a Git LFS pointer, not the file itself",
-    r"\*(?:vertices|network)\b": "a Pajek network",
-    r"graph\s*\[|creator\s+\"": "GML",
-    r"(?:strict\s+)?(?:di)?graph\b.*\{": "Graphviz DOT",
-    r"\d+:\s+\d+(?:[\s,]|$)": "an adjacency list",
-    r"nodedef>": "GDF",
-    r"dl\s+n\s*=": "UCINET DL",
-    r"[\[(][^\])]*,.*[\])],?$": "a list of tuples",
-}
 
 
-def detect(lines: Sequence[Numbered], expected: Sequence[str], count_lines: Callable[[], int]) -> Detected:
+def detect(
+    lines: Sequence[Numbered], settings: LogSettings, expected: Sequence[str], count_lines: Callable[[], int]
+) -> Detected:
     """Detects the dialect from the first `lines` that are not blank. The header must have any `expected` names.
 
     `count_lines` counts the file's lines, blanks and comments aside.
     """
-    if found := matrix_market(lines) or dimacs(lines):
-        return found
+    separator = separator_text(settings.separator) if settings.separator else None
+    declared = declared_format(lines)
+    if (
+        declared
+        and separator in (None, declared.dialect.separator)
+        and not (declared.names and settings.header == "no")
+    ):
+        return declared
     content = [(number, text) for number, text in lines if not re.match(COMMENT, text)]
     if not content:
         return Detected(Dialect(), "no rows")
-    for signature, kind in _OTHER_FORMATS.items():
-        if re.match(signature, content[0][1].strip()[:200], re.IGNORECASE):
-            raise UnreadableError(f"it is {kind}; a log has one edge to a line, as in CSV")
+    if tuples := not separator and has_tuple_ids(content):
+        numbers, texts = zip(*content, strict=True)
+        separator, content = "\t", list(zip(numbers, tabs_after_tuples(pa.array(texts)).to_pylist(), strict=True))
+    if not separator and not settings.format:
+        refuse_other_formats(content)
     if stated := re.fullmatch(r'"?sep=(.)"?[,;\s]*', content[0][1], re.IGNORECASE):
-        content = content[1:]
+        separator, content = separator or (stated[1] if stated[1] in SEPARATORS else None), content[1:]
     content = [line for index, line in enumerate(content) if index > 3 or not re.match(_RULE, line[1][:200])]
-    unmarked = [line for line in content if not re.match(MARKED, line[1])]
-    separator = stated[1] if stated and stated[1] in SEPARATORS else _separator(unmarked or content)
-    rows = _without_comments(split_lines(content, separator), separator)
-    if not rows:
+    separator = separator or choose_separator([line for line in content if not re.match(MARKED, line[1])] or content)
+    split = split_lines(content, separator)
+    if not (rows := without_first_comments(split, separator)):
         return Detected(Dialect(), "no rows")
     if len((widest := max(rows, key=lambda row: len(row.fields))).fields) > COLUMNS:
-        raise UnreadableLineError(widest.number, f"the line has more than the limit of {COLUMNS:,} fields")
+        limit = f"the line has more than the limit of {COLUMNS:,} fields"
+        transposed = "; if each column is an edge, the table is transposed" if len(rows) in (2, 3) else ""
+        raise UnreadableLineError(widest.number, limit + transposed)
     comments = [text for number, text in lines if number < rows[0].number]
-    detected = _with_top(rows, find_top(rows, expected, count_lines), separator, comments)
-    doubtful = [
-        row.number
-        for row in split_lines(content, separator)
-        if row.number < rows[0].number and _is_doubtful(row, detected)
-    ]
-    detected = replace(detected, warnings=tuple(map(comment_warning, doubtful[:1])))
-    return with_declarations(detected, comments, rows)
+    top = find_top(rows, settings.header, expected, count_lines)
+    detected = _with_top(rows, top, Dialect(separator, tuples=tuples), comments, settings.header)
+    doubtful = [row.number for row in split[: -len(rows)] if could_be_a_row(row, detected)]
+    detected = replace(detected, warnings=(*map(comment_warning, doubtful[:1]), *detected.warnings))
+    detected = with_declarations(detected, comments, rows)
+    body = [row for row in rows if row.number >= detected.dialect.first_line]
+    return replace(detected, ragged=ragged_advice(rows[0], body, detected.dialect))
 
 
 def vertex_table(lines: Sequence[Numbered]) -> Detected:
@@ -81,99 +88,56 @@ def vertex_table(lines: Sequence[Numbered]) -> Detected:
             if "vertex" in (plain := [field.casefold() for field in header]) and len(header) <= COLUMNS:
                 spare = len(header) - 1 - plain.index("vertex")
                 dialect = Dialect(separator, len(header), spare, first_line=number + 1, comment=_FENCE)
-                return Detected(dialect, f"fields between {SEPARATORS[separator]}", header)
+                return Detected(dialect, between(separator), header)
     return Detected(Dialect(), "no header")
 
 
-def comment_warning(line: int) -> str:
-    return f"line {line} was skipped as a comment, though it has the fields of a row; quote an id that starts so"
-
-
-def _is_doubtful(row: Line, detected: Detected) -> bool:
-    return len(row.fields) == detected.dialect.width and not detected.names and detected.dialect.comment == COMMENT
-
-
-def _separator(lines: Sequence[Numbered]) -> str:
-    present = [separator for separator in SEPARATORS if separator == SPACES or any(separator in t for _, t in lines)]
-    splits = {separator: rows for separator in present if (rows := split_lines(lines, separator))}
-    shares = {separator: _regularity(rows) for separator, rows in splits.items()}
-    for separator, rows in splits.items():
-        header = named_header(rows)
-        if header is not None and (header == len(rows) - 1 or _regularity(rows[header + 1 :])):
-            return separator
-    best = max(shares.values(), default=0)
-    for separator, rows in splits.items():
-        if shares[separator] >= 0.8 * best > 0 and not _leaves_columns_joined(rows, separator):
-            return separator
-    return max(shares, key=shares.__getitem__, default=SPACES)
-
-
-def _regularity(rows: Sequence[Line]) -> float:
-    """The share of the rows that have the most common number of fields, if that is at least two."""
-    split = [row for row in rows if len(row.fields) > 1]
-    width = usual_width(split) if split else 0
-    return sum(len(row.fields) == width for row in split) / len(rows)
-
-
-def _leaves_columns_joined(rows: Sequence[Line], separator: str) -> bool:
-    if separator == SPACES:
-        return False
-    joined = re.compile("|".join((*_JOINED[None], *_JOINED.get(separator, ()))))
-    return sum(bool(joined.fullmatch("\t".join(row.fields)[:300])) for row in rows) > len(rows) / 2
-
-
-def _is_marked(row: Line) -> bool:
-    return not row.quoted and re.match(MARKED, row.fields[0]) is not None
-
-
-def _without_comments(rows: list[Line], separator: str) -> list[Line]:
-    """Drops the first lines that start with a glued marker, unless ids such as `#python` do that."""
-    marked = next((index for index, row in enumerate(rows) if not _is_marked(row)), len(rows))
-    body = rows[marked:]
-    if not marked or not body:
-        return rows if not marked or len(rows) > 1 or len(rows[0].fields) in (2, 3) else []
-    tagged = any(re.match(MARKED + r"\S", field) for row in rows for field in row.fields[1:3])
-    tagged |= any(re.match(MARKED, row.fields[0]) and len(row.fields) == usual_width(body) for row in body)
-
-    def is_row(line: Line) -> bool:
-        if len(line.fields) != usual_width(body):
-            return False
-        if names_the_ends(line.fields) or not line.fields[0].strip("#"):
-            return True
-        if all(is_value(row.fields[0]) for row in body) or named_header(body) is not None:
-            return False
-        return tagged or separator != SPACES or (len(line.fields) > 2 and is_value(line.fields[-1]))
-
-    return rows[next((index for index in range(marked) if is_row(rows[index])), marked) :]
-
-
-def _with_top(rows: list[Line], top: tuple[int, bool], separator: str, comments: Sequence[str]) -> Detected:
-    titles, has_header = top
-    below = rows[titles + 1 :]
-    if has_header and separator == SPACES and below and len(rows[titles].fields) > max(len(r.fields) for r in below):
-        titles, has_header = titles + 1, False  # names with spaces in them cannot be told apart
-    header = rows[titles] if has_header else None
+def _with_top(rows: list[Line], top: Top, dialect: Dialect, comments: Sequence[str], stated: str | None) -> Detected:
+    """Completes the dialect, once it is known where the rows start. `stated` is the value of `--header`."""
+    separator, (titles, has_header) = dialect.separator, top
     body = rows[titles + has_header :]
-    first_line = body[0].number if body else rows[-1].number + 1
     width = usual_width([row for row in body if len(row.fields) > 1] or body or rows[-1:])
-    dialect = Dialect(separator, width, first_line=first_line)
-    if body and is_value(body[0].fields[0]) and all(is_value(row.fields[0]) or _is_marked(row) for row in body):
-        # Where rows start with a number, a marker cannot be part of an id. It can comment a row out.
-        dialect = replace(dialect, comment=COMMENT + "|" + MARKED + ("" if separator == SPACES else r"[\d\t]"))
-    description = f"fields between {SEPARATORS[separator]}"
+    in_comment = None if stated == "no" else names_in_comments(comments, separator, width)
+    if in_comment and stated == "yes" and has_header and not is_list_of_names(rows[titles].fields):
+        return _with_top(rows, Top(titles, False), dialect, comments, None)  # the comment is the header that was meant
+    if has_header and body and (separator == SPACES or stated):
+        # Names with spaces in them cannot be told apart, so such a header only marks where the rows start.
+        too_many = len(rows[titles].fields) > max(len(row.fields) for row in body)
+        if too_many or len(rows[titles].fields) == 1 < width:
+            titles, has_header = titles + 1, False
+    first_line = body[0].number if body else rows[-1].number + 1
+    dialect = replace(dialect, width=width, first_line=first_line, comment=comment_pattern(body, separator))
+    description = "ids in parentheses" if dialect.tuples else between(separator)
     description += f", {titles} title line{'s' * (titles > 1)}" if titles else ""
-    if header is None:
-        for comment in reversed(comments[-3:]):  # SNAP and NumPy put the header in a comment
-            text = re.sub(r"(?i)^[\s#%/]+(?:(?:columns|fields|format): *)?", "", comment)
-            for fields in (split_row(text, separator), text.split()):
-                if len(fields) == width and names_the_ends(fields):
-                    return Detected(dialect, description + ", names in a comment", fields)
-        return Detected(replace(dialect, spare=_empty_at_end(body, width)), description + ", no header")
+    if has_header:
+        return _with_header(rows[titles], body, dialect, description, bool(stated))
+    if in_comment:
+        return Detected(dialect, description + ", names in a comment", in_comment)
+    dialect = replace(dialect, spare=_empty_at_end(body, width))
+    short_header = titles and not stated and separator != SPACES and _is_short_header(rows[titles - 1], width)
+    warning = (
+        "line {} was skipped as a title, as it has fewer fields than the rows; if it names the first of them, give "
+    )
+    warnings = (warning.format(rows[titles - 1].number) + "--header yes",) if short_header else ()
+    return Detected(dialect, description + ", no header", warnings=warnings)
+
+
+def _with_header(header: Line, body: Sequence[Line], dialect: Dialect, description: str, stated: bool) -> Detected:
+    width = dialect.width
     columns = _column_names(header, body, width)
-    open_ended = width > len(columns) and bool(re.search("feature|list", names.plain(columns[-1])))
+    open_ended = width > len(columns) and (stated or names_a_tail(columns, [row.fields for row in body]))
     spare = next(index for index, name in enumerate(reversed(columns)) if name)
-    dialect = replace(dialect, width=len(columns), spare=spare, open_ended=open_ended, header=tuple(header.fields))
+    # Repeats of a header are skipped, but a line of numbers that only --header makes one may come again as a row.
+    repeated = None if stated and all(map(is_value, header.fields)) else tuple(header.fields)
+    dialect = replace(dialect, width=len(columns), spare=spare, open_ended=open_ended, header=repeated)
     return Detected(dialect, description + f", header in line {header.number}", columns, row_width=width)
+
+
+def _is_short_header(title: Line, width: int) -> bool:
+    fields = title.fields
+    one_word_each = len(fields) > 2 and not any(" " in field for field in fields)
+    named = sum(map(names.is_usual, fields)) > 1 or one_word_each
+    return title.filled == len(fields) < width and is_list_of_names(fields) and named and not title.before_gap
 
 
 def _empty_at_end(body: Sequence[Line], width: int) -> int:

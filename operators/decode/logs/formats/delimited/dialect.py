@@ -21,6 +21,7 @@ class Dialect:
     header: tuple[str, ...] | None = None
     comment: str = COMMENT
     comment_starts: bytes = b"#%/`"
+    tuples: bool = False  # the ids are tuples, and a tab is put after each before the line is split
 
 
 @dataclass(frozen=True)
@@ -33,3 +34,4 @@ class Detected:
     declared: Declared = field(default_factory=Declared)
     warnings: tuple[str, ...] = ()
     row_width: int = 0  # the usual number of fields below a header
+    ragged: str | None = None  # the advice for a file in which many lines do not fit the dialect

@@ -32,6 +32,11 @@ def is_value(field: str) -> bool:
     return _VALUE.match(field[:60]) is not None
 
 
+def shape(field: str) -> str:
+    """What ids of one series have in common: `S008` and `S12` are both `S0`, and all single letters are alike."""
+    return "a" if len(field) == 1 else re.sub(r"\d+", "0", field[:100])
+
+
 def split_lines(lines: Sequence[Numbered], separator: str) -> list[Line]:
     rows: list[Line] = []
     for number, text in reversed(lines):

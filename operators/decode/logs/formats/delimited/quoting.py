@@ -33,7 +33,7 @@ def _field(separator: str) -> re.Pattern[str]:
     """One field and what ends it. Quotes are doubled, as in RFC 4180, or else escaped, as R and Spark write them."""
     pad = " " if separator == "\t" else r"[ \t]"
     between = r"[ \t\v\f]+" if separator == SPACES else re.escape(separator)
-    end = rf"(?={between}|\Z)" if separator == SPACES else rf"{pad}*+(?={between}|\Z)"
+    end = rf"(?={between}|\Z)" if separator == SPACES else rf"{pad}*(?={between}|\Z)"
     doubled = r'"(?P<doubled>(?:[^"]++|"")*+)"' + end
     escaped = r'"(?P<escaped>(?:[^"\\\r\n]++|\\.)*+)"' + end
     plain = r"[^ \t\v\f]*+" if separator == SPACES else rf"(?:[^{re.escape(separator[0])}]++|(?!{between}).)*+"

@@ -14,6 +14,7 @@ import pyarrow.csv
 from operators.decode.fields.columns import RowErrors, is_utf8, lengths, mask, matches, reject_rows
 from operators.decode.logs.formats.delimited.dialect import COMMENT, MARKED, Dialect
 from operators.decode.logs.formats.delimited.quoting import SPACES, TRAILER, QuotedRows, regular_pattern, split_row
+from operators.decode.logs.formats.delimited.separators import tabs_after_tuples
 from operators.decode.logs.formats.text import NOT_UTF8, TextBlock
 from operators.decode.logs.table import RowChunk
 from schemas.limits import COLUMNS, MIB
@@ -60,7 +61,7 @@ class Splitter:
         """The block's columns, if every line of it is an ordinary row."""
         dialect, data = self._dialect, block.data
         spaced, quoted = dialect.separator == SPACES, b'"' in data
-        if len(dialect.separator) > 1 or not self._is_clean(block):
+        if len(dialect.separator.encode()) > 1 or dialect.tuples or not self._is_clean(block):
             return None
         if quoted and ((spaced and b"\t" in data) or not block.has(regular_pattern(dialect.separator))):
             return None
@@ -136,8 +137,10 @@ class Splitter:
         if dialect.separator == SPACES and (b"#" in block.data or b"{" in block.data):
             bare = pc.replace_substring_regex(texts, TRAILER, r"\1")
             texts = pc.if_else(pc.match_substring_regex(texts, r'(?:^|\s)"'), texts, bare)
-        comments = matches(texts, dialect.comment)
-        quoted = QuotedRows(block, np.flatnonzero(mask(pc.match_substring(texts, '"'))).tolist(), dialect.separator)
+        comments, has_quotes = matches(texts, dialect.comment), mask(pc.match_substring(texts, '"'))
+        if dialect.tuples:  # whose quotes are part of the id
+            texts, has_quotes = tabs_after_tuples(texts), np.zeros(len(texts), bool)
+        quoted = QuotedRows(block, np.flatnonzero(has_quotes).tolist(), dialect.separator)
         taken = quoted.split(comments, row_errors, last)
         fields = self._fields(texts, quoted.fields)
         counts, filled = _field_counts(fields)
