@@ -7,7 +7,7 @@ import pytest
 
 from operators.commit import sides
 from pipelines import run
-from pipelines.run.summary import as_text, summarize
+from pipelines.run.summary import as_text, doubt_about, summarize
 from schemas.events import Op
 from schemas.stored.state import Progress
 from tests.changelogs import run_record
@@ -100,3 +100,18 @@ def test_a_real_enrolment_list_gets_the_hint_in_place_of_a_boast(datasets, tmp_p
     assert run.main([f"--input={datasets / name}", f"--output={tmp_path}", "--device=cpu", *flags]) == 0
     text = capsys.readouterr().out
     assert ("--model shared" in text) == is_hinted == ("optimal" not in text)
+
+
+@pytest.mark.parametrize(
+    ("events", "ignored", "dead_letters", "words"),
+    [
+        (30, 30, 0, "every event was ignored"),
+        (6, 0, 18, "18 of 24 rows"),
+        (30, 29, 3, ""),
+        (0, 0, 0, ""),
+        (2, 0, 1, ""),
+    ],
+)
+def test_counts_that_suggest_a_misreading_get_a_warning(events, ignored, dead_letters, words):
+    doubt = doubt_about({"events": events, "ignored": ignored, "dead_letters": dead_letters}) or ""
+    assert words in doubt and bool(doubt) == bool(words)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -28,14 +29,14 @@ def doubts(profiler: ColumnProfiler, layout: ColumnLayout, settings: LogSettings
     reading, table = _Reading(profiler, layout), profiler.table
     found = list(reading.odd_ids())
     if not table.declared.roles:
-        found += reading.lists()
-        wrong_columns = list(reading.no_ids())
-        if not settings.columns:
-            wrong_columns = wrong_columns or list(reading.likelier_ends()) or list(reading.lone_ids())
-            found += () if settings.time_unit or settings.time_format else reading.likelier_time()
-        found += wrong_columns[:1]
-        if not table.names and not settings.header and "--header" in table.declared.flags and not wrong_columns:
-            found += reading.first_row()
+        # These have a common cause more often than not, so the first is enough.
+        checks = [reading.lists, reading.no_ids]
+        checks += [] if settings.columns else [reading.likelier_ends, reading.lone_ids]
+        if not (table.names or settings.header or found) and "--header" in table.declared.flags:
+            checks.append(reading.first_row)
+        found += islice((warning for check in checks for warning in check()), 1)
+    if not (settings.columns or settings.time_unit or settings.time_format):
+        found += reading.likelier_time()
     return found if settings.has_sides else [*found, *reading.users_and_items()]
 
 
@@ -78,9 +79,7 @@ class _Reading:
         profiler, (src, dst) = self._profiler, self._ends
         if self._names and names.named_ends(self._names, range(len(self._names))):
             return
-        free = [
-            c for c in self._unused if c > src and not (self._names and names.named(self._names, names.MEASURE, [c]))
-        ]
+        free = [column for column in self._unused if column > src and self._could_hold_ids(column)]
         guessed_time = () if self._names else self._layout.time
         if other := other_ends(profiler, self._ends, sorted([*free, *guessed_time])):
             time = () if set(other) & set(self._layout.time) else self._layout.time
@@ -95,8 +94,9 @@ class _Reading:
                 f"{label(profiler, free[0])} holds ids too, but is not read; give --format adjacency if each line "
                 f"lists a vertex and its neighbors, or else {flags_for(profiler, self._layout)}"
             )
-        if kinds <= 3 and 2 * kinds < values and not likeness(profiler, src, dst) and free[0] == dst + 1:
-            example = shown(profiler.distinct(dst)[0]) if kinds else "nothing"
+        is_a_relation = 0 < kinds <= min(3, profiler.sample(dst).filled / 5) and 2 * kinds < values
+        if is_a_relation and not likeness(profiler, src, dst) and free[0] == dst + 1:
+            example = shown(profiler.distinct(dst)[0])
             yield f"{label(profiler, dst)} holds little but {example}, as a relation would" + self._instead_of(dst)
 
     def lone_ids(self) -> Iterator[str]:
@@ -160,12 +160,17 @@ class _Reading:
     def _instead_of(self, end: int) -> str:
         """The advice to read the next column that could hold ids in the place of this one."""
         profiler, kept = self._profiler, sum(self._ends) - end
-        others = [c for c in self._unused if len(profiler.distinct(c)) > 1 and not holds_no_ids(profiler, c)]
-        others = [c for c in others if not profiler.sample(c).is_unix_time]
+        others = [column for column in self._unused if self._could_hold_ids(column)]
         layouts = [replace(self._layout, src=min(kept, c), dst=max(kept, c)) for c in others[:2]]
         if flags := flags_for(profiler, *layouts):
             return f"; if the ids are elsewhere, give {flags}"
-        return "; check that this is a log of edges, and that --columns and --separator need not be given"
+        return "; if this is a log of edges, --columns and --separator say how to read it"
+
+    def _could_hold_ids(self, column: int) -> bool:
+        profile = self._profiler.sample(column)
+        is_measure = self._names and names.named(self._names, names.MEASURE, [column])
+        is_a_rating = profile.is_constant or (profile.is_numeric and profile.maximum <= 5 and profile.filled > 10)
+        return not (is_measure or is_a_rating or profile.is_unix_time or holds_no_ids(self._profiler, column))
 
     def _counts_the_rest(self, first: int, second: int) -> bool:
         """Whether the two numbers are those of the vertices and of the edges below, in either order."""
@@ -185,7 +190,7 @@ class _Reading:
         """Whether the first row's ids look like names and come nowhere else, while other rows are not like that."""
         for field, end in zip(first, self._ends, strict=True):
             marks = [mark for mark in (r"\d", "[@./:]") if re.search(mark, field)]
-            if (len(field) < 2 and field.isascii()) or any(self._profiler.share(end, mark) > 0.5 for mark in marks):
+            if any(self._profiler.share(end, mark) > 0.5 for mark in marks):
                 return False
         if mask(pc.is_in(self._ids, pa.array(first))).sum() > 2:
             return False
@@ -194,9 +199,12 @@ class _Reading:
         if len(alone) < 3 or not alone[0]:
             return False
         are_numbered = all(self._profiler.share(end, r"\d") > 0.6 for end in self._ends)
-        are_a_pair = len(first[0]) > 4 and first[0][:-1] == first[1][:-1]  # as are `Ort A` and `Ort B`
+        # Such as `Ort A` and `Ort B`, or `x` and `y`, if other rows are not like that.
+        stems = [pc.utf8_slice_codeunits(column, 0, -1) for column in self._more]
+        are_a_pair = first[0][:-1] == first[1][:-1] and np.mean(mask(pc.equal(*stems))[1:]) < 0.05
+        is_familiar = any(len(field) > 1 and names.is_familiar(field) for field in first)
         is_rare = len(alone) > 4 and alone[1:].sum() <= max(len(alone) > 5, len(alone) / 10)
-        return bool(is_rare or are_numbered or are_a_pair or any(map(names.is_familiar, first)))
+        return bool(is_rare or are_numbered or are_a_pair or is_familiar)
 
 
 def _never_repeats(own: pa.Array, other: pa.Array) -> bool:
@@ -215,7 +223,8 @@ def _cell_with_several_ids(cells: list[str]) -> str | None:
         if len(set(map(len, split.values()))) == 1:  # ids with a fixed number of parts, such as `0,1`
             continue
         places = defaultdict(set)
-        for parts in several.values():
+        # In `Lee, Ann` and `James, Lee` a part also changes its place, but the number of parts is always two.
+        for parts in several.values() if separator != "," or any(len(p) > 2 for p in several.values()) else ():
             for place, part in enumerate(parts):
                 places[part].add(place)
         if separator == " ":  # the words of names come at any place

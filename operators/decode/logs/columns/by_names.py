@@ -29,7 +29,7 @@ def named_layout(profiler: ColumnProfiler, names: Sequence[str], timed: bool, mo
     if len(ops) > 1:
         raise _cannot_tell(names, "the op")
     op = ops[0] if ops else None
-    time = _named_time(profiler, names, free, timed)
+    time = _named_time(profiler, names, free, timed, ends and ColumnLayout(*ends, op))
     free = [column for column in free if column != op and column not in time]
     free = [column for column in free if not usual.named(names, usual.MEASURE, [column])][:MAX_COLUMNS]
     if ends is None:
@@ -49,7 +49,10 @@ def _cannot_tell(names: Sequence[str], what: str, flags: str = "") -> Unreadable
     return UnreadableError(f"cannot tell {what} among the columns {listed(names)}; name them, as in {flags}")
 
 
-def _named_time(profiler: ColumnProfiler, names: Sequence[str], free: list[int], timed: bool) -> tuple[int, ...]:
+def _named_time(
+    profiler: ColumnProfiler, names: Sequence[str], free: list[int], timed: bool, rest: ColumnLayout | None
+) -> tuple[int, ...]:
+    """The time, if a usual name marks it. `rest` has the other roles, if the names settle those."""
     dates = [column for column in usual.named(names, usual.MAYBE_TIME, free) if profiler.sample(column).is_date]
     named = [c for c in usual.named(names, "|".join(usual.TIME_NAMES), free) if _has_values(profiler, c)]
     small = [c for c in named if profiler.sample(c).is_numeric and not profiler.sample(c).is_unix_time]
@@ -60,7 +63,8 @@ def _named_time(profiler: ColumnProfiler, names: Sequence[str], free: list[int],
     for pattern in usual.TIME_NAMES:
         found = usual.named(names, pattern, named)
         if len(found) > 1 or (found and found[0] in small and days):
-            raise _cannot_tell(names, "the time")
+            readings = [replace(rest, time=(column,)) for column in [*days, *found][:2]] if rest else []
+            raise _cannot_tell(names, "the time", flags_for(profiler, *readings))
         if found and profiler.share(found[0], TIME_OF_DAY) >= 0.5 and len(dates) == 1:
             return dates[0], found[0]
         if found:

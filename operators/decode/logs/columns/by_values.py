@@ -50,7 +50,7 @@ def _without_decoration(profiler: ColumnProfiler, free: list[int]) -> list[int]:
     # Between two ids, `-` deletes only in a file that also has another operation there.
     dash = untimed[1] if len(untimed) > 2 else free[1] if len(free) == 3 else None
     if dash is not None and profiler.share(dash, "^-$") == 1 and profiler.whole(dash).has_no_op_but_dashes:
-        free = [column for column in free if column != dash]
+        free = [column for column in free if profiler.share(column, "^-$") < 1]
     return [column for column in free if profiler.share(column, _ARROW) < 1]
 
 

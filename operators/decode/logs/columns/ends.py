@@ -12,8 +12,9 @@ import pyarrow.compute as pc
 
 from operators.decode.logs.columns.profiler import TIME_OF_DAY, ColumnProfiler, numbers_in, overlap
 
-# With a fraction, so not the `7.0` that pandas makes of an id, and not a code such as `0704.0001`.
+# With a fraction, so not the `7.0` that pandas makes of an id, and without the leading zero of a code.
 _DECIMAL = r"^[-+]?(?:(?:0|[1-9]\d*)?\.\d*[1-9]\d*|\d(?:\.\d+)?[eE]-\d+|(?:0|[1-9]\d*),(?:\d\d?|\d{4,}))$"
+_ARXIV_ID = r"^\d\d(?:0[1-9]|1[0-2])\.\d{4,5}$"
 _FULL_DATE = r"\d{4}|/|\d:\d\d|\pL{3}"  # which a version such as 1.2.10 is not
 _FEWEST_ROWS = 4  # in which a column can show that it names each row
 _OTHERS = 3  # columns after the first two that may be an end in their place
@@ -25,9 +26,9 @@ def holds_no_ids(profiler: ColumnProfiler, column: int, other_end: int | None = 
         return "dates"
     if profiler.share(column, TIME_OF_DAY) >= 0.9:
         return "times of day"
-    if profiler.share(column, _DECIMAL) >= 0.5 and (other_end is None or _shared(profiler, column, other_end) < 0.25):
-        return "decimals"
-    return None
+    if profiler.share(column, _DECIMAL) < 0.5 or profiler.share(column, _ARXIV_ID) == 1:
+        return None
+    return "decimals" if other_end is None or _shared(profiler, column, other_end) < 0.25 else None
 
 
 def is_interval(profiler: ColumnProfiler, start: int, end: int) -> bool:

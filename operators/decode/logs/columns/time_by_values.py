@@ -150,7 +150,8 @@ def time_after_ids(profiler: ColumnProfiler, layout: ColumnLayout, rest: list[in
         raise ambiguous(profiler, f"{question}, or ids", replace(layout, src=other[0], dst=other[1]), *readings, layout)
     are_ids = len(profiler.distinct(numeric[0])) > 3 and all(likeness(profiler, layout.dst, c) > 0.7 for c in rest)
     lists = "--format adjacency if each line lists a vertex and its neighbors" if are_ids else None
-    raise ambiguous(profiler, question, *readings, layout, otherwise=lists)
+    between = [replace(layout, dst=rest[0])] if likeness(profiler, layout.src, rest[0]) > 0.7 and are_ids else []
+    raise ambiguous(profiler, question, *readings, layout, *between, otherwise=lists)
 
 
 def _is_weight_before(profiler: ColumnProfiler, third: int, last: int) -> bool:

@@ -58,7 +58,7 @@ def detect(
         numbers, texts = zip(*content, strict=True)
         separator, content = "\t", list(zip(numbers, tabs_after_tuples(pa.array(texts)).to_pylist(), strict=True))
     if not separator and not settings.format:
-        refuse_other_formats(content)
+        refuse_other_formats(content, bool(settings.columns))
     if stated := re.fullmatch(r'"?sep=(.)"?[,;\s]*', content[0][1], re.IGNORECASE):
         separator, content = separator or (stated[1] if stated[1] in SEPARATORS else None), content[1:]
     content = [line for index, line in enumerate(content) if index > 3 or not re.match(_RULE, line[1][:200])]

@@ -63,11 +63,18 @@ def names_the_ends(fields: Sequence[str]) -> bool:
 
 
 def names_a_tail(header: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
-    """Whether the last name stands for all further fields, as in JODIE's logs. One field more could be a row's name."""
-    if re.search("feature|list", names.plain(header[-1])):
+    """Whether the last name stands for all further fields, as in JODIE's logs, rather than that a name is missing."""
+    last = names.plain(header[-1])
+    if re.search("feature|list", last):
         return True
+    if len(header) < 3 or (names.is_usual(last) and not re.fullmatch(names.MEASURE, last)):
+        return False
     tails = [row[len(header) :] for row in rows]
-    return len(header) > 2 and all(len(tail) > 1 and all(map(is_value, tail[:8])) for tail in tails)
+    are_measures = all(is_value(field) and not re.match(r"\d{8}|\d+[-/:]", field) for t in tails for field in t[:8])
+    if all(len(tail) > 1 for tail in tails):
+        return are_measures
+    # One field more may as well be a row's name, at the start.
+    return are_measures and all(tail and "." in tail[0] for tail in tails) and len({r[0] for r in rows}) < len(rows)
 
 
 def named_header(lines: Sequence[Line]) -> int | None:
@@ -127,7 +134,8 @@ class _Body:
     def has_ids_like(self, line: Line) -> bool:
         """Whether the line's words come again below, perhaps with other numbers or as other single letters."""
         shapes = {shape(field) for row in self.rows for field in row[:4] if not is_value(field)}
-        return any(shape(field) in shapes for field in line.fields[:4] if field and not is_value(field))
+        words = [field for at, field in enumerate(line.fields[:4]) if (at, field) != (1, "-")]  # as in `From - To`
+        return any(shape(field) in shapes for field in words if field and not is_value(field))
 
     def is_unlike(self, line: Line) -> bool:
         """Whether the line lacks a mark that all ids of some column have, or the style of each of the first two."""
@@ -214,8 +222,7 @@ def _is_count(line: Line, body: _Body, count_lines: Callable[[], int]) -> bool:
         ids = [int(field) for row in body.rows for field in row[:2] if _COUNT.fullmatch(field)]
         if (
             len(body.rows) < 10
-            or not ids
-            or max(ids) > vertices
+            or max(ids, default=len({field for row in body.rows for field in row[:2]})) > vertices
             or (body.width == 3 and line.fields[1] != line.fields[0])
         ):
             return False

@@ -27,11 +27,13 @@ _MESSAGE = re.compile(
 )
 
 
-def refuse_other_formats(lines: Sequence[Numbered]) -> None:
+def refuse_other_formats(lines: Sequence[Numbered], has_columns: bool) -> None:
     """Raises UnreadableError if the lines, none of which is a comment, are of a known other kind."""
-    first = lines[0][1].strip()[:200]
-    kind = next((kind for start, kind in _BY_FIRST_LINE.items() if re.match(start, first, re.IGNORECASE)), None)
-    if sum(bool(_MESSAGE.match(text[:200])) for _, text in lines) > len(lines) / 3:
-        kind = "a chat or other list of messages, which says who wrote but not to whom"
-    if kind:
-        raise UnreadableError(f"it is {kind}; a log has one edge to a line, as in CSV")
+    for start, kind in _BY_FIRST_LINE.items():
+        if re.match(start, lines[0][1].strip()[:200], re.IGNORECASE):
+            raise UnreadableError(f"it is {kind}; a log has one edge to a line, as in CSV")
+    if not has_columns and sum(bool(_MESSAGE.match(text[:200])) for _, text in lines) > len(lines) / 3:
+        raise UnreadableError(
+            "it is a chat or another list of messages, and no log of edges: a line says who wrote, but not to whom. "
+            "If two of its fields are ids, say which with --columns"
+        )
