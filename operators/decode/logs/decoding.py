@@ -17,10 +17,11 @@ from operators.decode.logs.columns.choice import choose_layout
 from operators.decode.logs.columns.constraints import ConstraintColumns
 from operators.decode.logs.columns.layout import ColumnLayout
 from operators.decode.logs.columns.profiler import ColumnProfiler
+from operators.decode.logs.distinct_ids import DistinctIds
 from operators.decode.logs.files import LogFile
 from operators.decode.logs.formats import open_table
 from operators.decode.logs.formats.delimited import DelimitedTable
-from operators.decode.logs.lone_vertices import LoneVertices
+from operators.decode.logs.lone_vertices import lone_vertices
 from operators.decode.logs.neo4j import NodeTable, holds_nodes, id_spaces, in_space, spaces_share_ids
 from operators.decode.logs.plausibility import doubts
 from operators.decode.logs.sorting import SortedEvents
@@ -103,7 +104,7 @@ class FileDecoder:
         if (layout := self._layout) is None:
             return
         count, ends = 0, (layout.src, layout.dst)
-        lone = LoneVertices(vertices) if (vertices := self._table.declared.vertices) and not self._file.start else None
+        vertices, named = 0 if self._file.start else self._table.declared.vertices, DistinctIds()
         with errors_named_for(self._file):
             columns = sorted(column for _, column in layout.roles)
             columns += [] if layout.op is None else self._constraints.columns
@@ -114,15 +115,15 @@ class FileDecoder:
                     raise self._bad_row(rows, chunks, layout, count)
                 yield Decoded(events, self._dead_letters(rows)) if rows.row_errors else Decoded(events)
                 count += len(rows)
-                if lone:
-                    lone.note(pa.concat_arrays([rows.columns[end] for end in ends]))
+                for end in ends if vertices else ():
+                    named.add(rows.columns[end])
             if self._times:
                 self._times.check_whole()
             warnings = list(self._warnings(layout, count))
-            if lone and lone.has_other_ids:
+            if vertices and (lone := lone_vertices(vertices, named.ids())) is None:
                 warnings.append(f"it declares the vertices 1 to {vertices:,} but has others, so only edges are read")
-            if lone and len(ids := lone.ids()):
-                yield Decoded(self._declarations(ids, first_row + count))
+            elif vertices and lone:
+                yield Decoded(self._declarations(lone, first_row + count))
             for warning in warnings:
                 LOGGER.warning("%s", printable(f"{self._file.name}: {warning}"))
 
@@ -201,7 +202,7 @@ class FileDecoder:
             return InputError(f"{fault}. {bad:,} of {count:,} rows read are malformed{advice}" if count > 1 else fault)
         table = self._table
         is_first = before + first == 0 and not (table.names or table.declared.roles or self._settings.header)
-        may_be_header = is_first and "--header" in table.declared.flags and not re.search(rb"(?<!\w)\d", raw)
+        may_be_header = is_first and "--header" in table.declared.flags and not re.search(rb"\b\d|[,;\t]$", raw)
         header = "if it is a header, give --header yes; " if may_be_header else ""
         return InputError(f"{fault} ({header}--on-error skip sets bad rows aside)")
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from operators.decode.fields.columns import as_text, lengths
 from operators.decode.logs.columns.names import neo4j_spaces
+from operators.decode.logs.distinct_ids import DistinctIds
 from operators.decode.logs.table import Declared, LogTable, RowChunk
 
 
@@ -56,16 +58,12 @@ def spaces_share_ids(tables: Iterable[LogTable], has_sides: bool) -> bool:
         for table in tables
         for kind, (column, space) in neo4j_spaces(table.names or ()).items()
     ]
-    seen = {key: pa.array([], pa.string()) for _, _, key in columns}
-    for table, column, key in columns:
-        rivals = [other for other in seen if other != key and other[0] == key[0]]
-        for rows in table.rows([column]) if rivals else ():
-            ids = as_text(rows.columns[column], "an id", {})
-            ids = ids.filter(lengths(ids) > 0).unique()
-            if any(pc.any(pc.is_in(seen[other], ids)).as_py() for other in rivals):
-                return True
-            seen[key] = pa.concat_arrays([seen[key], ids]).unique()
-    return False
+    seen = {key: DistinctIds() for _, _, key in columns}
+    pairs = [(one, other) for one, other in combinations(seen, 2) if one[0] == other[0]]
+    for table, column, key in columns if pairs else ():
+        for rows in table.rows([column]):
+            seen[key].add(as_text(rows.columns[column], "an id", {}))
+    return any(pc.any(pc.is_in(seen[one].ids(), seen[other].ids())).as_py() for one, other in pairs)
 
 
 def in_space(space: str, column: pa.Array) -> pa.Array:

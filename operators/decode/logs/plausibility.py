@@ -18,6 +18,7 @@ from operators.decode.logs.columns.ends import holds_no_ids, likeness, other_end
 from operators.decode.logs.columns.layout import ColumnLayout
 from operators.decode.logs.columns.profiler import ENOUGH_ROWS, MAX_COLUMNS, ColumnProfiler, numbers_in
 from operators.decode.logs.columns.questions import flags_for, label
+from operators.decode.logs.times import RECENT_SERIALS
 from schemas.log_settings import LogSettings
 
 _FORMATTED_NUMBER = "^(?:\\d+\\.0|\\d{1,3}(?:[,.' \u00a0\u202f]\\d{3})+|\\d(?:[.,]\\d+)?[eE]\\+\\d+)$"
@@ -32,8 +33,8 @@ def doubts(profiler: ColumnProfiler, layout: ColumnLayout, settings: LogSettings
         # These have a common cause more often than not, so the first is enough.
         checks = [reading.lists, reading.no_ids]
         checks += [] if settings.columns else [reading.likelier_ends, reading.lone_ids]
-        if not (table.names or settings.header or found) and "--header" in table.declared.flags:
-            checks.append(reading.first_row)
+        if not (settings.header or found) and "--header" in table.declared.flags:
+            checks.append(reading.header_among_ids if table.names else reading.first_row)
         found += islice((warning for check in checks for warning in check()), 1)
     if not (settings.columns or settings.time_unit or settings.time_format):
         found += reading.likelier_time()
@@ -118,10 +119,10 @@ class _Reading:
             return
         timely = names.named(self._names, names.MAYBE_TIME, self._unused)
         for column in self._unused:
-            texts = profiler.texts(column).drop_null().to_pylist() if holds_no_ids(profiler, column) == "dates" else []
-            if (texts and (column in timely or texts == sorted(texts))) or (
-                column in timely and profiler.sample(column).is_unix_time
-            ):
+            profile, is_dated = profiler.sample(column), holds_no_ids(profiler, column) == "dates"
+            dates = profiler.texts(column).drop_null().to_pylist() if is_dated else []
+            are_days = RECENT_SERIALS[0] <= profile.minimum <= profile.maximum < RECENT_SERIALS[1]
+            if (is_dated or are_days or profile.is_unix_time) if column in timely else dates and dates == sorted(dates):
                 flag = flags_for(profiler, replace(self._layout, time=(column,))) or "--columns"
                 yield (
                     f"the time is read from the small numbers in {label(profiler, time[0])}, though "
@@ -142,6 +143,16 @@ class _Reading:
             yield (
                 f"{place} was read as an edge between {shown(first[0])} and {shown(first[1])}, but {doubt}; give "
                 "--header yes to skip it, or --header no if it is an edge"
+            )
+
+    def header_among_ids(self) -> Iterator[str]:
+        """The header was told from fewer rows than the sample has."""
+        own = [self._names[end] for end in self._ends]
+        again = self._ids.filter(pc.is_in(self._ids, pa.array(own)))
+        if len(again) and not any(map(str.isdecimal, own)) and not names.named_ends(own, (0, 1)):
+            yield (
+                f"the first row was read as a header, but {shown(again[0])} comes again as an id; give --header no if "
+                "that row is an edge, or else --header yes"
             )
 
     def users_and_items(self) -> Iterator[str]:

@@ -19,7 +19,7 @@ from schemas.time_formats import SPREADSHEET_DAYS
 _SECOND = 1_000_000
 _YEAR_2200 = 7_258_118_400 * _SECOND
 _SERIALS = (25_569, 73_051)  # a spreadsheet's numbers for the days from 1970 to 2100
-_RECENT_SERIALS = (36_526, 49_310)  # from 2000 to 2035
+RECENT_SERIALS = (36_526, 49_310)  # from 2000 to 2035
 _COMPACT_DATE = r"^(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
 _COMPACT_FORMATS = {
     _COMPACT_DATE + "$": "%Y%m%d",
@@ -84,7 +84,7 @@ class TimeColumn:
         if any(max(map(abs, span)) > _YEAR_2200 for unit, span in spans.items() if unit != finest):
             sizes = " and others as ".join(UNITS[unit] for unit in spans)
             raise UnreadableError(f"by their size, some times read as {sizes}; give their unit with --time-unit")
-        if self._from_spreadsheet and list(spans) == ["s"] and _within(np.divide(spans["s"], _SECOND), _RECENT_SERIALS):
+        if self._from_spreadsheet and list(spans) == ["s"] and _within(np.divide(spans["s"], _SECOND), RECENT_SERIALS):
             raise UnreadableError(
                 "the times could be seconds or a spreadsheet's day numbers; give --time-unit s or --time-format excel"
             )

@@ -55,9 +55,10 @@ def _without_decoration(profiler: ColumnProfiler, free: list[int]) -> list[int]:
 
 
 def _lacks_ids(profiler: ColumnProfiler) -> UnreadableError:
-    lines = profiler.texts(0)[:50].to_pylist() if profiler.table.width == 1 else []
+    is_unsplit = profiler.table.width == 1 and "--separator" in profiler.table.declared.flags
+    lines = profiler.texts(0)[:50].to_pylist() if is_unsplit else []
     signs = [re.fullmatch(r"[\w.@]+([^\w.@\"']{1,3})[\w.@]+(?:\1[\w.@]+)*", (line or "")[:200]) for line in lines]
-    advice = "say which with --columns" if profiler.table.width > 1 else "give what stands between them as --separator"
+    advice = "give what stands between them as --separator" if is_unsplit else "say which with --columns"
     if len(found := {sign and sign[1] for sign in signs}) == 1 and None not in found:
         advice = f"give --separator={found.pop()!r}"
     return UnreadableError(f"it has no two columns of ids; if it does, {advice}")

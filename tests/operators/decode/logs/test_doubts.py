@@ -83,6 +83,9 @@ def test_the_files_of_a_neo4j_import_agree_on_their_ids():
 
 WARNED = {
     "an unfamiliar header": ("wer wen\n" + RING, "line 1 was read as an edge between 'wer' and 'wen'"),
+    "a header that is a row": ("root hub\n" + lines("u{a} u{b}", 300) + "root u1\n", "'root' comes again as an id"),
+    "a few genes": ("EGFR KRAS\nTP53 MDM2\nCDK4 RB1\nAKT1 MTOR\nJAK2 STAT3\n", "line 1 was read as an edge"),
+    "days beside a counter": ("src,dst,timestamp,time\n" + lines("{a},{b},443{d:02}.5,{i}"), "time=timestamp"),
     "counts": ("5 6\n1 2\n2 3\n3 4\n4 5\n5 1\n1 3\n", "may count the vertices and the edges"),
     "a short header": ("user,item\n" + lines("{a},{b},1,{t}"), "line 1 was skipped as a title"),
     "a first row as a comment": (f"#x\t6\t{T}\n" + lines("{a}\t{b}\t{t}"), "line 1 was skipped as a comment"),

@@ -148,7 +148,9 @@ class _Body:
         def is_off_series(values: list[str]) -> bool:  # the line's own shapes are known to be none of the rows'
             return len(set(map(shape, values))) == 1 < len(set(values))
 
-        return any(lacks(_MARKS, *column) for column in columns) or (
+        # Among a few codes in capitals, as genes have, one without a digit is chance.
+        telling = [(field, values) for field, values in columns if len(values) >= 10 or not field.isupper()]
+        return any(lacks(_MARKS, *column) for column in telling) or (
             len(columns) > 1
             and all(lacks(_STYLES, field, values) or is_off_series(values) for field, values in columns[:2])
         )
@@ -158,7 +160,7 @@ def _is_header(line: Line, body: _Body) -> bool:
     fields = line.fields
     usual = sum(map(names.is_usual, fields))
     if not body.rows:
-        return usual == line.filled > 1 and max(map(len, fields)) > 1
+        return sum(map(names.is_familiar, fields)) == line.filled > 1 and max(map(len, fields)) > 1
     if 2 < len(fields) == line.filled < body.width and is_list_of_names(fields) and names_a_tail(fields, body.rows):
         return usual > 1 or not (body.has_ids_like(line) or any(" " in field for field in fields))
     if len(fields) not in (body.width, body.width - 1) or line.filled < max(2, body.width - 1 - body.rows[0].count("")):

@@ -33,6 +33,7 @@ def ragged_advice(first: Line, body: Sequence[Line], dialect: Dialect) -> str | 
     if further_are_ids or (all_numbers and len(widths) > 2):
         advice = "if each line lists a vertex and then its neighbors, give --format adjacency"
         may_be_metis = all_numbers and 2 <= len(first.fields) <= 4 and all(map(str.isdecimal, first.fields))
+        may_be_metis &= not any("0" in row for row in [first.fields[:2], *rows])  # it numbers vertices from 1
         return advice + (", or --format metis if the first line counts vertices and edges" if may_be_metis else "")
     if min(widths) > 1 and (all_numbers or starts & seconds):
         return "if only the first two fields of a line matter, give --columns src,dst,_"
