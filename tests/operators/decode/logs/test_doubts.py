@@ -84,7 +84,6 @@ def test_the_files_of_a_neo4j_import_agree_on_their_ids():
 WARNED = {
     "an unfamiliar header": ("wer wen\n" + RING, "line 1 was read as an edge between 'wer' and 'wen'"),
     "a header that is a row": ("root hub\n" + lines("u{a} u{b}", 300) + "root u1\n", "'root' comes again as an id"),
-    "a few genes": ("EGFR KRAS\nTP53 MDM2\nCDK4 RB1\nAKT1 MTOR\nJAK2 STAT3\n", "line 1 was read as an edge"),
     "days beside a counter": ("src,dst,timestamp,time\n" + lines("{a},{b},443{d:02}.5,{i}"), "time=timestamp"),
     "counts": ("5 6\n1 2\n2 3\n3 4\n4 5\n5 1\n1 3\n", "may count the vertices and the edges"),
     "a short header": ("user,item\n" + lines("{a},{b},1,{t}"), "line 1 was skipped as a title"),
@@ -121,6 +120,7 @@ SILENT = {
     "a first row that comes again past the sample": "wer wen\n" + RING * 400 + "wen ash\n",
     "a first row alone in its series": "u100 u101\n" + lines("u{a} u{b}"),
     "a first row alone among many such": "".join(f"{a}x {a}y\n" for a in ("ash", "oak", "elm", "fir", "yew")),
+    "a few genes": "EGFR KRAS\nTP53 MDM2\nCDK4 RB1\nAKT1 MTOR\nJAK2 STAT3\n",
     "versions": lines("1.{a}.10,1.{b}.10"),
     "decimal codes": lines("25{a}.01,25{b}.01"),
     "surname first": '"Ash, Jo","Oak, Al"\n"Oak, Al","Elm, Jo"\n"Elm, Jo",Cher\n',
