@@ -67,8 +67,12 @@ def flags_as_keywords() -> Iterator[None]:
         yield
     except ChromastreamError as error:
         if len(error.args) == 1:  # others make their message from its parts
-            error.args = (re.sub(r"--([a-z][a-z-]*[a-z])(?: (\S*[^\s;,.)]))?", _as_keyword, str(error.args[0])),)
+            error.args = (with_keywords(str(error.args[0])),)
         raise
+
+
+def with_keywords(message: str) -> str:
+    return re.sub(r"--([a-z][a-z-]*[a-z])(?: (\S*[^\s;,.)]))?", _as_keyword, message)
 
 
 def _filled(kind: type, values: Mapping[str, Any]) -> Any:

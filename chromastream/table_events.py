@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from chromastream.keyed_pool import KeyedPool
-from chromastream.keywords import flags_as_keywords
+from chromastream.keywords import flags_as_keywords, with_keywords
 from chromastream.names import is_missing
 from chromastream.tables import MemoryTable
 from operators.decode.fields import to_events
@@ -21,6 +21,7 @@ from operators.decode.logs.columns.choice import choose_layout
 from operators.decode.logs.columns.constraints import ConstraintColumns
 from operators.decode.logs.columns.layout import ColumnLayout, given_layout
 from operators.decode.logs.columns.profiler import ColumnProfiler
+from operators.decode.logs.plausibility import doubts
 from operators.decode.logs.times import TimeColumn
 from schemas.errors import InputError
 from schemas.events import EVENTS, NO_TIME, Op, times_of
@@ -91,6 +92,9 @@ def _decode(
         pa.repeat("delete", table.height) if op == Op.DELETE else None if layout.op is None else table.array(layout.op)
     )
     events = to_events(src, dst, ops, times, partial(constraints.read, rows), log, errors)
+    if not (given or {"src", "dst"} <= {*table.labels}):
+        for doubt in doubts(profiler, layout, log):
+            LOGGER.warning("%s", printable(with_keywords(f"the table: {doubt}")))
     if errors:
         first = f"row {min(errors)} of the table: {errors[min(errors)]}"
         if log.on_error != "skip":

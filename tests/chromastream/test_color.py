@@ -169,3 +169,9 @@ def test_bad_rows_may_be_left_out_with_a_warning(tmp_path, caplog):
     (log := tmp_path / "log.csv").write_text("src,dst\na,b\nc,\n")
     assert color(log, on_error="skip") == color({"src": ["a", "c"], "dst": ["b", None]}, on_error="skip")
     assert [message[:30] for message in caplog.messages if "left" in message] == ["bad rows that were left out: 1"] * 2
+
+
+def test_a_doubtful_choice_of_columns_gets_a_warning_unless_they_are_named(caplog):
+    table = pd.DataFrame({"a": [n / 8 + 0.01 for n in range(40)], "b": [n % 5 for n in range(40)]})
+    assert color(table, columns=("a", "b")) and not caplog.messages
+    assert color(table) and "the table: " in caplog.text and "--" not in caplog.text

@@ -88,7 +88,12 @@ class FileDecoder:
         table = self._table
         parts = [", ".join([*self._unpacked.wrappers, table.describe()])]
         if self._layout:
-            parts.append("columns " + self._layout.spelled(table.names, table.width))
+            flags = ["--format", *table.declared.flags]
+            if table.declared.has_columns:
+                parts.append("columns " + self._layout.spelled(table.names, table.width))
+                flags.append("--columns")
+            if table.declared.has_columns or self._times:
+                flags += ["--time-unit", "--time-format"]
             if self._settings.model == "shared":
                 parts.append("src is colored, and dst is shared")
             elif self._settings.bipartite:
@@ -96,7 +101,6 @@ class FileDecoder:
             if self._spaces:
                 parts.append("ids as " + " and ".join(f"{space}:ID" for space in dict.fromkeys(self._spaces.values())))
             times = self._times.describe() if self._times else "row numbers as times"
-            flags = ["--format", *table.declared.flags, "--columns", "--time-unit", "--time-format"]
             parts.append(f"{times} (to override: {', '.join(flags)})")
         return "; ".join(parts)
 

@@ -48,6 +48,7 @@ class Declared:
     exact_rows: bool = False  # fewer rows mean that the file was cut
     symmetric: bool = False  # it is a matrix of which only one triangle is listed
     vertices: int = 0  # those numbered from 1 to this exist, with or without an edge
+    has_columns: bool = True  # not so a graph file, whose roles are only those of its reader
     flags: tuple[str, ...] = ()  # that override what its reader had to guess, such as --header
 
 

@@ -48,7 +48,7 @@ class GraphTable:
     ) -> None:
         self._text, self._description, self._chunks = text, description, chunks
         self._warnings, self._unit = warnings, unit
-        self.declared = Declared(("src", "dst", "op", "time")[: 3 + has_times])
+        self.declared = Declared(("src", "dst", "op", "time")[: 3 + has_times], has_columns=False)
         self.width = len(self.declared.roles)
 
     def describe(self) -> str:

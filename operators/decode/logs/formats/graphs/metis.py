@@ -108,7 +108,7 @@ def read(text: Text, settings: LogSettings) -> GraphTable:
     if settings.has_sides:
         raise UnreadableError("the edges of a METIS file have no first end, which --bipartite and --model shared need")
     warnings: list[str] = []
-    return GraphTable(text, TITLE, partial(_rows, text, warnings), warnings)
+    return GraphTable(text, TITLE, partial(_rows if settings.format else _guessed_rows, text, warnings), warnings)
 
 
 def _fills_its_lines(header: _MetisHeader, width: int) -> bool:
@@ -176,6 +176,15 @@ def _rows(text: Text, warnings: list[str]) -> Iterator[GraphRows]:
         raise _asymmetry(text, header)
     if edges != header.edges:
         warnings.append(f"line {header.line} declares {header.edges:,} edges, but the file lists {edges:,}")
+
+
+def _guessed_rows(text: Text, warnings: list[str]) -> Iterator[GraphRows]:
+    """As `_rows`, for a file that was only taken for METIS: a fault may mean that it is something else."""
+    try:
+        yield from _rows(text, warnings)
+    except UnreadableLineError as error:
+        advice = "if it is no METIS file, give --format adjacency or --format edges"
+        raise UnreadableLineError(error.line, f"{error}; {advice}") from None
 
 
 def _asymmetry(text: Text, header: _MetisHeader) -> UnreadableLineError:
