@@ -156,7 +156,11 @@ class Batcher:
         return events.num_rows - max(int(np.argmax(backwards == number)) for number in lagging)
 
     def _take(self, events: pa.Table, ends: Int64s) -> BatchGroup:
-        counts = {row["values"]: row["counts"] for row in events["split"].value_counts().to_pylist()}
+        waiting = [number for number, split in self.splits.items() if split.events.num_rows]
+        if len(waiting) == 1:
+            counts = {waiting[0]: events.num_rows}
+        else:
+            counts = {row["values"]: row["counts"] for row in events["split"].value_counts().to_pylist()}
         rejected = [split.take(counts.get(number, 0)) for number, split in sorted(self.splits.items())]
         # A split that has not been heard of is left out: it has no place yet that its records could be missing from.
         last_seen = {

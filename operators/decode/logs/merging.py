@@ -33,6 +33,7 @@ class BlockMerge:
         self._start = np.cumsum(self._rows) - self._rows  # in the input
         # Piece n begins with the first event of block `_order[n * _step]`.
         self._order = np.argsort(self._first, kind="stable")
+        self._is_one_run = bool(np.all(self._last[:-1] <= self._first[1:]))
         self.pieces = max(-(-len(blocks) // blocks_per_piece), 1)
 
     def __iter__(self) -> Iterator[pa.Table]:
@@ -48,6 +49,8 @@ class BlockMerge:
         if not self._blocks:
             return 0, EVENTS.empty_table()
         lower, upper = number * self._step, (number + 1) * self._step
+        if self._is_one_run:
+            return int(self._start[lower]), self._read(list(self._blocks[lower:upper]))
         begun = np.sort(self._order[:upper])
         over = self._precede(self._last[begun], self._start[begun] + self._rows[begun] - 1, lower)
         needed = begun[~over]
@@ -71,12 +74,13 @@ class BlockMerge:
         return (times < first) | ((times == first) & (rows < start))
 
 
-def in_time_order(events: pa.Table, rows: Int64s) -> pa.Table:
-    """These rows of the events, stably sorted by time."""
-    times = times_of(events)[rows]
+def in_time_order(events: pa.Table, rows: Int64s | None = None) -> pa.Table:
+    """The events, or these rows of them, stably sorted by time."""
+    times = times_of(events) if rows is None else times_of(events)[rows]
     if np.any(times[1:] < times[:-1]):
-        return events.take(rows[_stable_order(times)])
-    return events if len(rows) == events.num_rows else events.take(rows)
+        order = _stable_order(times)
+        return events.take(order if rows is None else rows[order])
+    return events if len(times) == events.num_rows else events.take(rows)
 
 
 def _stable_order(times: np.ndarray) -> np.ndarray:

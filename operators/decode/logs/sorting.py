@@ -5,7 +5,6 @@ import tempfile
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
 
-import numpy as np
 import pyarrow as pa
 
 from operators.decode.logs.merging import BlockMerge, SortedBlock, in_time_order
@@ -52,10 +51,10 @@ class SortedEvents:
             self._dead_letters += map(self._dead_letter_spool.write, filter(len, chunk.rejected.to_batches()))
             pending += filter(len, [chunk.events])
             if (size := size + chunk.events.nbytes) >= self._run_bytes:
-                yield _sorted(pending)
+                yield in_time_order(pa.concat_tables(pending))
                 pending, size = [], 0
         if pending:
-            yield _sorted(pending)
+            yield in_time_order(pa.concat_tables(pending))
 
     def _store(self, parts: Iterable[pa.Table]) -> tuple["_Spool", list[list[SortedBlock]]]:
         """Stores sorted parts as runs of blocks. A part that follows the last in time goes on with its run."""
@@ -74,10 +73,6 @@ class SortedEvents:
         """Merges runs. A piece also reads one earlier block of each run, so it has at least as many of its own."""
         blocks, step = [block for run in runs for block in run], max(len(runs), self._fan_in // 4, 1)
         return BlockMerge(blocks, lambda needed: spool.read(block.place for block in needed), step)
-
-
-def _sorted(tables: Sequence[pa.Table]) -> pa.Table:
-    return in_time_order(events := pa.concat_tables(tables), np.arange(events.num_rows))
 
 
 class _Spool:
