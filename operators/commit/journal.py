@@ -3,6 +3,7 @@
 import dataclasses
 import io
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from typing import Any, BinaryIO
 
 import pyarrow as pa
@@ -10,6 +11,7 @@ import pyarrow as pa
 from chromastream_client.errors import DamagedError
 from operators.commit.file_store import S3Options
 from operators.commit.folders import epochs, open_folder, visible
+from operators.commit.stage_thread import StageThread
 from schemas.errors import InputError
 from schemas.stored import envelope
 from schemas.stored.run_record import RunRecord
@@ -128,10 +130,16 @@ class Journal:
         """Stores the state after the last entry, which this epoch must have written and the sink must hold."""
         file = StateFile(next(reversed(self._chain)).entry_id, None)
         sizes: list[int] = []
-        for part in _in_parts(tables):
+
+        def write(part: list[pa.Table]) -> None:
             buffers = encode_part(file, len(sizes), part)
             self._folder.write(file.part_name(len(sizes)), buffers)
             sizes.append(buffers.size)
+
+        with closing(StageThread("snapshot")) as writing:  # the pool reads the next part meanwhile
+            for part in _in_parts(tables):
+                writing.start(write, part)
+            writing.wait()
         # Until this file is there, the parts count for nothing.
         self._chain = {file: sum(sizes) + self._write(file, dataclasses.replace(snapshot, parts=tuple(sizes)))}
 
