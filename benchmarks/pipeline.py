@@ -87,7 +87,7 @@ def _measure(settings: PipelineBenchmark) -> None:
 
     print(f"\n{'ratio':<36} {'seconds':>15} {'is':>6} {'target':>7}")
     for label, ours, theirs, target in (
-        ("run / pyarrow.csv.read_csv", plain, read_csv, 10),
+        ("run / pyarrow.csv.read_csv", plain, read_csv, 5),
         ("text ids / integer ids", text, plain, 2),
         ("with --edge-ttl / without", lifetime, plain, 2),
         ("4 partitions / 1", partitioned, plain, None),

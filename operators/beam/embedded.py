@@ -16,10 +16,9 @@ from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 from operators.batching.source import LiveSource, SourceChunk
 from operators.beam.stateful import ColorBatches, CutBatches
 from operators.commit.job_spec import JobSpec
-from operators.decode.logs import LogFile, SortedEvents, read_log
+from operators.commit.pool_ahead import PoolAhead
+from operators.decode.logs import SortedEvents
 from operators.files import log_source
-from schemas.batching import BatchSettings
-from schemas.log_settings import LogSettings
 
 Read = Callable[[], Iterator[SourceChunk]]
 
@@ -31,25 +30,29 @@ _FEEDS: dict[str, Read] = {}
 class EmbeddedRunner:
     """Runs a job in this process until the source ends or `stop` is set. Errors are raised unwrapped."""
 
-    options: PipelineOptions
+    options: PipelineOptions | None
     stop: threading.Event
 
-    def read_log(
-        self, files: Sequence[LogFile], log: LogSettings, _batching: BatchSettings, first_row: int
-    ) -> SortedEvents:
-        return read_log(files, log, first_row)
-
-    def color_log(self, job: JobSpec, log: SortedEvents) -> None:
+    def color_log(self, job: JobSpec, log: SortedEvents, ahead: PoolAhead | None = None) -> None:
         size = log_source.chunk_size(job.segment.batching.batch_size)
-        self._color(job, partial(log_source.read_chunks, log, job.start.position, size), log_source.SPLITS)
+        self._color(job, partial(log_source.read_chunks, log, job.start.position, size), log_source.SPLITS, ahead)
 
-    def color_topic(self, job: JobSpec, source: LiveSource, splits: Sequence[int], tick: float, _follow: bool) -> None:
+    def color_topic(self, job: JobSpec, source: LiveSource, splits: Sequence[int], tick: float) -> None:
         self._color(job, partial(source.read, tick), splits)
 
-    def _color(self, job: JobSpec, read: Read, splits: Sequence[int]) -> None:
+    def _is_stopping(self, ahead: PoolAhead | None) -> bool:
+        """What was colored ahead is committed first, as the run ends with a snapshot of the pool."""
+        if not self.stop.is_set():
+            return False
+        if ahead:
+            ahead.halt()
+        return not (ahead and ahead.is_ahead)
+
+    def _color(self, job: JobSpec, read: Read, splits: Sequence[int], ahead: PoolAhead | None = None) -> None:
         name = uuid.uuid4().hex
-        _FEEDS[name] = lambda: _until(self.stop, read())
-        pipeline, color = beam.Pipeline(FnApiRunner(), self.options), ColorBatches(job)
+        _FEEDS[name] = lambda: _until(partial(self._is_stopping, ahead), read())
+        pipeline = beam.Pipeline(FnApiRunner(), PipelineOptions([]) if self.options is None else self.options)
+        color = ColorBatches(job, ahead=ahead)
         (
             pipeline
             | beam.Impulse()
@@ -69,11 +72,11 @@ class EmbeddedRunner:
             color.close()
 
 
-def _until(stop: threading.Event, chunks: Any) -> Iterator[SourceChunk]:
+def _until(is_stopping: Callable[[], bool], chunks: Any) -> Iterator[SourceChunk]:
     with closing(chunks):
         for chunk in chunks:
             yield chunk
-            if stop.is_set():
+            if is_stopping():
                 yield SourceChunk((), time.time_ns() // 1000, stopping=True)
                 return
 

@@ -19,6 +19,7 @@ from operators.beam.control_directory import ENDED, ControlDirectory
 from operators.beam.shared_resources import SharedResources
 from operators.commit.colorer import Colorer
 from operators.commit.job_spec import JobSpec
+from operators.commit.pool_ahead import PoolAhead
 from schemas.stored.state import Progress
 
 _KEY = 0
@@ -52,12 +53,15 @@ def CutBatches(
 class ColorBatches(beam.PTransform):
     """Colors groups of batches, which may come in any order and repeat, and commits each batch exactly once.
 
-    It emits the progress that has been committed, which lags by a group while there is a backlog.
+    It emits the progress that has been committed, which lags by up to two groups while there is a backlog. `ahead` is
+    for the first colorer that opens in this process.
     """
 
-    def __init__(self, job: JobSpec, control: ControlDirectory | None = None) -> None:
+    def __init__(self, job: JobSpec, control: ControlDirectory | None = None, ahead: PoolAhead | None = None) -> None:
         super().__init__()
         self._color = _ColorFn(job, control)
+        if ahead:
+            self._color.pools_ahead.put(_KEY, ahead)
 
     def expand(self, groups: beam.PCollection) -> beam.PCollection:
         return with_one_key(groups, BatchGroup) | beam.ParDo(self._color).with_output_types(Progress)
@@ -65,6 +69,7 @@ class ColorBatches(beam.PTransform):
     def close(self) -> None:
         """Let go of what this process holds open for it, if anything."""
         self._color.colorers.close()
+        self._color.pools_ahead.close()
 
 
 def with_one_key(elements: beam.PCollection, kind: Any) -> beam.PCollection:
@@ -130,6 +135,7 @@ class _ColorFn(beam.DoFn):
         self._job = job
         self._control = control
         self.colorers = SharedResources[Colorer]()  # copies that each opened their own would fence one another
+        self.pools_ahead = SharedResources[PoolAhead]()
 
     def setup(self) -> None:
         self.colorers.join()
@@ -176,7 +182,7 @@ class _ColorFn(beam.DoFn):
             self.colorers.close()
             if self._control:
                 self._control.check()
-            self.colorers.put(_KEY, colorer := Colorer(self._job))
+            self.colorers.put(_KEY, colorer := Colorer(self._job, self.pools_ahead.take(_KEY)))
         return colorer
 
     def _count(self, progress: Progress) -> None:

@@ -3,7 +3,6 @@
 import dataclasses
 import time
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 
 import numpy as np
@@ -19,17 +18,13 @@ from gpu_worker.workers import is_stored_whole
 from operators.batching.groups import BatchGroup
 from operators.commit import resume
 from operators.commit.dead_letters import DeadLetterNotices
-from operators.commit.entries import (
-    after_declaring,
-    batches_after,
-    entry_with_batches,
-    entry_without_batches,
-    idle_batch,
-)
+from operators.commit.entries import BatchSequence, entry_with_batches, entry_without_batches
 from operators.commit.folders import next_epoch
 from operators.commit.job_spec import JobSpec, refuse_other_changelog
+from operators.commit.pool_ahead import PoolAhead
 from operators.commit.pool_client import PoolClient
 from operators.commit.publisher import Publisher
+from operators.commit.stage_thread import StageThread
 from schemas.graph import VERTICES
 from schemas.models import to_keys
 from schemas.stored.run_record import InputFiles
@@ -43,66 +38,58 @@ _LONGEST_WITHOUT_SNAPSHOT = 3600  # seconds; a consumer that joins reads all bat
 class Colorer:
     """Colors and commits for one epoch of a state directory. After an error, close it; a new one goes on from there.
 
-    While a backlog lasts, one group is committed on a second thread as the pool colors the next.
+    While a backlog lasts, three groups are under way: one thread commits the first, another has the pool color the
+    second, and the caller cuts the third. `ahead` is a pool that has begun on the job's batches, and is taken over.
     """
 
-    def __init__(self, job: JobSpec) -> None:
+    def __init__(self, job: JobSpec, ahead: PoolAhead | None = None) -> None:
         self._job = job
         self._sink = job.sink
         self._journal = job.journal()
         self._seconds = dict.fromkeys(STAGES, 0.0)
-        self._commit_under_way: Future[None] | None = None
+        self._coloring, self._committing = StageThread("color"), StageThread("commit")
         self._published_snapshot = (0, time.monotonic())  # after how many batches, and when
         self._notices = DeadLetterNotices()
         self._is_snapshot_lossy = not is_stored_whole(job.coloring.algorithm)
         self.epoch = next_epoch(job.number, self._journal.newest_epoch(), job.state_dir)
         with ExitStack() as resources:
             run = job.start.run
-            self._pool = PoolClient(job.coloring, run.graph, JobEpoch(run.id, self.epoch), self._journal, self.settle)
+            job_epoch = JobEpoch(run.id, self.epoch)
+            self._pool = PoolClient(job.coloring, run.graph, job_epoch, self._journal, self._committing.wait, ahead)
             resources.callback(self._pool.close)
             resources.callback(job.sink.close)
             if job.source:
                 resources.callback(job.source.close)
-            self._committer = resources.enter_context(ThreadPoolExecutor(1, "commit"))
+            resources.callback(self._committing.close)
+            resources.callback(self._coloring.close)  # first, as it starts commits
             with timing(self._seconds, "recovery"):
                 self._open()
             if self._sink.needs_snapshot():
                 self._publish_snapshot()
             self._resources = resources.pop_all()
-        # These three are of what has been taken; `progress` is what has been committed.
-        self.position = self.progress.position
-        self._next_batch, self._event_time = self.progress.batches, self.progress.event_time
+        # These two are of what has been taken; `progress` is what has been committed.
+        self.position, self._batches = self.progress.position, BatchSequence(job, self.progress)
 
     def take(self, group: BatchGroup) -> None:
         """Color and commit what is new in a group that follows `position`. With a backlog, `settle` waits for that."""
         if self._takes_idle_batch(group):
             group = dataclasses.replace(group, ends=np.zeros(1, np.int64))
         group = group.beyond(self.position)
-        if group.complete and self._job.vertices and self._next_batch == len(group.ends) == 0:
+        if group.complete and self._job.vertices and self._batches.next_batch == len(group.ends) == 0:
             group = dataclasses.replace(group, ends=np.zeros(1, np.int64), idle_time=0)  # vertices, and no event
-        # 1. Color. A crash here leaves no trace, and the source is read again from the journaled position.
-        colored = self._color(group) if len(group.ends) else None
-        self.settle()
-        snapshot_due = self._wants_snapshot(at_end=False) or self._is_sink_snapshot_stale()
-        if colored or group.after != self.position:
-            self._commit_under_way = self._committer.submit(self._commit, group, colored)
-            self.position = group.after
+        batches = self._batches.next(group) if len(group.ends) else None
+        self.position = group.after
+        if group.backlog:
+            self._coloring.start(self._color_and_commit, group, batches)
         else:
-            self._journal.check()
-        if group.backlog and not snapshot_due:
-            return
-        self.settle()
-        if group.last:
-            self._finish(group.complete)
-        elif snapshot_due:
-            self._publish_snapshot()
-            self._save_snapshot(at_end=False)
+            self._coloring.wait()
+            self._color_and_commit(group, batches)
+            self._committing.wait()
 
     def settle(self) -> None:
         """Wait until all that has been taken is committed."""
-        if self._commit_under_way:
-            self._commit_under_way.result()
-            self._commit_under_way = None
+        self._coloring.wait()
+        self._committing.wait()
 
     def close(self) -> None:
         self._resources.close()
@@ -117,7 +104,7 @@ class Colorer:
             resume.refuse_other_meaning(stored, job.start.run.graph, job.segment.log)
             journal.resume()
         self.progress = resume.begin(stored or job.start, job.segment)
-        self._clique = self._pool.fill().clique
+        self._clique = self._pool.fill(is_graph_new=not self.progress.batches).clique
         # 3. Fence the sink.
         discard = job.overwrite and not stored
         if not discard:
@@ -132,29 +119,46 @@ class Colorer:
         journal.clean_up()
         if self._pool.needs_snapshot:
             self._save_snapshot(at_end=False)
+            self._committing.wait()
 
     def _takes_idle_batch(self, group: BatchGroup) -> bool:
         """Whether the group's idle time is news, and could end a lifetime. A repeated group may be behind events."""
-        if group.idle_time is None or self._event_time is None or group.idle_time <= self._event_time:
+        event_time = self._batches.event_time
+        if group.idle_time is None or event_time is None or group.idle_time <= event_time:
             return False
         self.settle()
         is_current = all(offset <= group.before.get(split, offset) for split, offset in self.position.items())
         return is_current and self.progress.counts["edges"] > 0
 
-    def _color(self, group: BatchGroup) -> tuple[EventBatches, NamedBatches]:
-        start = time.perf_counter()
-        graph = self._job.start.run.graph
-        if group.idle_time is None:
-            taken = batches_after(self._next_batch, self._event_time, group.events, group.ends, graph)
+    def _color_and_commit(self, group: BatchGroup, batches: EventBatches | None) -> None:
+        # 1. Color. A crash here leaves no trace, and the source is read again from the journaled position.
+        colored = (batches, self._color(batches)) if batches else None
+        self._committing.wait()
+        snapshot_due = self._is_snapshot_due()
+        if colored or group.after != group.before:
+            self._committing.start(self._commit, group, colored)
         else:
-            taken = idle_batch(self._next_batch, group.idle_time, graph)
-        if self._job.vertices and self._next_batch == 0:
-            taken = after_declaring(self._job.vertices[0], taken)
-        colored = self._pool.ask(lambda pool: pool.color(taken))
-        self._seconds["graph"] += time.perf_counter() - start - colored.color_seconds
+            self._journal.check()
+        if group.backlog and not snapshot_due:
+            return
+        self._committing.wait()
+        if group.last:
+            self._finish(group.complete)
+        elif snapshot_due:
+            self._publish_snapshot()
+            self._save_snapshot(at_end=False)
+
+    def _color(self, batches: EventBatches) -> NamedBatches:
+        colored, seconds = self._pool.color(batches)
+        self._seconds["graph"] += seconds - colored.color_seconds
         self._seconds["color"] += colored.color_seconds
-        self._next_batch, self._event_time = taken.first_batch + len(taken.ends), int(taken.event_times[-1])
-        return taken, colored
+        return colored
+
+    def _is_snapshot_due(self) -> bool:
+        """A snapshot is of the pool at a committed batch, so it waits until the commits have caught up."""
+        if is_stale := self._is_sink_snapshot_stale():
+            self._pool.halt()
+        return (is_stale or self._wants_snapshot(at_end=False)) and not self._pool.is_ahead
 
     def _commit(self, group: BatchGroup, colored: tuple[EventBatches, NamedBatches] | None) -> None:
         with timing(self._seconds, "deltas"):
@@ -183,8 +187,12 @@ class Colorer:
                 snapshot = Entry.without_batches(self.progress, self._clique)
                 self._pool.ask(lambda pool: self._journal.write_snapshot(snapshot, read_snapshot(pool)))
                 self._pool.needs_snapshot = False
-                # 6. Clean up. What a crash leaves here, the next epoch removes.
-                self._journal.clean_up()
+            # 6. Clean up, while the pool goes on. What a crash leaves here, the next epoch removes.
+            self._committing.start(self._clean_up)
+
+    def _clean_up(self) -> None:
+        with timing(self._seconds, "journal"):
+            self._journal.clean_up()
 
     def _finish(self, complete: bool) -> None:
         self._publish_snapshot()

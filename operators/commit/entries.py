@@ -9,12 +9,33 @@ from chromastream_client.tables import GAUGES, RANGES, SUMMED, SourcedChunk, bat
 from gpu_worker.batches import NO_COLOR
 from gpu_worker.pool.protocol import POOL_COUNTS, EventBatches, NamedBatches
 from operators.batching.groups import BatchGroup
+from operators.commit.job_spec import JobSpec
 from operators.commit.sides import sides_after
 from schemas.events import DEAD_LETTERS, NO_TIME, TIME, Int64s, times_of
 from schemas.graph import GraphSettings, declaring_events, events_schema
 from schemas.models import to_keys
 from schemas.stored.run_record import InputTopic
 from schemas.stored.state import Entry, Progress
+
+
+class BatchSequence:
+    """Turns a job's consecutive groups into the pool's input, from where `start` ends."""
+
+    def __init__(self, job: JobSpec, start: Progress) -> None:
+        self.next_batch, self.event_time = start.batches, start.event_time
+        self._job = job
+
+    def next(self, group: BatchGroup) -> EventBatches:
+        """The batches of a group that has some."""
+        graph = self._job.start.run.graph
+        if group.idle_time is None:
+            batches = batches_after(self.next_batch, self.event_time, group.events, group.ends, graph)
+        else:
+            batches = _idle_batch(self.next_batch, group.idle_time, graph)
+        if self._job.vertices and self.next_batch == 0:
+            batches = _after_declaring(self._job.vertices[0], batches)
+        self.next_batch, self.event_time = batches.first_batch + len(batches.ends), int(batches.event_times[-1])
+        return batches
 
 
 def batches_after(
@@ -26,12 +47,12 @@ def batches_after(
     return EventBatches(first_batch, events.select(events_schema(graph).names), ends, event_times)
 
 
-def idle_batch(first_batch: int, event_time: int, graph: GraphSettings) -> EventBatches:
+def _idle_batch(first_batch: int, event_time: int, graph: GraphSettings) -> EventBatches:
     """A batch without events, in which only time passes."""
     return EventBatches(first_batch, events_schema(graph).empty_table(), np.zeros(1, np.int64), np.array([event_time]))
 
 
-def after_declaring(declarations: pa.Table, batches: EventBatches) -> EventBatches:
+def _after_declaring(declarations: pa.Table, batches: EventBatches) -> EventBatches:
     """The batches, of which the first begins by declaring these vertices."""
     events = pa.concat_tables([declaring_events(declarations, batches.events.schema), batches.events])
     return dataclasses.replace(batches, events=events, ends=batches.ends + declarations.num_rows)

@@ -10,23 +10,21 @@ from chromastream_client.stopping import StoppedError, stopped_by
 from gpu_worker.workers import check_settings
 from operators.commit.file_store import s3_options_in
 from operators.files.vertices import with_vertices
-from pipelines.run.beam_options import beam_options
 from pipelines.run.inputs import new_job, plans
 from pipelines.run.metrics import serving_metrics
 from pipelines.run.progress import progress_bar
-from pipelines.run.runners import open_runner
+from pipelines.run.runners import open_runner, options_if_needed
 from pipelines.run.settings import RunSettings
 from pipelines.run.stopping import Stop
 from pipelines.run.summary import as_text, doubt_about, summarize
-from schemas.flags import flag_names
 from schemas.terminal import LOGGER
 
 
 def run_job(settings: RunSettings, beam_arguments: Sequence[str], began: float) -> int:
-    options = beam_options(beam_arguments, flag_names(RunSettings))
+    options = options_if_needed(settings, beam_arguments)
     check_settings(settings.coloring, settings.graph)
 
-    job = new_job(settings, settings.overwrite, s3_options_in(options.get_all_options()))
+    job = new_job(settings, settings.overwrite, {} if options is None else s3_options_in(options.get_all_options()))
     job = with_vertices(job, settings.table.vertices, settings.log)
     stop = Stop()
     with serving_metrics(settings, job) as follow, open_runner(settings, options, job, stop) as runner:

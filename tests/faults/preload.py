@@ -4,5 +4,5 @@ import importlib
 import logging
 
 logging.basicConfig(handlers=[logging.NullHandler()])
-for name in ("pipelines.run.job", "tests.faults.victim"):
+for name in ("pipelines.run.job", "pipelines.run.beam_options", "operators.beam.embedded", "tests.faults.victim"):
     importlib.import_module(name)

@@ -250,5 +250,16 @@ assert "apache_beam" not in sys.modules
     assert b"--edge-ttl" in process.stdout
 
 
+def test_a_local_log_is_checked_before_beam_is_imported(tmp_path):
+    (tmp_path / "log.csv").write_text("src,dst\na,b\nc,\n")
+    program = """
+import sys, pipelines.run
+assert pipelines.run.main(["--input=log.csv", "--output=out"]) == 2
+assert "apache_beam" not in sys.modules
+"""
+    process = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True, env=_environment())
+    assert b"line 3" in process.stderr
+
+
 def _environment():
     return os.environ | {"PYTHONPATH": str(Path(run.__file__).parents[2])}

@@ -17,6 +17,7 @@ from operators.batching.groups import BatchGroup
 from operators.commit import colorer as coloring
 from operators.commit import journal, pool_client
 from operators.commit.colorer import Colorer
+from operators.commit.pool_ahead import PoolAhead
 from operators.commit.sink import FencedError
 from operators.files.directory_sink import DirectorySink
 from pipelines import run
@@ -69,6 +70,26 @@ def test_a_run_that_stops_again_and_again_gives_the_deltas_of_one_that_never_did
         pass
     for folder in ("deltas", "batches"):
         assert rows(tmp_path / "stopped", folder) == rows(tmp_path / "unbroken", folder)
+
+
+@pytest.mark.parametrize("surprise", ["other groups", "an early end", "stored batches"])
+def test_a_pool_that_is_ahead_of_other_batches_than_come_is_filled_anew(tmp_path, surprise):
+    job = job_on(tmp_path)
+    groups = groups_of(job, EVENTS)
+    ahead = PoolAhead(job, groups[:6])
+    ahead._thread.join()
+    if surprise == "other groups":
+        groups = groups[:2] + groups_of(job, EVENTS, batches_a_group=3)
+    elif surprise == "an early end":
+        groups = [groups[0], dataclasses.replace(groups[1], backlog=False, last=True)]
+    else:
+        color(job, groups[:3])
+    with closing(Colorer(job, ahead)) as colorer:
+        for group in groups:
+            colorer.take(group)
+    colors = check_changelog(tmp_path, BATCHES[:4] if surprise == "an early end" else BATCHES)
+    _, snapshot = ChangelogDirectory(tmp_path).snapshot()
+    assert dict(zip(*snapshot.to_pydict().values(), strict=True)) == colors
 
 
 def test_a_state_resumes_with_any_other_number_of_partitions(tmp_path):
