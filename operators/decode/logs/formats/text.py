@@ -18,7 +18,7 @@ from operators.decode.logs.table import UnreadableLineError
 from operators.decode.logs.unpacking import Unpacked
 from schemas.limits import GRAPH_FILE_BYTES, LINE_BYTES, MIB, size_text
 
-BLOCK_BYTES = 4 * MIB
+BLOCK_BYTES = 3 * MIB  # from 4 MiB on, a command takes each copy of a block from the system, and faults its pages in
 START_BYTES = 1 << 16
 NOT_UTF8 = "the line is not UTF-8 text; if the file has another encoding, name it, as in --charset cp1251"
 
