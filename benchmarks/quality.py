@@ -32,13 +32,12 @@ from pipelines.generate.workloads.rmat import Rmat
 from schemas.flags import parse_settings
 from schemas.settings import setting
 
-DIMACS = ("queen8_8.col", "le450_15a.col")
 HIGHEST, PAPER = "lvcu:effort=8", "lvcu-paper"
 
 
 @dataclass(frozen=True)
 class QualityBenchmark:
-    full: bool = setting(False, "sample 40 batches of each log rather than 8, and measure every effort")
+    full: bool = setting(False, "sample 40 batches of each log rather than 8, and measure every effort up to 8")
 
 
 @dataclass(frozen=True)
@@ -142,15 +141,6 @@ def _time_against_effort_0(algorithm: str, stream: Stream) -> float:
     return float(ours / theirs)
 
 
-def _first_loads(folder: Path) -> None:
-    print("\nOne batch into an empty engine.")
-    for name in DIMACS:
-        events = read_events(folder / name)
-        stream = in_batches(name, events, len(events))
-        default, highest = (_run(algorithm, stream).colored.palette[-1] for algorithm in ("lvcu", HIGHEST))
-        print(f"{name:16} default {default}, effort 8 {highest}, DSATUR {from_scratch(*stream.edges_after(0)).dsatur}")
-
-
 def _slowest_batch(batches: int) -> None:
     vertices, size = 500, 100
     print(
@@ -177,8 +167,6 @@ def _measure(settings: QualityBenchmark) -> None:
     reddit = in_batches(REDDIT, read_events(folder / REDDIT), 1) if folder else None
     every = [PAPER, *(f"lvcu:effort={effort}" for effort in range(9)), "lvcu:rebuild=off"]
     _by_effort(logs, reddit, every if settings.full else [PAPER, "lvcu:effort=0", "lvcu"])
-    if folder:
-        _first_loads(folder)
     _slowest_batch(2000 if settings.full else 300)
 
 

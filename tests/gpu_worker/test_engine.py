@@ -66,7 +66,7 @@ def test_a_bad_batch_is_refused_and_changes_nothing(algorithm, batch, complaint)
     ("arguments", "complaint"),
     [
         ({"algorithm": "lvcu-papr"}, "did you mean lvcu-paper"),
-        ({"algorithm": "lvcu:effort=9"}, "effort: expected a whole number from 0 to 8"),
+        ({"algorithm": "lvcu:effort=11"}, "effort: expected a whole number from 0 to 10"),
         ({"algorithm": "lvcu:rebuild=no"}, "expected on or off"),
         ({"algorithm": "lvcu:itr_max=1"}, "no option 'itr_max'; it has effort, rebuild"),
         ({"algorithm": "lvcu:effort=1,effort=2"}, "given twice"),

@@ -42,6 +42,14 @@ class Account {
   explicit Account(Allowance allowance) : allowance_(allowance), balance_(allowance.savings) {}
 
   void earn(int64_t changes) { balance_ = std::min(balance_, allowance_.savings) + changes * allowance_.per_change; }
+
+  // Forgets the balance, and is as a new account would be after these changes.
+  void restart(Allowance allowance, int64_t changes) {
+    allowance_ = allowance;
+    balance_ = allowance.savings;
+    earn(changes);
+  }
+
   int64_t balance() const { return balance_; }
   int64_t savings() const { return allowance_.savings; }
   int64_t total_spent() const { return total_spent_; }

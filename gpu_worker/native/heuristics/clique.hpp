@@ -19,7 +19,7 @@ namespace chroma {
 class Clique final : public LowerBound {
  public:
   Clique(GraphAccess& graph, const Effort& effort)
-      : graph_(graph), account_(effort.clique), backoff_(effort.clique.per_change, effort.clique.per_change / 8) {}
+      : graph_(graph), account_(effort.clique), backoff_(backoff_at(effort)) {}
 
   const std::vector<int32_t>& members() const { return members_; }
   int32_t size() const override { return static_cast<int32_t>(members_.size()); }
@@ -36,6 +36,13 @@ class Clique final : public LowerBound {
     repair(batch.changes, batch.deletes);
     improve(batch.edges, batch.changes);
   }
+
+  void work_at(const Effort& effort, int64_t changes) override {
+    account_.restart(effort.clique, changes);
+    backoff_ = backoff_at(effort);
+  }
+
+  void look_further(const BatchFacts& batch) override { improve(batch.edges, batch.changes); }
 
   void look_around(int32_t vertex) override {
     if (vertex == kNoVertex || std::find(hints_.begin(), hints_.end(), vertex) != hints_.end()) return;
@@ -93,6 +100,8 @@ class Clique final : public LowerBound {
   static constexpr uint32_t kMaxCandidates = 2048;
   static constexpr uint32_t kGrowthCandidates = 256;
   static constexpr int kMaxTrips = 4;  // of probes, in one search
+
+  static Backoff backoff_at(const Effort& effort) { return {effort.clique.per_change, effort.clique.per_change / 8}; }
 
   bool holds(int32_t vertex) const { return std::binary_search(members_.begin(), members_.end(), vertex); }
 

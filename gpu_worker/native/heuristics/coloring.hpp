@@ -27,6 +27,9 @@ class HostColoring {
   int64_t colored_vertices() const { return colored_vertices_; }
   int64_t class_size(int32_t color) const { return classes_[color].size; }
 
+  // Whether the graph was empty before the batch that `begin` took over.
+  bool is_first_load() const { return is_first_load_; }
+
   int64_t overflow() const { return overflow_; }
   bool overflows(int32_t vertex) const { return overflowed_.contains(vertex); }
 
@@ -99,6 +102,7 @@ class HostColoring {
 
   // Takes over from the list kernels. Returns the vertices that they left pending, which count as having no color.
   std::vector<Delta> begin(Device& device) {
+    is_first_load_ = palette_ == 0;
     clear_log();
     device.collect(undo_log_);
     std::vector<Delta> pending;
@@ -193,6 +197,7 @@ class HostColoring {
   Backend& backend_;
   std::vector<ColorClass> classes_;
   int32_t palette_ = 0;
+  bool is_first_load_ = false;
   int64_t colors_in_use_ = 0;
   int64_t colored_vertices_ = 0;
   BitTree overflowed_;

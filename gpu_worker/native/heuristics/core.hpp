@@ -13,7 +13,7 @@ namespace chroma {
 
 class Core {
  public:
-  Core(Backend& backend, int32_t k) : backend_(backend) {
+  Core(Backend& backend, int32_t k) : backend_(backend), k_(k) {
     Executor& executor = backend.executor();
     size_t vertex_count = backend.vertex_count();
     size_t words = (vertex_count + 31) / 32;
@@ -40,6 +40,7 @@ class Core {
     read_rows(backend, peeling);
   }
 
+  int32_t k() const { return k_; }
   // The core's vertices, by falling degree within it, and their rows under those numbers.
   const std::vector<PeeledVertex>& vertices() const { return vertices_; }
   const Csr& rows() const { return rows_; }
@@ -88,6 +89,7 @@ class Core {
   }
 
   Backend& backend_;
+  int32_t k_;
   ScratchArray<int32_t> waves_;
   std::vector<PeeledVertex> vertices_;
   Csr rows_;

@@ -55,6 +55,11 @@ class DeviceAccess final : public GraphAccess {
     return probes_.find(probes, size, palette(), budget);
   }
 
+  void work_at(const Effort& effort, int64_t changes) override {
+    effort_ = effort;
+    account_.restart(effort.search, changes);
+  }
+
   ShrinkResult empty_top_class(int32_t obstacle, Budget& budget) override {
     int32_t top = palette() - 1;
     size_t mark = coloring_.mark();
@@ -88,7 +93,7 @@ class DeviceAccess final : public GraphAccess {
   }
 
   RebuildResult rebuild(RebuildGoal goal) override {
-    return Rebuild(BackendCores(device_, coloring_, search_)).run(goal);
+    return Rebuild(BackendCores(device_, coloring_, search_), goal).run();
   }
 
   int64_t grant_claims(int64_t search_ends, bool all) override {
@@ -120,7 +125,7 @@ class DeviceAccess final : public GraphAccess {
   HostColoring& coloring_;
   Search& search_;
   Account& account_;
-  const Effort& effort_;
+  Effort effort_;
   ClaimFinder claims_{device_, coloring_};
   ClassWalk walk_;
   CliqueProbes probes_{device_};

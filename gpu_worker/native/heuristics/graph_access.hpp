@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "../kernels/claims.hpp"
-#include "budget.hpp"
+#include "effort.hpp"
 
 namespace chroma {
 
@@ -46,12 +46,15 @@ struct RebuildGoal {
   int32_t passes;       // of iterated greedy
   bool is_constrained;
   int64_t earned;  // the work that the changes since the last try have earned; 0 for a first load
+  bool is_afresh;  // whether it begins with DSATUR; if not, the work of the passes goes into the local search
+  int64_t search;  // the work for the local search
 };
 
 struct RebuildResult {
   bool is_adopted;
   int32_t cost;  // of what was adopted
   int64_t work;
+  int64_t searched;  // of the goal's `search`, which `work` leaves out
 };
 
 // Some members of a color class, and the window of 64 colors to which they might move.
@@ -79,6 +82,10 @@ class LowerBound {
 
   virtual int32_t size() const = 0;
   virtual void update(const BatchFacts&) {}
+  // As ColoringAccess::work_at.
+  virtual void work_at(const Effort&, int64_t /* changes */) {}
+  // Searches once more in the same batch.
+  virtual void look_further(const BatchFacts&) {}
   // The vertex, or kNoVertex, could not be given a lower color.
   virtual void look_around(int32_t) {}
   virtual void archive(CounterArchive&, int64_t /* id_bound */) {}
@@ -91,6 +98,9 @@ class ColoringAccess {
   virtual int32_t palette() = 0;
   // The vertex ids that a pass over all of them would visit.
   virtual int64_t ids() = 0;
+
+  // From now on it searches as deeply as this effort does, with what the changes would have earned it at the start.
+  virtual void work_at(const Effort& effort, int64_t changes) = 0;
 
   // Moves the members of the highest class to lower ones, `obstacle` first. A failure leaves every color as it was.
   virtual ShrinkResult empty_top_class(int32_t obstacle, Budget& budget) = 0;

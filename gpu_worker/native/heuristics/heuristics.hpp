@@ -24,22 +24,15 @@ class Heuristics {
 
   // Returns how many vertices overflow.
   int64_t run(const BatchFacts& batch) {
-    bool is_constrained = algorithm_.max_colors || batch.has_constrained_vertices;
     bool is_new_cap = std::exchange(may_be_new_cap_, false);
-    int64_t overflow = is_constrained ? graph_.grant_claims(search_ends(batch, is_new_cap), is_new_cap) : 0;
-    // The lower bound comes next, as it tells the rest when to spare themselves.
-    bound_.update(batch);
-    if (algorithm_.paper) return 0;
-
-    rebuild_.note(batch.changes);
-    bool is_shrinking = false;
-    if (algorithm_.max_colors) {
-      lower_overflow(batch, static_cast<int32_t>(overflow), is_new_cap);
-    } else {
-      is_shrinking = save_colors(batch);
+    if (algorithm_.paper) {
+      bound_.update(batch);
+      return 0;
     }
+    rebuild_.note(batch.changes);
+    bool is_shrinking = batch.is_first_load ? improve_first_load(batch) : improve(batch, is_new_cap);
     if (algorithm_.balance) balance_.run(batch.changes, batch.edges, is_shrinking);
-    return is_constrained ? graph_.grant_claims(0, false) : 0;
+    return grant_claims(batch, 0, false);
   }
 
   // Takes over a graph that was filled from outside. Stored counters, if there are any, are loaded after this.
@@ -54,7 +47,8 @@ class Heuristics {
     rebuild_.archive(archive);
   }
 
-  // These counters must be the last of an archive, since formats before 5 lack them.
+  // These counters must be the last of an archive, since formats before 5 lack them, and some of
+  // format 5 those of the local search.
   void archive_constraints(CounterArchive& archive) {
     if (!archive.has_more()) return;
     int32_t cap = algorithm_.max_colors;
@@ -62,40 +56,90 @@ class Heuristics {
     archive.keep(may_be_new_cap_);
     may_be_new_cap_ |= cap != algorithm_.max_colors;
     balance_.archive(archive);
+    if (archive.has_more()) rebuild_.archive_search(archive);
   }
 
  private:
-  int64_t search_ends(const BatchFacts& batch, bool is_new_cap) const {
-    int64_t per_change = kEfforts[algorithm_.effort].search.per_change;
-    return is_new_cap && per_change ? INT32_MAX : batch.changes * per_change;
+  // Returns the overflow.
+  int32_t grant_claims(const BatchFacts& batch, int64_t search_ends, bool all) {
+    bool is_constrained = algorithm_.max_colors || batch.has_constrained_vertices;
+    return is_constrained ? static_cast<int32_t>(graph_.grant_claims(search_ends, all)) : 0;
   }
 
-  bool is_rebuild_due(const BatchFacts& batch, int32_t cost) const {
-    return batch.is_first_load ? rebuild_.paid_by(batch.changes)
-                               : algorithm_.rebuild && rebuild_.due(cost, batch.edges, algorithm_.max_colors);
-  }
+  int32_t least_overflow() const { return std::max(bound_.size() - algorithm_.max_colors, 0); }
 
-  // Returns whether it has left the top class half emptied.
-  bool save_colors(const BatchFacts& batch) {
-    bool first_load = batch.is_first_load;
-    shrink_.note(batch.changes, batch.deletes);
-    if (batch.has_declarations) shrink_.reset_backoff();  // a pin may have been lifted
-    bool is_shrinking = !first_load && shrink_.run(bound_.size(), batch.edges);
-    if (is_rebuild_due(batch, graph_.palette())) {
-      if (rebuild_.run(graph_.palette(), bound_.size(), first_load, batch.has_constrained_vertices) || first_load) {
-        shrink_.reset_backoff();
-        is_shrinking = shrink_.run(bound_.size(), batch.edges);
+  // A first load is placed as at effort 0, and then each effort in turn goes on from the result of the one below, with
+  // steps that keep only a gain. So a higher effort cannot end worse. Returns as `improve` does.
+  bool improve_first_load(const BatchFacts& batch) {
+    work_at(kEfforts[0], 0);  // the lower bound earns its own, as it is updated
+    int32_t overflow = grant_claims(batch, 0, false);
+    bound_.update(batch);
+    bool rebuilds = rebuild_.paid_by(batch.changes), is_shrinking = false;
+    for (int level = 1; level <= algorithm_.effort; ++level) {
+      const Effort& effort = kEfforts[level];
+      work_at(effort, batch.changes);
+      bool is_deeper = effort.depth > kEfforts[level - 1].depth;  // or its chains would fail as the last ones did
+      if (overflow && is_deeper) overflow = grant_claims(batch, batch.changes * effort.search.per_change, true);
+      if (graph_.palette() > bound_.size()) bound_.look_further(batch);
+      if (algorithm_.max_colors) {
+        if (overflow && rebuilds) overflow = rebuild_under_new_cap(level, batch, overflow);
+        continue;
       }
+      if (rebuilds) {
+        rebuild_.run_first(level, graph_.palette(), bound_.size(), batch.edges, batch.has_constrained_vertices);
+      }
+      if (is_deeper) is_shrinking = shrink_.run(bound_.size(), batch.edges);
+      bound_.look_around(shrink_.obstacle());
     }
-    bound_.look_around(shrink_.obstacle());
     return is_shrinking;
   }
 
-  void lower_overflow(const BatchFacts& batch, int32_t overflow, bool is_new_cap) {
-    bool is_called_for = is_new_cap && algorithm_.rebuild && algorithm_.effort;
-    if (!is_called_for && !is_rebuild_due(batch, overflow)) return;
-    rebuild_.run(overflow, std::max(bound_.size() - algorithm_.max_colors, 0), batch.is_first_load || is_called_for,
-                 true);
+  void work_at(const Effort& effort, int64_t changes) {
+    graph_.work_at(effort, changes);
+    bound_.work_at(effort, changes);
+    shrink_.work_at(effort, changes);
+  }
+
+  // Returns the overflow.
+  int32_t rebuild_under_new_cap(int level, const BatchFacts& batch, int32_t overflow) {
+    rebuild_.run_first(level, overflow, least_overflow(), batch.edges, true);
+    return grant_claims(batch, 0, false);
+  }
+
+  // Returns whether it has left the top class half emptied.
+  bool improve(const BatchFacts& batch, bool is_new_cap) {
+    int64_t per_change = kEfforts[algorithm_.effort].search.per_change;
+    int32_t overflow =
+        grant_claims(batch, is_new_cap && per_change ? INT32_MAX : batch.changes * per_change, is_new_cap);
+    // The lower bound comes next, as it tells the rest when to spare themselves.
+    bound_.update(batch);
+    if (!algorithm_.max_colors) return save_colors(batch);
+    if (is_new_cap && algorithm_.rebuild && algorithm_.effort) {
+      for (int level = 1; level <= algorithm_.effort; ++level) overflow = rebuild_under_new_cap(level, batch, overflow);
+    } else if (is_rebuild_due(batch, overflow)) {
+      rebuild_.run(overflow, least_overflow(), true);
+    }
+    return false;
+  }
+
+  bool is_rebuild_due(const BatchFacts& batch, int32_t cost) const {
+    return algorithm_.rebuild && rebuild_.due(cost, batch.edges, algorithm_.max_colors);
+  }
+
+  bool save_colors(const BatchFacts& batch) {
+    shrink_.note(batch.changes, batch.deletes);
+    if (batch.has_declarations) shrink_.reset_backoff();  // a pin may have been lifted
+    bool is_shrinking = shrink_.run(bound_.size(), batch.edges);
+    bool has_searched = algorithm_.rebuild && !batch.has_constrained_vertices &&
+                        rebuild_.search_if_due(graph_.palette(), bound_.size(), batch.edges);
+    bool has_rebuilt = is_rebuild_due(batch, graph_.palette()) &&
+                       rebuild_.run(graph_.palette(), bound_.size(), batch.has_constrained_vertices);
+    if (has_searched || has_rebuilt) {
+      shrink_.reset_backoff();
+      is_shrinking = shrink_.run(bound_.size(), batch.edges);
+    }
+    bound_.look_around(shrink_.obstacle());
+    return is_shrinking;
   }
 
   ColoringAccess& graph_;

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "../backend.hpp"
+#include "random_bits.hpp"
 
 namespace chroma {
 
@@ -31,7 +32,7 @@ class PartialColoring {
 
   // Spends `work`, or stops once only `enough` are uncolored. A color changes only where that has gained something.
   void improve(int64_t work, int64_t enough, uint64_t seed) {
-    state_ = seed;
+    random_ = RandomBits(seed);
     for (Cycle cycle : kCycles) {
       if (uncolored() <= enough) return;
       std::vector<int32_t> before = colors_;
@@ -56,14 +57,6 @@ class PartialColoring {
   uint64_t degree(int32_t vertex) const { return rows_[vertex].end() - rows_[vertex].begin(); }
   uint64_t& holders(int32_t vertex, int32_t color) { return holders_[size_t{1} * vertex * k_ + color]; }
 
-  // SplitMix64.
-  uint64_t random() {
-    uint64_t value = state_ += 0x9E3779B97F4A7C15;
-    value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9;
-    value = (value ^ value >> 27) * 0x94D049BB133111EB;
-    return value ^ value >> 31;
-  }
-
   void set(int32_t vertex, int32_t color) {
     int32_t old = std::exchange(colors_[vertex], color);
     uint64_t weight = weights_[vertex];
@@ -77,17 +70,17 @@ class PartialColoring {
   // A hub that has lost its color hardly finds one again, so it yields with the square of the ratio of the degrees.
   bool may_displace(uint64_t own, uint64_t theirs) {
     if (own >= theirs) return true;
-    uint64_t bits = random();
+    uint64_t bits = random_.next();
     return std::max(bits >> 32, bits & UINT32_MAX) * theirs >> 32 < own;
   }
 
   void walk(int64_t work, uint32_t chance, int64_t enough) {
     for (int64_t end = work_ + work; work_ < end && uncolored() > enough; work_ += 2) {
-      uint64_t bits = random();
+      uint64_t bits = random_.next();
       size_t at = (bits >> 32) * uncolored_.size() >> 32;
       int32_t vertex = uncolored_[at], color = static_cast<int32_t>((bits & UINT32_MAX) * k_ >> 32);
       uint32_t count = static_cast<uint32_t>(holders(vertex, color));
-      if (count >= kBlocked || (count == 2 && random() >> 32 >= chance)) continue;
+      if (count >= kBlocked || (count == 2 && random_.next() >> 32 >= chance)) continue;
       if (count == 1 && !may_displace(degree(vertex), holders(vertex, color) >> 32)) continue;
       uncolored_[at] = uncolored_.back();
       uncolored_.pop_back();
@@ -139,7 +132,7 @@ class PartialColoring {
   std::vector<uint64_t> holders_;  // by vertex and color: the weights of the neighbors that have it
   std::vector<uint64_t> weights_;  // the degree in the high half, and in the low 1, or kBlocked if it must stay
   std::vector<int32_t> uncolored_;
-  uint64_t state_ = 0;
+  RandomBits random_{0};
   int64_t work_ = 0;
 };
 

@@ -21,24 +21,8 @@ class Placement {
   // The colors below `limit` are open. Returns the vertices that found none: with `must_color` each of them has opened
   // another or overflowed, and otherwise they are left as they were.
   std::vector<int32_t> run(std::vector<Delta> pending, int32_t limit, Account& account, bool must_color) {
-    std::vector<int32_t> failures;
-    if (pending.empty()) return failures;
-    std::vector<Item> overflowing;
-    while (!pending.empty()) {
-      SearchQueue queue{by_rising_degree(std::exchange(pending, {})), kFirstWidth};
-      backend_.fetch_rows(queue.tasks);
-      limit = search(queue, limit, account, must_color, failures);
-      if (!must_color || queue.stuck.empty()) break;
-      std::vector<Item> left = claim(std::move(queue.stuck), pending);
-      // A claim may have opened colors, with which a search can succeed after all.
-      int32_t before =
-          std::exchange(limit, std::max(limit, backend_.constraints().policy().limit(coloring_.palette())));
-      for (Item task : left)
-        limit > before ? pending.push_back({task.vertex, task.other, kNoColor}) : overflowing.push_back(task);
-    }
-    for (Item task : overflowing) failures.push_back(task.vertex);
-    if (!overflowing.empty()) overflow(std::move(overflowing));
-    return failures;
+    // A first load begins alike at every effort, as heuristics.hpp explains.
+    return place(std::move(pending), limit, coloring_.is_first_load() ? 0 : effort_.depth, account, must_color);
   }
 
   // Gives better colors to the vertices that ClaimFinder has found. The items are (vertex, its color).
@@ -52,17 +36,38 @@ class Placement {
     backend_.fetch_rows(off_their_start);
     for (SearchQueue queue{std::move(off_their_start), kFirstWidth}; !queue.tasks.empty();)
       search_.run_claims(queue, false);
-    run(std::move(pending), std::max(limit, backend_.constraints().policy().limit(coloring_.palette())), account, true);
+    limit = std::max(limit, backend_.constraints().policy().limit(coloring_.palette()));
+    place(std::move(pending), limit, effort_.depth, account, true);
   }
 
  private:
   static constexpr size_t kFirstWidth = 32;
 
+  std::vector<int32_t> place(std::vector<Delta> pending, int32_t limit, int32_t depth, Account& account,
+                             bool must_color) {
+    std::vector<int32_t> failures;
+    if (pending.empty()) return failures;
+    std::vector<Item> overflowing;
+    while (!pending.empty()) {
+      SearchQueue queue{by_rising_degree(std::exchange(pending, {})), kFirstWidth};
+      backend_.fetch_rows(queue.tasks);
+      limit = search(queue, limit, depth, account, must_color, failures);
+      if (!must_color || queue.stuck.empty()) break;
+      std::vector<Item> left = claim(std::move(queue.stuck), pending);
+      // A claim may have opened colors, with which a search can succeed after all.
+      int32_t before =
+          std::exchange(limit, std::max(limit, backend_.constraints().policy().limit(coloring_.palette())));
+      for (Item task : left)
+        limit > before ? pending.push_back({task.vertex, task.other, kNoColor}) : overflowing.push_back(task);
+    }
+    for (Item task : overflowing) failures.push_back(task.vertex);
+    if (!overflowing.empty()) overflow(std::move(overflowing));
+    return failures;
+  }
+
   // Empties the queue, and returns the new limit.
-  int32_t search(SearchQueue& queue, int32_t limit, Account& account, bool opens_colors,
+  int32_t search(SearchQueue& queue, int32_t limit, int32_t depth, Account& account, bool opens_colors,
                  std::vector<int32_t>& failures) {
-    // A first load is colored afresh right after this, so a search would be wasted.
-    int32_t depth = limit > 0 ? effort_.depth : 0;
     while (!queue.tasks.empty()) {
       Budget budget(account.balance());
       // One hopeless vertex must leave something for the next.

@@ -1,4 +1,4 @@
-// Colors the graph's core afresh, when local repairs have let the palette drift.
+// Colors the graph's core again, when local repairs have let the palette drift: afresh, and then by local search.
 //
 // The new coloring is adopted only if it saves enough colors, and then as many vertices as possible keep the color they
 // had. Constraints make the colors differ from each other, so with any, the core is not colored afresh and renamed: a
@@ -6,107 +6,177 @@
 #pragma once
 
 #include <algorithm>
+#include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
 
-#include "../radix_sort.hpp"
+#include "color_search.hpp"
+#include "few_changes.hpp"
 #include "graph_access.hpp"
 #include "partial_coloring.hpp"
 #include "static_coloring.hpp"
-#include "tabu_coloring.hpp"
 
 namespace chroma {
 
-// `Cores` fetches the k-core, or null if that is too large, and applies new colors for one.
+// `Cores` fetches the k-core, or null if that is too large, and applies new colors for one. Each step adopts what it
+// finds and lowers the goal, so the graph is properly colored between any two.
 template <class Cores>
 class Rebuild {
  public:
-  explicit Rebuild(Cores cores) : cores_(std::move(cores)) {}
+  Rebuild(Cores cores, RebuildGoal goal) : cores_(std::move(cores)), goal_(goal) {}
 
-  RebuildResult run(RebuildGoal goal) {
-    work_ = 0;
+  RebuildResult run() {
     if (int32_t cap = cores_.constraints().policy.cap) {
-      std::optional<int32_t> overflow = search_core(cap, goal.cost, goal.lower_bound, goal);
-      return {overflow.has_value(), overflow.value_or(0), work_};
+      lower_overflow(cap);
+    } else if (goal_.is_constrained) {
+      anneal_for_fewer_colors();
+    } else {
+      if (goal_.is_afresh) color_afresh();
+      search_for_fewer_colors();
     }
-    if (goal.is_constrained) {
-      int32_t reached = goal.cost + 1;
-      // One success may leave thousands of colors empty, which a list had reached over.
-      for (int32_t k = goal.cost; k >= goal.lower_bound && search_core(k, 0, 0, goal);
-           k = std::min(k, cores_.palette()) - 1) {
-        reached = k;
-      }
-      return {reached <= goal.cost, reached, work_};
-    }
-    CoreColoring plan = make_plan(goal.cost, goal.lower_bound, goal.passes);
-    if (plan.core) adopt(plan);
-    return {plan.core != nullptr, plan.palette, work_};
-  }
-
-  // Takes away one color after another by tabu search, from those that the core has. No vertex may be constrained.
-  RebuildResult run_tabu(RebuildGoal goal, int64_t work) {
-    CoreColoring plan{cores_.fetch(goal.cost), {}, 0};
-    if (!plan.core) return {false, 0, 0};
-    const Csr& rows = plan.core->rows();
-    for (const PeeledVertex& vertex : plan.core->vertices()) plan.fresh.colors.push_back(vertex.color);
-    int64_t spent = 0;
-    for (int32_t k = goal.cost; k >= goal.lower_bound && spent < work && rows.size() * k <= kMaxTabuEntries; --k) {
-      TabuColoring tabu(rows, plan.fresh.colors, k);
-      bool is_found = tabu.run(work - spent);
-      spent += tabu.work();
-      if (!is_found) break;
-      plan.fresh.colors = tabu.colors();
-      plan.palette = k;
-    }
-    if (plan.palette) adopt(plan);
-    return {plan.palette != 0, plan.palette, spent};
+    return result_;
   }
 
  private:
-  static constexpr size_t kMaxTabuEntries = 1 << 23;     // of vertices times colors
-  static constexpr int64_t kMaxSearchEntries = 1 << 26;  // of vertices times colors, beyond the core's own size
+  using CorePointer = std::shared_ptr<typename decltype(std::declval<Cores>().fetch(0))::element_type>;
 
-  struct CoreColoring {
-    decltype(std::declval<Cores>().fetch(0)) core;
-    StaticColoring fresh;
-    int32_t palette;
-  };
+  static constexpr int64_t kMaxSearchEntries = 1 << 26;    // of vertices times colors, beyond the core's own size
+  static constexpr int64_t kLongSearchUnderCap = 1 << 23;  // less is best spent on annealing alone
+  static constexpr int64_t kAnnealingCost = 2;             // of a unit of its work, in those of the other searches
 
-  // A core that takes fewer than k colors suggests a smaller k, whose core is larger.
-  CoreColoring make_plan(int32_t goal, int32_t lower_bound, int passes) {
-    CoreColoring best{};
-    for (int32_t k = goal;;) {
-      auto core = cores_.fetch(k);
-      if (!core) return best;
-      work_ += core->work();
-      StaticColoring fresh = dsatur(core->rows(), passes ? 2 * goal : goal);
-      if (fresh.palette > (passes ? 2 * goal : goal)) return best;
-      for (int pass = 0; pass < passes && fresh.palette > lower_bound; ++pass) {
+  bool can_gain() const { return goal_.cost >= goal_.lower_bound; }
+
+  void note_adopted(int32_t cost) {
+    result_.is_adopted = true;
+    result_.cost = cost;
+    goal_.cost = cost - 1;
+  }
+
+  // Steps that follow each other mostly ask for the same core.
+  CorePointer fetch(int32_t k) {
+    if (fetched_ && fetched_->k() == k) return fetched_;
+    fetched_ = nullptr;
+    fetched_ = cores_.fetch(k);
+    if (fetched_) result_.work += fetched_->work();
+    return fetched_;
+  }
+
+  void apply(const CorePointer& core, const std::vector<int32_t>& colors, int32_t palette) {
+    fetched_ = nullptr;  // it has the colors from before
+    cores_.apply(*core, colors, palette);
+  }
+
+  static int64_t ends_of(const CorePointer& core) {
+    return static_cast<int64_t>(core->rows().starts[core->rows().size()]);
+  }
+
+  static std::vector<int32_t> colors_of(const CorePointer& core) {
+    std::vector<int32_t> colors;
+    for (const PeeledVertex& vertex : core->vertices()) colors.push_back(vertex.color);
+    return colors;
+  }
+
+  // A small core has given up all that it will long before `work` is spent.
+  static int64_t worth_spending(int64_t work, const CorePointer& core) {
+    int64_t size = std::min<int64_t>(ends_of(core) * static_cast<int64_t>(core->rows().size()), INT32_MAX);
+    return std::min(work, 2048 * (size + 1));
+  }
+
+  // DSATUR and iterated greedy. A core that takes fewer than k colors suggests a smaller k, whose core is larger.
+  void color_afresh() {
+    CorePointer best;
+    StaticColoring plan;
+    for (int32_t most = goal_.cost, k = most; k >= goal_.lower_bound;) {
+      CorePointer core = fetch(k);
+      if (!core) break;
+      StaticColoring fresh = dsatur(core->rows(), goal_.passes ? 2 * most : most);
+      if (fresh.palette > (goal_.passes ? 2 * most : most)) break;
+      for (int pass = 0; pass < goal_.passes && fresh.palette > goal_.lower_bound; ++pass) {
         iterate_greedy(core->rows(), fresh, pass);
       }
       int32_t needed = fresh.palette;
-      if (needed > goal) return best;
-      best = {std::move(core), std::move(fresh), std::max(needed, k)};
-      if (needed >= k || k == lower_bound) return best;
-      goal = k - 1;
-      k = std::max(needed, lower_bound);
+      if (needed > most) break;
+      best = core;
+      plan = {std::move(fresh.colors), std::max(needed, k)};
+      if (needed >= k || k == goal_.lower_bound) break;
+      most = k - 1;
+      k = std::max(needed, goal_.lower_bound);
+    }
+    if (!best) return;
+    rename_and_apply(best, std::move(plan.colors), plan.palette);
+    note_adopted(plan.palette);
+  }
+
+  // From the colors that the graph has. A core serves down to its own k, and then a larger one takes over.
+  void search_for_fewer_colors() {
+    int64_t passes = goal_.is_afresh ? 0 : goal_.passes;
+    for (int64_t end = goal_.search; can_gain() && (result_.searched < end || passes);) {
+      CorePointer core = core_to_search(end - result_.searched);
+      if (!core) return;
+      end += std::exchange(passes, 0) * ends_of(core);
+      if (end - result_.searched < 4 * ends_of(core)) return;
+      SearchGraph graph(core->rows());
+      int32_t floor = std::max(core->k(), goal_.lower_bound);
+      ColorSearch search(graph, colors_of(core), goal_.cost + 1, floor, graph.ends() + end);
+      result_.searched += 2 * graph.ends() + search.run(worth_spending(end - result_.searched, core));
+      if (search.palette() > goal_.cost) return;
+      rename_and_apply(core, search.colors(), search.palette());
+      note_adopted(search.palette());
+      if (search.palette() > floor) return;
     }
   }
 
+  // The core of the lower bound can save the most. That of the goal is smaller, and is all that little work can use.
+  CorePointer core_to_search(int64_t work) {
+    CorePointer core = fetch(goal_.cost);
+    if (!core || core->k() <= goal_.lower_bound || work < 512 * core->work()) return core;
+    CorePointer wider = fetch(goal_.lower_bound);
+    return wider && work >= 128 * wider->work() ? wider : core;
+  }
+
+  void anneal_for_fewer_colors() {
+    // One success may leave thousands of colors empty, which a list had reached over.
+    while (can_gain() && anneal(goal_.cost, 0, 0)) note_adopted(std::min(goal_.cost, cores_.palette()));
+  }
+
+  void lower_overflow(int32_t cap) {
+    if (goal_.search >= kLongSearchUnderCap && goal_.lower_bound == 0) search_under_cap(cap, goal_.search * 2 / 3);
+    if (!can_gain()) return;
+    if (std::optional<int32_t> overflow = anneal(cap, goal_.cost, goal_.lower_bound)) note_adopted(*overflow);
+  }
+
+  // Where the cap may be enough, looks for a coloring as if there were none. Its colors must be interchangeable.
+  void search_under_cap(int32_t cap, int64_t work) {
+    CorePointer core = fetch(cap);
+    if (!core || work < 128 * ends_of(core)) return;
+    Constraints constraints = cores_.constraints();
+    for (const PeeledVertex& vertex : core->vertices()) {
+      if (constraints.is_constrained(vertex.vertex)) return;
+    }
+    StaticColoring fresh = dsatur(core->rows(), 3 * cap);
+    if (fresh.palette > 3 * cap) return;
+    SearchGraph graph(core->rows());
+    ColorSearch search(graph, std::move(fresh.colors), fresh.palette, cap, graph.ends() + work);
+    result_.searched += search.run(worth_spending(work, core));
+    std::vector<int32_t> colors = search.largest_classes(cap);
+    auto overflow = static_cast<int32_t>(std::count(colors.begin(), colors.end(), kNoColor));
+    if (overflow > goal_.cost) return;
+    rename_and_apply(core, std::move(colors), cap);
+    note_adopted(overflow);
+  }
+
   // In multiples of the core's size. After a first load it goes by the passes, and later by what has been earned.
-  static int64_t search_work(int64_t size, const RebuildGoal& goal) {
-    if (!goal.earned) return size * (48 + 4 * goal.passes);
-    return std::clamp(64 * goal.earned, size * (4 + 8 * goal.passes), size * 512);
+  int64_t annealing_work(int64_t size) const {
+    if (!goal_.earned) return size * ((goal_.is_afresh ? 48 : 0) + 4 * goal_.passes);
+    return std::clamp(64 * goal_.earned, size * (4 + 8 * goal_.passes), size * 512);
   }
 
   // Adopts a coloring with k colors if it finds one that leaves at most `most` vertices over, and returns how many.
-  std::optional<int32_t> search_core(int32_t k, int32_t most, int32_t lower_bound, const RebuildGoal& goal) {
-    auto core = cores_.fetch(k);
+  std::optional<int32_t> anneal(int32_t k, int32_t most, int32_t lower_bound) {
+    CorePointer core = fetch(k);
     if (!core) return {};
-    work_ += core->work();
-    int64_t ends = static_cast<int64_t>(core->rows().starts[core->rows().size()]);
-    int64_t entries = static_cast<int64_t>(core->rows().size()) * k;
+    int64_t ends = ends_of(core), entries = static_cast<int64_t>(core->rows().size()) * k;
     if (entries > ends + kMaxSearchEntries) return {};
 
     Constraints constraints = cores_.constraints();
@@ -120,66 +190,31 @@ class Rebuild {
       masks.push_back(stays ? ColorMask{nullptr, 0, 0} : mask);
     }
     PartialColoring partial(core->rows(), old_colors, masks, k);
-    partial.improve(search_work(ends + entries, goal), lower_bound, ends);
-    work_ += partial.work();
+    // Without a cap another annealing may follow, for one color less.
+    int64_t search = worth_spending((goal_.search - result_.searched) / (constraints.policy.cap ? 1 : 2), core);
+    int64_t work = annealing_work(ends + entries), more = std::max<int64_t>(search / kAnnealingCost - work, 0);
+    partial.improve(work + more, lower_bound, ends);
+    more = std::clamp<int64_t>(partial.work() - work, 0, more);
+    result_.work += partial.work() - more;
+    result_.searched += more * kAnnealingCost;
     if (partial.uncolored() > most) return {};
     std::vector<int32_t> colors = partial.colors();
     give_back_old_colors(core->rows(), colors, old_colors, k);
-    cores_.apply(*core, colors, k);
+    apply(core, colors, k);
     return static_cast<int32_t>(partial.uncolored());
   }
 
-  void adopt(CoreColoring& plan) {
-    const std::vector<PeeledVertex>& vertices = plan.core->vertices();
-    std::vector<int32_t>& colors = plan.fresh.colors;
-    std::vector<int32_t> old_colors(vertices.size());
-    for (size_t at = 0; at < vertices.size(); ++at) old_colors[at] = vertices[at].color;
-    rename_to_overlap(colors, old_colors, plan.palette);
-    give_back_old_colors(plan.core->rows(), colors, old_colors, plan.palette);
-    cores_.apply(*plan.core, colors, plan.palette);
-  }
-
-  // Pairs new classes with old colors, the largest overlaps first.
-  static void rename_to_overlap(std::vector<int32_t>& colors, const std::vector<int32_t>& old_colors, int32_t palette) {
-    std::vector<uint64_t> pairs;  // a class in the high half, and a color in the low
-    for (size_t at = 0; at < colors.size(); ++at) {
-      if (old_colors[at] < palette) pairs.push_back(uint64_t(colors[at]) << 32 | old_colors[at]);
-    }
-    radix_sort(pairs);
-    std::vector<std::pair<uint64_t, size_t>> overlaps;
-    for (uint64_t pair : pairs) {
-      if (overlaps.empty() || overlaps.back().first != pair) overlaps.push_back({pair, 0});
-      ++overlaps.back().second;
-    }
-    radix_sort(overlaps, [&](const auto& overlap) { return pairs.size() - overlap.second; });
-    std::vector<int32_t> names(palette, kNoColor);
-    std::vector<bool> given(palette);
-    for (auto [pair, count] : overlaps) {
-      int32_t &name = names[pair >> 32], color = static_cast<int32_t>(pair);
-      if (name == kNoColor && !given[color]) given[name = color] = true;
-    }
-    int32_t spare = 0;
-    for (int32_t& name : names) {
-      for (; name == kNoColor; ++spare) name = given[spare] ? kNoColor : spare;
-    }
-    for (int32_t& color : colors) color = names[color];
-  }
-
-  // One vertex's return can make room for another's, hence the passes.
-  static void give_back_old_colors(const Csr& rows, std::vector<int32_t>& colors,
-                                   const std::vector<int32_t>& old_colors, int32_t palette) {
-    for (int pass = 0; pass < 3; ++pass) {
-      for (size_t vertex = rows.size(); vertex--;) {
-        int32_t old_color = old_colors[vertex];
-        auto holds_it = [&](int32_t neighbor) { return colors[neighbor] == old_color; };
-        if (old_color == colors[vertex] || old_color == kNoColor || old_color >= palette) continue;
-        if (std::none_of(rows[vertex].begin(), rows[vertex].end(), holds_it)) colors[vertex] = old_color;
-      }
-    }
+  void rename_and_apply(const CorePointer& core, std::vector<int32_t> colors, int32_t palette) {
+    std::vector<int32_t> old_colors = colors_of(core);
+    rename_to_overlap(colors, old_colors, palette);
+    give_back_old_colors(core->rows(), colors, old_colors, palette);
+    apply(core, colors, palette);
   }
 
   Cores cores_;
-  int64_t work_ = 0;
+  RebuildGoal goal_;
+  RebuildResult result_{};
+  CorePointer fetched_;
 };
 
 }  // namespace chroma

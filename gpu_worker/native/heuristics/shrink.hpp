@@ -12,7 +12,7 @@ namespace chroma {
 class Shrink {
  public:
   Shrink(ColoringAccess& graph, const Effort& effort)
-      : graph_(graph), account_(effort.shrink), backoff_(effort.shrink.per_change, effort.shrink.per_change / 16) {}
+      : graph_(graph), account_(effort.shrink), backoff_(backoff_at(effort)) {}
 
   int64_t total_work() const { return account_.total_spent(); }
   // The vertex that stopped the last try, or kNoVertex.
@@ -22,6 +22,13 @@ class Shrink {
     account_.earn(changes);
     backoff_.advance(deletes);
     plausible_ |= deletes > 0;
+  }
+
+  // As ColoringAccess::work_at.
+  void work_at(const Effort& effort, int64_t changes) {
+    account_.restart(effort.shrink, changes);
+    backoff_ = backoff_at(effort);
+    plausible_ = true;
   }
 
   // The coloring is a new one, and what failed before may now succeed.
@@ -62,6 +69,8 @@ class Shrink {
   }
 
  private:
+  static Backoff backoff_at(const Effort& effort) { return {effort.shrink.per_change, effort.shrink.per_change / 16}; }
+
   ColoringAccess& graph_;
   Account account_;
   Backoff backoff_;

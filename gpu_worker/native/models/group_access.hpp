@@ -17,14 +17,30 @@ class GroupAccess final : public ColoringAccess {
       : groups_(groups),
         coloring_(coloring),
         bound_(bound),
+        account_(account),
         effort_(effort),
-        placement_(coloring, search_, account, effort) {}
+        placement_(coloring, search_, account, effort_) {}
+
+  // One search has hundreds of colors to try where a graph has ten. A core is small beside its pairs, so a rebuild is
+  // cheap, and is worth any color that it saves.
+  static Effort for_groups(Effort effort) {
+    effort.search.savings *= 16;
+    effort.rebuild_per_change *= 16;
+    effort.rebuild_savings = effort.rebuild_per_change << 21;
+    effort.palette_per_gain = kAnyGain;
+    return effort;
+  }
 
   GroupPlacement& placement() { return placement_; }
   GroupClaims& claims() { return claims_; }
 
   int32_t palette() override { return coloring_.palette(); }
   int64_t ids() override { return static_cast<int64_t>(groups_.id_bound()); }
+
+  void work_at(const Effort& effort, int64_t changes) override {
+    effort_ = for_groups(effort);
+    account_.restart(effort_.search, changes);
+  }
 
   ShrinkResult empty_top_class(int32_t obstacle, Budget& budget) override {
     int32_t top = palette() - 1;
@@ -53,27 +69,17 @@ class GroupAccess final : public ColoringAccess {
       core = std::make_shared<GroupCore>(groups_.executor(), coloring_, k);
       work += core->first_work();
     }
-    if (!core->is_expanded()) return {false, 0, work};
+    if (!core->is_expanded()) return {false, 0, work, 0};
     work += bound_.search(*core, effort_.clique.savings + core->work());
     goal.lower_bound = std::max(bound_.size() - cap, 0);
-    if (goal.cost < goal.lower_bound) return {false, 0, work};
+    if (goal.cost < goal.lower_bound) return {false, 0, work, 0};
 
-    Rebuild rebuild(GroupCores(core, coloring_, search_, placement_));
-    if (goal.is_constrained) {
-      RebuildResult result = rebuild.run(goal);
-      return {result.is_adopted, result.cost, result.work + work};
-    }
-    auto note = [&](RebuildResult result) {
-      work += result.work;
-      goal.cost = std::min(goal.cost, palette() - 1);
-    };
-    goal.lower_bound = std::max(goal.lower_bound, core->k());
-    int32_t before = palette();
-    // A short tabu search comes first, as it recolors the fewest.
-    note(rebuild.run_tabu(goal, 4 * core->work()));
-    if (goal.cost >= goal.lower_bound) note(rebuild.run(goal));
-    if (goal.cost >= goal.lower_bound) note(rebuild.run_tabu(goal, tabu_work(core->work(), goal)));
-    return {palette() < before, palette(), work};
+    int64_t more = goal.is_constrained ? 0 : search_work(core->work(), goal);
+    goal.search += more;
+    if (!goal.is_constrained) goal.lower_bound = std::max(goal.lower_bound, core->k());
+    RebuildResult result = Rebuild(GroupCores(core, coloring_, search_, placement_), goal).run();
+    more = std::min(more, result.searched);
+    return {result.is_adopted, result.cost, work + result.work + more, result.searched - more};
   }
 
   int64_t grant_claims(int64_t search_ends, bool all) override {
@@ -102,16 +108,19 @@ class GroupAccess final : public ColoringAccess {
   }
 
  private:
-  // It follows the core's size and the effort, and after a first load also what has been earned.
-  int64_t tabu_work(int64_t ends, const RebuildGoal& goal) const {
-    int64_t work = std::min<int64_t>(256 * ends, 1 << 24) * (1 + 2 * effort_.polish_passes);
-    return goal.earned ? std::min(work, goal.earned / 2) : work;
+  // The local search that a rebuild pays for itself. It follows the core's size and the passes, and after a first load
+  // also what has been earned.
+  int64_t search_work(int64_t ends, const RebuildGoal& goal) const {
+    int64_t work = std::min<int64_t>(256 * ends, 1 << 24);
+    if (goal.earned) return std::min(work * (1 + 2 * goal.passes), goal.earned / 2);
+    return goal.is_afresh ? work : work * goal.passes / 4;
   }
 
   GroupStore& groups_;
   GroupColoring& coloring_;
   GroupBound& bound_;
-  const Effort& effort_;
+  Account& account_;
+  Effort effort_;
   GroupSearch search_{coloring_};
   GroupPlacement placement_;
   GroupClaims claims_{coloring_, search_, placement_};

@@ -58,6 +58,7 @@ class ModelWorker final : public GraphWorker {
     // 2. Those without a color get one.
     int64_t weight = redeclared + deletes + weight_of(changes.joined);
     search_account_.earn(weight);
+    if (palette == 0) access_.work_at(kEfforts[0], weight);  // the heuristics go on from there
     access_.placement().run(palette);
     if (groups_.model() == Model::kEdge && !algorithm_.max_colors) keep_to_vizing_bound();
     // 3. The lower bound, the claims, and fewer colors.
@@ -147,16 +148,6 @@ class ModelWorker final : public GraphWorker {
     int32_t color;
     Id member;
   };
-
-  // One search has hundreds of colors to try where a graph has ten. A core is small beside its pairs, so a rebuild is
-  // cheap, and is worth any color that it saves.
-  static Effort for_groups(Effort effort) {
-    effort.search.savings *= 16;
-    effort.rebuild_per_change *= 16;
-    effort.rebuild_savings = effort.rebuild_per_change << 21;
-    effort.palette_per_gain = kAnyGain;
-    return effort;
-  }
 
   bool is_in_use(Id id) const { return groups_.degree(id) || constraints_.view().is_declared(id); }
 
@@ -280,7 +271,7 @@ class ModelWorker final : public GraphWorker {
   }
 
   AlgorithmOptions algorithm_;
-  Effort effort_ = for_groups(kEfforts[algorithm_.effort]);
+  Effort effort_ = GroupAccess::for_groups(kEfforts[algorithm_.effort]);
   ColorPolicy policy_ = algorithm_.policy();
   ConstraintTable constraints_;
   GroupStore groups_;

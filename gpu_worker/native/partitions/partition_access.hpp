@@ -76,6 +76,7 @@ class PartitionAccess final : public GraphAccess {
     return probes_.find(probes, size, budget);
   }
 
+  void work_at(const Effort& effort, int64_t changes) override { searches_.work_at(effort, changes); }
   ShrinkResult empty_top_class(Id obstacle, Budget& budget) override {
     return searches_.empty_top_class(obstacle, budget);
   }

@@ -223,6 +223,7 @@ class PartitionedPool final : public NativePool {
     ColorPolicy& policy = partitions_.constraints().policy;
     policy.first_unused = has_constrained_vertices ? first_unused_ : kNoLimit;
     if (changes) conflicts_.repair(update_, policy.limit(palette), changes);
+    if (palette == 0) searches_.work_at(kEfforts[0], changes);  // the heuristics go on from there
     int32_t opener = searches_.place_pending(policy.limit(std::max(palette, conflicts_.total().palette)), changes);
     int64_t edges = edges_ + counts.inserted - counts.deleted;
     overflow_ = heuristics_.run(

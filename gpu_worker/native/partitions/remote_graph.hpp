@@ -24,6 +24,7 @@ struct Verdict {
   int32_t status = 0;
   int32_t value = 0;
   int64_t work = 0;
+  int64_t searched = 0;  // of a rebuild
 };
 
 // What the leader tells all others in a superstep.

@@ -32,12 +32,19 @@ class PartitionSearches {
   }
   void archive(const Partition& partition, CounterArchive& archive) { accounts_[partition].archive(archive); }
 
+  // As ColoringAccess::work_at.
+  void work_at(const Effort& effort, int64_t changes) {
+    effort_ = effort;
+    leader_account_.restart(effort.search, std::min(changes, kMaxLeaderChanges));
+    partitions_.each([&](Partition& partition) { accounts_[partition].restart(effort.search, share_of(changes)); });
+  }
+
   // Colors all that are pending. The colors below `limit` are open. Returns the last that opened another, if it is
   // known.
   int32_t place_pending(int32_t limit, int64_t changes) {
     limits_.last_step = partitions_.steps() + kMaxLeaderSteps;
     leader_account_.earn(std::min(changes, kMaxLeaderChanges));
-    partitions_.each([&](Partition& partition) { accounts_[partition].earn(changes / partitions_.count() + 1); });
+    partitions_.each([&](Partition& partition) { accounts_[partition].earn(share_of(changes)); });
     if (conflicts_.total().pending && limit && effort_.depth) place_locally(limit, false);
     // A flood, such as a first load, is no work for one partition.
     while (conflicts_.total().pending_ends > kMaxLeaderEnds) {
@@ -121,12 +128,12 @@ class PartitionSearches {
   RebuildResult rebuild(RebuildGoal goal) {
     int leader = partitions_.count() - 1 - static_cast<int>(rebuilds_++ % partitions_.count());
     Verdict verdict = lead(partitions_, leader, limits_, [&](RemoteGraph& remote, Partition&) {
-      RebuildResult result = Rebuild(BackendCores(remote, remote.coloring(), remote.search())).run(goal);
+      RebuildResult result = Rebuild(BackendCores(remote, remote.coloring(), remote.search()), goal).run();
       remote.send_colors();
-      return Verdict{result.is_adopted, result.cost, result.work};
+      return Verdict{result.is_adopted, result.cost, result.work, result.searched};
     });
     if (verdict.status) conflicts_.spread();
-    return {verdict.status != 0, verdict.value, verdict.work};
+    return {verdict.status != 0, verdict.value, verdict.work, verdict.searched};
   }
 
  private:
@@ -145,6 +152,8 @@ class PartitionSearches {
     int64_t claimants;
     int64_t overflow;
   };
+
+  int64_t share_of(int64_t changes) const { return changes / partitions_.count() + 1; }
 
   // Leaves them pending.
   void find_claimants(Partition& partition, int64_t search_ends, bool all) {
@@ -244,7 +253,7 @@ class PartitionSearches {
 
   Partitions& partitions_;
   ConflictResolution& conflicts_;
-  const Effort& effort_;
+  Effort effort_;
   bool spreads_;
   LeaderLimits limits_;
   PerPartition<Account> accounts_{partitions_, Account(effort_.search)};
