@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 RUN := $(BIN)/python
 NATIVE := CMakeLists.txt $(shell find gpu_worker/native -type f)
 CPP := $(shell find benchmarks gpu_worker tests -regex '.*\.\(cpp\|hpp\|cu\|cuh\)')
-BENCHMARKS := quality dimacs constraints models engine library bus pipeline memory logs recovery kafka flink partitions scaling algorithms
+BENCHMARKS := quality dimacs constraints models engine stalls library bus pipeline memory logs recovery kafka flink partitions scaling algorithms
 
 export PATH := $(abspath $(BIN)):$(PATH)
 
