@@ -46,7 +46,7 @@ class ArcTable {
 
   // Whether it lasts from batch to batch. Only then does it serve for the rest.
   virtual bool keeps_arcs() const = 0;
-  // Appends about `count` arcs from slot `start` on. Returns the slot to go on from.
+  // Appends about `count` arcs from tile `start` on. Returns the tile to go on from.
   virtual size_t read(size_t start, size_t count, std::vector<TimedArc>& arcs) const = 0;
   // Removes the arcs of an edge and appends them, for another table to `put`.
   virtual void take(Key edge, std::vector<TimedArc>& arcs) = 0;
@@ -86,8 +86,8 @@ class SlotTable final : public ArcTable {
   size_t bytes() const override { return keeps_arcs() ? arcs_.bytes() + expiry_.bytes() : 0; }
 
   size_t read(size_t start, size_t count, std::vector<TimedArc>& arcs) const override {
-    for (size_t end = arcs.size() + count; start < arcs_.capacity() && arcs.size() < end;) {
-      start = arcs_.visit_tile(start, [&](const Slot& slot) { arcs.push_back(with_time(slot)); });
+    for (size_t end = arcs.size() + count; start < arcs_.tiles() && arcs.size() < end; ++start) {
+      arcs_.visit_share(start, arcs_.tiles(), [&](const Slot& slot) { arcs.push_back(with_time(slot)); });
     }
     return start;
   }
