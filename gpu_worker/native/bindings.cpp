@@ -1,6 +1,7 @@
 // The extension gpu_worker._native. It trusts its arguments: gpu_worker/lvcu.py checks them, and holds a lock.
 #include <nanobind/nanobind.h>
 #include <nanobind/stl/unique_ptr.h>
+#include <nanobind/stl/vector.h>
 
 #include "arrays.hpp"
 #include "cpu/cpu_device.hpp"
@@ -59,6 +60,15 @@ NB_MODULE(_native, module) {
     return std::make_unique<CpuDevice>(Threads(threads, grain));
   });
   module.def("threads_started", [] { return Threads::threads_started.load(); });
+  nb::enum_<VectorPath>(module, "VectorPath")
+      .value("portable", VectorPath::kPortable)
+      .value("sse2", VectorPath::kSse2)
+      .value("avx2", VectorPath::kAvx2)
+      .value("avx512", VectorPath::kAvx512)
+      .value("neon", VectorPath::kNeon);
+  module.def("usable_vector_paths", usable_vector_paths);
+  module.def("vector_path", [] { return vector_path.load(); });
+  module.def("set_vector_path", [](VectorPath path) { vector_path = path; });
   bind_cuda(module);
   bind_pools(module);
   bind_partitions(module);

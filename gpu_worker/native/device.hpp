@@ -15,7 +15,7 @@ class Device : public Backend {
   virtual void load(const Changes& changes, size_t vertex_count, bool aux) = 0;
   // The loaded batch, at the addresses that kernels use.
   virtual Changes changes() const = 0;
-  // Runs apply_change for both directions of the loaded changes.
+  // Changes the graph by the loaded batch, and lists kSuspects.
   virtual void update() = 0;
   // Waits, and appends each vertex of kTouched with its color now, in any order.
   virtual void collect(std::vector<Delta>& deltas) = 0;

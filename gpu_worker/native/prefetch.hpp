@@ -8,6 +8,12 @@
 
 namespace chroma {
 
+// Into the first-level cache, for what is read within the next few dozen misses.
+CHROMA_INLINE void prefetch_near(const void* address) {
+  __builtin_prefetch(address);
+  asm volatile("");
+}
+
 // Into the second-level cache, which keeps more misses in flight than the first. The empty asm stops GCC from dropping
 // the call of a function that does nothing else.
 CHROMA_INLINE void prefetch(const void* address) {
@@ -16,7 +22,6 @@ CHROMA_INLINE void prefetch(const void* address) {
 }
 
 // Prefetches address(0) to address(count - 1) from a loop that does nothing else, in which their TLB misses overlap.
-// Reading each address as well, or spreading the prefetches through the caller's loop, was no faster.
 template <class VertexAddress>
 CHROMA_INLINE void prefetch_all(size_t count, VertexAddress&& address) {
   for (size_t at = 0; at < count; ++at) prefetch(address(at));
@@ -45,31 +50,22 @@ void for_each_prefetched(size_t count, First first, Second second, Visit visit) 
   }
 }
 
-// The records of vertex(0) to vertex(count - 1), and two lines of each block. The hardware follows a longer one itself.
-template <class Id>
-void prefetch_rows(const Graph& graph, size_t count, Id&& vertex) {
-  prefetch_all(count, [&](size_t at) { return &graph.vertices[vertex(at)]; });
-  prefetch_all(2 * count, [&](size_t at) {
-    Block block = graph.neighbors(vertex(at / 2));
-    return block.slots() + at % 2 * (block.size() / 2);
-  });
-}
+// So many prefetches at a time let their TLB misses overlap. Of many more, AMD's Zen 3 drops a part.
+constexpr size_t kPrefetchStep = 8;
 
-// All that scanning those vertices will read, but for the neighbors of hubs, which a scan meets densely enough by
-// itself. `count` is at most kScanBurst.
-constexpr size_t kScanBurst = 64;
-
-template <class Id>
-void prefetch_scans(const Graph& graph, size_t count, Id&& vertex) {
-  constexpr uint32_t kMaxSlots = 64;
-  prefetch_rows(graph, count, vertex);
-  int32_t neighbors[kScanBurst * kMaxSlots];
-  size_t found = 0;
-  for (size_t at = 0; at < count; ++at) {
-    Block block = graph.neighbors(vertex(at));
-    if (block.size() <= kMaxSlots) block.for_each([&](int32_t neighbor) { neighbors[found++] = neighbor; });
+// Calls each of the stages for each index below `count`, in order. Each stage takes a step of indexes at a time, and
+// runs one step behind the stage before it, which has prefetched for it.
+template <class... Stages>
+CHROMA_INLINE void run_in_stages(size_t count, Stages&&... stages) {
+  size_t step = std::min(kPrefetchStep, count);
+  for (size_t front = 0; front < count + (sizeof...(stages) - 1) * step; front += step) {
+    size_t start = front;  // below 0, it wraps around to beyond `count`
+    auto run = [&](auto&& stage) __attribute__((always_inline)) {
+      for (size_t at = start, end = std::min(start + step, count); at < end; ++at) stage(at);
+      start -= step;
+    };
+    (run(stages), ...);
   }
-  prefetch_all(found, [&](size_t at) { return &graph.vertices[neighbors[at]]; });
 }
 
 }  // namespace chroma

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "cpu/hub_moves.hpp"
 #include "engine.hpp"
 
 namespace chroma {
@@ -36,7 +37,8 @@ inline void validate(NativeEngine& engine) {
       require(graph.has_edge(neighbor, id), "an edge has both directions", id);
       require(vertices[neighbor].color() != vertex.color(), "neighbors differ in color", id);
     });
-    require(degree == vertex.degree && degree <= max_neighbors(vertex.size_class), "the degree fits the block", id);
+    bool has_room = degree <= max_neighbors(vertex.size_class) || HubMoves::can_wait(degree, vertex.size_class);
+    require(degree == vertex.degree && has_room, "the degree fits the block", id);
     require(graph.exists(id) ? vertex.color() >= 0 : vertex.color() == kNoColor, "colored exactly if it exists", id);
     require(vertex.color() < coloring.palette() && !vertex.reservation, "within the palette, and not reserved", id);
     if (graph.exists(id)) ++class_sizes[vertex.color()];

@@ -11,7 +11,7 @@ from gpu_worker import _native  # type: ignore[attr-defined]
 from gpu_worker.algorithms import ALGORITHMS
 from gpu_worker.algorithms.pool_worker import PoolWorker
 from gpu_worker.batches import NO_COLOR, BatchTooLargeError, Counts, UnsupportedGraphError
-from gpu_worker.devices import open_device, usable_cores
+from gpu_worker.devices import choose_vector_path, open_device, usable_cores
 from gpu_worker.pool.columns import (
     ListedEvents,
     event_columns,
@@ -66,6 +66,7 @@ def open_native_pool(settings: ColoringSettings, graph: GraphSettings, ranks: Ra
     algorithm = options.native()
     algorithm.max_colors, algorithm.balance = settings.max_colors or 0, settings.balance
     if graph.model != "vertex":
+        choose_vector_path()
         return _native.SinglePool(_native.Model[graph.model], algorithm, kind)
     if (settings.partitions or 1) == 1:
         return _native.SinglePool(open_device(settings.device, settings.threads), algorithm, kind)

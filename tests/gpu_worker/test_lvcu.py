@@ -61,6 +61,14 @@ def test_deltas_do_not_depend_on_threads(algorithm, seed):
         assert_same(alone, result)
 
 
+def test_a_large_batch_is_sorted_without_changing_the_order_of_an_edges_changes():
+    rng = np.random.default_rng(0)
+    edges = rng.integers(30_000, size=(12_000, 2))
+    batches = [np.c_[edges[rng.integers(len(edges), size=40_000)], rng.integers(2, size=40_000)] for _ in range(2)]
+    alone, threaded = (follow(worker_for("lvcu", threads), [rows.tolist() for rows in batches]) for threads in (1, 3))
+    assert alone.colors == threaded.colors
+
+
 def test_a_worker_goes_on_with_threads_after_a_fork():
     batches = list(random_stream(1))
     worker = worker_for("lvcu", threads=3)

@@ -7,8 +7,8 @@
 
 #include "../device.hpp"
 #include "../pages.hpp"
-#include "../radix_sort.hpp"
 #include "arena.hpp"
+#include "compactor.hpp"
 #include "cpu_executor.hpp"
 #include "shards.hpp"
 
@@ -18,7 +18,7 @@ class CpuDevice final : public Device {
  public:
   explicit CpuDevice(const Threads& threads)
       : Device(std::make_unique<CpuExecutor>(threads)),
-        heaps_(threads.maximum() == 1 ? 1 : kShardsPerThread * threads.maximum(), Heap(&arena_)) {}
+        updaters_(threads.maximum() == 1 ? 1 : kShardsPerThread * threads.maximum(), Updater(&arena_)) {}
 
   void load(const Changes& changes, size_t vertex_count, bool aux) override {
     try {
@@ -37,7 +37,8 @@ class CpuDevice final : public Device {
       size_t count = std::min(changes_.size - at, Shards::kSlice);
       update_slice({changes_.src + at, changes_.dst + at, changes_.insert + at, count});
     }
-    if (is_wasteful()) compact();
+    hub_moves_.advance(vertices_.data(), changes_);
+    compactor_.advance(vertices_.data(), vertex_count_, changes_.size);
   }
 
   void launch(Kernel kernel, const RoundParams& params) override {
@@ -58,7 +59,12 @@ class CpuDevice final : public Device {
 
   void clear(List list) override { sizes_[list] = 0; }
   size_t size(List list) override { return sizes_[list]; }
-  int64_t edges() override { return degree_sum_ / 2; }
+
+  int64_t edges() override {
+    int64_t degree_sum = 0;
+    for (const Updater& updater : updaters_) degree_sum += updater.degree_sum;
+    return degree_sum / 2;
+  }
 
   void collect(std::vector<Delta>& deltas) override {
     const Item* touched = lists_[kTouched].data();
@@ -91,6 +97,7 @@ class CpuDevice final : public Device {
   static constexpr size_t kMinChangesForTrial = 1 << 16;
   // Shards differ in cost, so a thread that is done early takes another.
   static constexpr int kShardsPerThread = 4;
+  static constexpr size_t kMinShardChanges = 1024;
 
   void reserve(size_t changes, size_t vertex_count, bool aux) {
     size_t items = std::max(2 * changes, aux ? vertex_count : 0);
@@ -109,15 +116,17 @@ class CpuDevice final : public Device {
   void update_slice(const Changes& slice) {
     const Threads& pool = cpu_.threads();
     int threads = pool.worth(2 * slice.size);
-    int count = threads == 1 ? 1 : std::clamp<int>(slice.size / (4 * kBurst), threads, kShardsPerThread * threads);
-    shards_.start(slice, threads, count);
+    int count = threads == 1 ? 1 : std::clamp<int>(slice.size / kMinShardChanges, threads, kShardsPerThread * threads);
+    shards_.start(slice, vertex_count_, threads, count);
+    cpu_.timed([&] { pool.run(threads, threads, [&](int part) { shards_.count(part); }); });
+    shards_.lay_out();
     cpu_.timed([&] { pool.run(threads, threads, [&](int part) { shards_.sort(part); }); });
     for (;; arena_.grow()) {
       Work now = work({});
-      cpu_.timed([&] { pool.run(threads, count, [&](int shard) { shards_.apply(shard, now, heaps_[shard]); }); });
+      cpu_.timed([&] { pool.run(threads, count, [&](int shard) { shards_.apply(shard, now, updaters_[shard]); }); });
       if (shards_.is_done()) break;
     }
-    degree_sum_ += shards_.degree_gain();
+    shards_.for_each_hub([&](int32_t hub) { hub_moves_.request(hub); });
   }
 
   Work work(const RoundParams& params) {
@@ -143,43 +152,11 @@ class CpuDevice final : public Device {
     }
   }
 
-  // True when a ninth of the arena is idle: a freed block serves only its own size. The freeing pays for a compaction.
-  bool is_wasteful() const {
-    int64_t live = compacted_units_;
-    for (const Heap& heap : heaps_) live += heap.live_units();
-    int64_t slack = static_cast<int64_t>(vertex_count_ / 8 + heaps_.size() * 4096);
-    return static_cast<int64_t>(arena_.used_units()) > live + live / 8 + slack;
-  }
-
-  // Slides the blocks down in the order of their addresses. A second arena would nearly double the peak of memory.
-  void compact() {
-    std::vector<uint64_t> blocks;  // each with its vertex in the low half
-    blocks.reserve(vertex_count_);
-    for (size_t id = 0; id < vertex_count_; ++id) {
-      if (vertices_[id].size_class) blocks.push_back(uint64_t{vertices_[id].block} << 32 | id);
-    }
-    radix_sort(blocks, [](uint64_t block) { return block >> 32; });
-    uint64_t top = Arena::kFirstUnit;
-    auto vertex_at = [&](size_t at) { return &vertices_[static_cast<uint32_t>(blocks[at])]; };
-    for_each_prefetched(
-        blocks.size(), [&](size_t at) { prefetch(vertex_at(at)); },
-        [&](size_t at) {
-          Vertex& vertex = *vertex_at(at);
-          uint64_t units = units_of(vertex.size_class), alignment = std::min<uint64_t>(units, kLineSlots / kUnitSlots);
-          top = (top + alignment - 1) & ~(alignment - 1);
-          std::memmove(arena_.slots() + top * kUnitSlots, arena_.slots() + uint64_t{vertex.block} * kUnitSlots,
-                       units * kUnitSlots * sizeof(uint32_t));
-          vertex.block = static_cast<uint32_t>(top);
-          top += units;
-        });
-    arena_.truncate(top);
-    heaps_.assign(heaps_.size(), Heap(&arena_));
-    compacted_units_ = static_cast<int64_t>(top);
-  }
-
   CpuExecutor& cpu_ = static_cast<CpuExecutor&>(executor());
   Arena arena_;
-  std::vector<Heap> heaps_;
+  std::vector<Updater> updaters_;  // one for each shard
+  HubMoves hub_moves_{arena_, updaters_[0].heap};
+  Compactor compactor_{arena_, updaters_, hub_moves_};
   Shards shards_;
   Pages<Vertex> vertices_;
   Pages<VertexAux> aux_;
@@ -187,8 +164,6 @@ class CpuDevice final : public Device {
   uint32_t sizes_[kLists] = {};
   Changes changes_{};
   size_t vertex_count_ = 0;
-  int64_t degree_sum_ = 0;
-  int64_t compacted_units_ = 0;  // those that the last compaction left; the heaps count from there
 };
 
 }  // namespace chroma

@@ -68,7 +68,7 @@ class CpuExecutor final : public Executor {
   template <class Kernel>
   void run_now(const Launch<Kernel>& launch) {
     split(launch.count, Kernel::kCost * (launch.whole_warps ? kWholeWarpCost : 1),
-          [&](size_t begin, size_t end) { run_indexed(launch.kernel, launch.graph, begin, end); });
+          [&](size_t begin, size_t end) { run_indexed(launch, begin, end); });
   }
 
   void synchronize() override {}

@@ -1,141 +1,149 @@
 // Applies a batch's changes to the graph on the CPU, in shards.
 //
-// A shard alone changes the vertices that hash to it, in the order of the batch, so no lock is needed and the last
-// change to an edge wins. The directions of the changes are first sorted by shard, in parts, so that no thread reads
-// the whole batch.
+// A shard alone changes the vertices that hash to it, and each of them in the order of the batch, so no lock is needed
+// and the last change to an edge wins. One counting sort, in parts, puts the directions of the changes in order of
+// shard. A large batch is also put in order of bucket, which is a range of ids: the vertices are then read in one
+// pass, and those that several changes touch are still in the cache for all but the first.
 #pragma once
 
 #include <algorithm>
-#include <numeric>
+#include <utility>
 #include <vector>
 
-#include "arena.hpp"
-#include "loops.hpp"
+#include "update.hpp"
 
 namespace chroma {
 
 class Shards {
  public:
-  // The most changes between a `sort` and its `apply`: their directions then stay in the cache.
-  static constexpr size_t kSlice = 1 << 17;
+  // The most changes between a `start` and its `apply`. This bounds their memory.
+  static constexpr size_t kSlice = 1 << 20;
 
-  void reserve(size_t changes) { directions_.grow(2 * std::min(changes, kSlice)); }
+  void reserve(size_t changes) {
+    directions_.grow(2 * std::min(changes, kSlice));
+    hubs_.grow(2 * std::min(changes, kSlice));
+  }
 
-  void start(const Changes& slice, uint32_t parts, uint32_t shards) {
+  // Then `count` each part, `lay_out`, `sort` each part, and `apply` each shard.
+  void start(const Changes& slice, size_t vertex_count, uint32_t parts, uint32_t shards) {
     slice_ = slice;
     parts_ = parts;
-    cursors_.assign(shards, Cursor{});
+    hub_count_ = 0;
+    keys_ = {shards, 1, 31};
+    if (slice.size >= kMinSortedChanges && vertex_count >> kMinBucketBits) {
+      keys_.shift = kMinBucketBits;
+      while ((vertex_count >> keys_.shift) * shards >= kMaxKeys) ++keys_.shift;
+      keys_.buckets = static_cast<uint32_t>(vertex_count >> keys_.shift) + 1;
+    }
     // The rows are a cache line apart, as each has its own thread.
-    stride_ = shards + 1 + kLineSlots;
-    bounds_.assign(parts * stride_, 0);
+    stride_ = keys_.count() + kLineSlots;
+    places_.assign(parts * stride_, 0);
+  }
+
+  void count(uint32_t part) {
+    const Changes changes = changes_of(part);
+    const SortKeys keys = keys_;
+    uint32_t* counts = &places_[part * stride_];
+    if (keys.count() == 1) {
+      counts[0] = static_cast<uint32_t>(2 * changes.size);
+      return;
+    }
+    for (size_t at = 0; at < changes.size; ++at) {
+      uint32_t first = keys.of(changes.src[at]), second = keys.of(changes.dst[at]);
+      ++counts[first];
+      ++counts[second];
+    }
+  }
+
+  // Turns the counts into places.
+  void lay_out() {
+    ranges_.resize(keys_.shards);
+    uint32_t place = 0;
+    for (uint32_t shard = 0, key = 0; shard < keys_.shards; ++shard) {
+      ranges_[shard].next = directions_.data() + place;
+      for (; key < (shard + 1) * keys_.buckets; ++key) {
+        for (uint32_t part = 0; part < parts_; ++part) place += std::exchange(places_[part * stride_ + key], place);
+      }
+      ranges_[shard].end = directions_.data() + place;
+    }
   }
 
   void sort(uint32_t part) {
-    size_t begin = slice_.size * part / parts_, end = slice_.size * (part + 1) / parts_;
-    const Changes slice = slice_;
-    const uint32_t shards = static_cast<uint32_t>(cursors_.size());
+    const Changes changes = changes_of(part);
+    const SortKeys keys = keys_;
     Direction* directions = directions_.data();
-    uint32_t* bounds = &bounds_[part * stride_];
-    bounds[0] = bounds[1] = static_cast<uint32_t>(2 * begin);
-    if (shards == 1) {
-      for (size_t at = begin; at < end; ++at) {
-        directions[2 * at] = {slice.src[at], slice.dst[at], slice.insert[at] != 0};
-        directions[2 * at + 1] = {slice.dst[at], slice.src[at], slice.insert[at] != 0};
+    uint32_t* places = &places_[part * stride_];
+    if (keys.count() == 1) {
+      for (size_t at = 0; at < changes.size; ++at) {
+        directions[2 * at] = {changes.src[at], changes.dst[at], changes.insert[at] != 0};
+        directions[2 * at + 1] = {changes.dst[at], changes.src[at], changes.insert[at] != 0};
       }
-      bounds[1] = static_cast<uint32_t>(2 * end);
       return;
     }
-    for (size_t at = begin; at < end; ++at) {
-      for (int32_t vertex : {slice.src[at], slice.dst[at]}) ++bounds[shard_of(vertex, shards) + 2];
-    }
-    // Each shard's start, one place too far up. Writing its directions moves that to its end.
-    std::partial_sum(bounds + 1, bounds + shards + 1, bounds + 1);
-    for (size_t at = begin; at < end; ++at) {
-      int32_t a = slice.src[at], b = slice.dst[at];
-      bool insert = slice.insert[at];
-      directions[bounds[shard_of(a, shards) + 1]++] = {a, b, insert};
-      directions[bounds[shard_of(b, shards) + 1]++] = {b, a, insert};
+    for (size_t at = 0; at < changes.size; ++at) {
+      int32_t a = changes.src[at], b = changes.dst[at];
+      bool insert = changes.insert[at];
+      Direction *first = directions + places[keys.of(a)]++, *second = directions + places[keys.of(b)]++;
+      *first = {a, b, insert};
+      *second = {b, a, insert};
+      prefetch_near(first + 8);
+      prefetch_near(second + 8);
     }
   }
 
   // Goes on until the shard is done, or the arena is full.
-  void apply(uint32_t shard, const Work& work, Heap& heap) {
-    CpuTeam team(work);
-    for (Cursor& cursor = cursors_[shard]; cursor.part < parts_; ++cursor.part) {
-      const uint32_t* bounds = &bounds_[cursor.part * stride_ + shard];
-      for (cursor.next = std::max(cursor.next, bounds[0]); cursor.next < bounds[1];) {
-        size_t count = std::min<size_t>(kBurst, bounds[1] - cursor.next);
-        size_t done = apply_burst(team, work, heap, directions_.data() + cursor.next, count, cursor.degree_gain);
-        cursor.next += static_cast<uint32_t>(done);
-        if (done < count) return;
-      }
-    }
+  void apply(uint32_t shard, const Work& work, Updater& updater) {
+    Appender<int32_t> hubs{hubs_.data(), &hub_count_, hubs_.size()};
+    ranges_[shard].next = updater.apply(work, hubs, ranges_[shard].next, ranges_[shard].end);
   }
 
   bool is_done() const {
-    return std::all_of(cursors_.begin(), cursors_.end(), [&](const Cursor& cursor) { return cursor.part == parts_; });
+    return std::all_of(ranges_.begin(), ranges_.end(), [](ShardRange range) { return range.next == range.end; });
   }
 
-  int64_t degree_gain() const {
-    int64_t gain = 0;
-    for (const Cursor& cursor : cursors_) gain += cursor.degree_gain;
-    return gain;
+  // Visits the hubs whose blocks have ceased to fit.
+  template <class Visit>
+  void for_each_hub(Visit visit) const {
+    std::for_each_n(hubs_.data(), hub_count_, visit);
   }
 
  private:
-  struct Direction {
-    Direction(int32_t from, int32_t to, bool insert) : vertex(from), packed(uint32_t(to) << 1 | insert) {}
-    int32_t neighbor() const { return static_cast<int32_t>(packed >> 1); }
-    bool inserts() const { return packed & 1; }
+  static constexpr size_t kMinSortedChanges = 1 << 13;
+  static constexpr size_t kMaxKeys = 512;
+  static constexpr uint32_t kMinBucketBits = 12;
 
-    int32_t vertex;
-    uint32_t packed;
-  };
+  struct SortKeys {
+    uint32_t shards, buckets, shift;
 
-  struct alignas(64) Cursor {
-    uint32_t part = 0;
-    uint32_t next = 0;
-    int64_t degree_gain = 0;
-  };
+    uint32_t count() const { return shards * buckets; }
 
-  // Four vertices share a cache line, so they share a shard.
-  static uint32_t shard_of(int32_t vertex, uint32_t shards) {
-    return static_cast<uint32_t>(uint64_t{static_cast<uint32_t>(vertex / 4) * kFibonacciHash} * shards >> 32);
-  }
-
-  // Returns how many of the directions found room.
-  size_t apply_burst(CpuTeam& team, const Work& work, Heap& heap, const Direction* burst, size_t count,
-                     int64_t& degree_gain) const {
-    const Graph graph = work.graph;
-    const uint32_t* lines[kBurst];
-    prefetch_all(count, [&](size_t at) { return &graph.vertices[burst[at].vertex]; });
-    // An insert's lower end reads the other's color, which a lone shard has warmed by now.
-    prefetch_all(cursors_.size() > 1 ? count : 0, [&](size_t at) {
-      bool looks = burst[at].inserts() & (burst[at].vertex < burst[at].neighbor());
-      return &graph.vertices[looks ? burst[at].neighbor() : burst[at].vertex];
-    });
-    for (size_t at = 0; at < count; ++at) lines[at] = graph.neighbors(burst[at].vertex).home_line(burst[at].neighbor());
-    prefetch_all(count, [&](size_t at) { return lines[at]; });
-    for (size_t at = 0; at < count; ++at) {
-      // The last step, into the first-level cache.
-      size_t soon = std::min(at + 8, count - 1);
-      __builtin_prefetch(lines[soon]);
-      __builtin_prefetch(graph.vertices + burst[soon].vertex);
-      Direction direction = burst[at];
-      if (direction.vertex == direction.neighbor()) continue;
-      Outcome outcome = apply_change(team, work, heap, direction.vertex, direction.neighbor(), direction.inserts());
-      if (outcome == Outcome::kNoRoom) return at;
-      degree_gain += (outcome == Outcome::kChanged) * (2 * direction.inserts() - 1);
+    // Four vertices share a cache line, so they share a shard.
+    uint32_t of(uint32_t vertex) const {
+      if (shards == 1) return vertex >> shift;
+      uint32_t shard = static_cast<uint32_t>(uint64_t{vertex / 4 * kFibonacciHash} * shards >> 32);
+      return shard * buckets + (vertex >> shift);
     }
-    return count;
+  };
+
+  struct ShardRange {
+    const Direction *next, *end;
+  };
+
+  Changes changes_of(uint32_t part) const {
+    size_t begin = slice_.size * part / parts_, end = slice_.size * (part + 1) / parts_;
+    return {slice_.src + begin, slice_.dst + begin, slice_.insert + begin, end - begin};
   }
 
   Changes slice_{};
   uint32_t parts_ = 0;
+  SortKeys keys_{};
   size_t stride_ = 0;
   Pages<Direction> directions_;
-  std::vector<uint32_t> bounds_;  // a row for each part: where each shard's directions start, and the last one's end
-  std::vector<Cursor> cursors_;
+  std::vector<uint32_t>
+      places_;  // a row for each part: how many directions have each key, and then where the next goes
+  std::vector<ShardRange> ranges_;
+  Pages<int32_t> hubs_;
+  uint64_t hub_count_ = 0;
 };
 
 }  // namespace chroma

@@ -2,7 +2,7 @@
 //
 // Three kernels only plan: they find the changes that take effect and the room that these need. The host then makes
 // that room, or refuses the batch with the graph untouched. Three more delete, resize and insert. The graph and the
-// suspects come out as if apply_change had run on each change in turn, but for the order of slots.
+// suspects come out as on the CPU, which takes each change in turn, but for the order of slots.
 #pragma once
 
 #include "teams.cuh"
@@ -70,14 +70,10 @@ CHROMA_INLINE void find_edits(const Update& update) {
   });
 }
 
-// The size class of the vertex's block after the update, by the thresholds of Graph::change.
+// The size class of the vertex's block after the update.
 CHROMA_INLINE int planned_size_class(const Update& update, int32_t id) {
   const Vertex& vertex = update.work.graph.vertices[id];
-  uint32_t degree = vertex.degree + update.degree_changes[id].gain;
-  int size_class = vertex.size_class;
-  while (degree > max_neighbors(size_class)) ++size_class;
-  while (size_class && degree <= slots_of(size_class) / 8) --size_class;
-  return size_class;
+  return fitting_size_class(vertex.degree + update.degree_changes[id].gain, vertex.size_class);
 }
 
 CHROMA_INLINE void plan_blocks(const Update& update) {

@@ -111,7 +111,7 @@ struct Reserve {
 // Sends back the chains that touch one of higher priority. So it does with those that come after a failure, as
 // that opens a color, which they can then take without moving anything, or else ends the attempt.
 struct CheckChains {
-  static constexpr Reads kReads = Reads::kRow;
+  static constexpr Reads kReads = Reads::kNeighbors;
   static constexpr int kCost = 4;
 
   Chains chains;

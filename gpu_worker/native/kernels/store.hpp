@@ -8,11 +8,7 @@
 #pragma once
 
 #include "constraints.hpp"
-
-#if defined(__SSE2__) && !defined(__CUDACC_RTC__)
-#define CHROMA_SSE2
-#include <emmintrin.h>
-#endif
+#include "lines.hpp"
 
 namespace chroma {
 
@@ -39,30 +35,24 @@ struct Vertex {
   CHROMA_INLINE int32_t exchange_color(int32_t color) { return exchange(&color_plus_one, color + 1) - 1; }
 };
 
-CHROMA_INLINE uint32_t slots_of(int size_class) { return size_class ? uint32_t{2} << size_class : 0; }
+CHROMA_INLINE uint32_t slots_of(int size_class) { return (uint32_t{2} << size_class) & ~3u; }
 CHROMA_INLINE uint32_t units_of(int size_class) { return slots_of(size_class) / kUnitSlots; }
 
 // A block's capacity. Hash tables stay three eighths empty, as a probe into the next line waits for memory.
 CHROMA_INLINE uint32_t max_neighbors(int size_class) {
-  return slots_of(size_class) - (size_class > kLineSizeClass ? slots_of(size_class) / 8 * 3 : 0);
+  return slots_of(size_class) - (slots_of(size_class) & ~(2 * kLineSlots - 1)) / 8 * 3;
 }
 
-// One bit for each of the line's slots that holds `value`. The line has `width` slots: 0, 4, 8 or 16.
-CHROMA_INLINE uint32_t matches(const uint32_t* line, uint32_t width, uint32_t value) {
-#ifdef CHROMA_SSE2
-  // A narrow block is read repeatedly instead of branching on its width, which the CPU could not predict.
-  uint32_t wrap = (width - (width != 0)) & 12;
-  __m128i wanted = _mm_set1_epi32(static_cast<int>(value));
-  auto equal = [&](uint32_t at) {
-    return _mm_cmpeq_epi32(_mm_load_si128(reinterpret_cast<const __m128i*>(line + (at & wrap))), wanted);
-  };
-  __m128i packed = _mm_packs_epi16(_mm_packs_epi32(equal(0), equal(4)), _mm_packs_epi32(equal(8), equal(12)));
-  return static_cast<uint32_t>(_mm_movemask_epi8(packed)) & ((1u << width) - 1);
-#else
-  uint32_t found = 0;
-  for (uint32_t at = 0; at < width; ++at) found |= uint32_t{line[at] == value} << at;
-  return found;
-#endif
+// Whether a vertex of this degree keeps its block. Shrinking keeps a scan in proportion to the degree.
+CHROMA_INLINE bool fits(uint32_t degree, int size_class) {
+  return (degree <= max_neighbors(size_class)) & (degree > slots_of(size_class) / 8);
+}
+
+// The size class that fits the degree, and is nearest to this one.
+CHROMA_INLINE int fitting_size_class(uint32_t degree, int size_class) {
+  while (degree > max_neighbors(size_class)) ++size_class;
+  while (size_class && degree <= slots_of(size_class) / 8) --size_class;
+  return size_class;
 }
 
 // One vertex's neighbors.
@@ -87,22 +77,41 @@ class Block {
 
   CHROMA_INLINE Probe find(int32_t neighbor) const {
     for (uint32_t at = home(stored(neighbor));; at = next(at)) {
-      Probe place{slots_ + at, matches(slots_ + at, width_, stored(neighbor)), matches(slots_ + at, width_, 0)};
-      if (place.found | place.empty | (wrap_ == 0)) return place;
+      Probe place = probe<BaselineLines>(at, neighbor);
+      if (place.found | ends_probe(place)) return place;
     }
   }
 
+  // The same within its home line alone, which is enough if that `ends_probe`.
+  template <class Lines>
+  CHROMA_INLINE Probe find_at_home(int32_t neighbor) const {
+    return probe<Lines>(home(stored(neighbor)), neighbor);
+  }
+  CHROMA_INLINE bool ends_probe(const Probe& place) const { return place.empty | (wrap_ == 0); }
+
   // Inserts at an empty slot of `place`, or deletes what was found there, without a branch on which.
   CHROMA_INLINE void write(const Probe& place, int32_t neighbor, bool insert) const {
-    uint32_t* slot = place.line + lowest_bit(insert ? place.empty : place.found);
-    *slot = insert ? stored(neighbor) : 0;
-    if ((place.empty | (wrap_ == 0)) == 0) close_gap(slot);
+    uint32_t* slot = write_in_line(place, neighbor, insert);
+    if (!ends_probe(place)) close_gap(slot);
   }
+
+  // The same for a place that `ends_probe`. Returns the slot.
+  static CHROMA_INLINE uint32_t* write_in_line(const Probe& place, int32_t neighbor, bool insert) {
+    uint32_t* slot = place.line + lowest_bit(place.found | (place.empty & -uint32_t{insert}));
+    *slot = stored(neighbor) & -uint32_t{insert};
+    return slot;
+  }
+
+  // A bit for each slot that holds a neighbor, in the line that starts at slot `at`.
+  CHROMA_INLINE uint32_t held_slots(uint32_t at) const {
+    return ~BaselineLines::matches(slots_ + at, width_, 0) & ((1u << width_) - 1);
+  }
+  CHROMA_INLINE bool is_full(uint32_t at) const { return held_slots(at) == (1u << kLineSlots) - 1; }
 
   template <class Visit>
   CHROMA_INLINE void for_each(Visit&& visit) const {
     for (uint32_t at = 0; at < size_; at += kLineSlots) {
-      for (uint32_t held = ~matches(slots_ + at, width_, 0) & ((1u << width_) - 1); held; held &= held - 1) {
+      for (uint32_t held = held_slots(at); held; held &= held - 1) {
         visit(static_cast<int32_t>(slots_[at + lowest_bit(held)] - 1));
       }
     }
@@ -113,12 +122,18 @@ class Block {
   CHROMA_INLINE uint32_t home(uint32_t stored) const { return scramble(stored) & wrap_; }
   CHROMA_INLINE uint32_t next(uint32_t at) const { return (at + kLineSlots) & wrap_; }
 
+  template <class Lines>
+  CHROMA_INLINE Probe probe(uint32_t at, int32_t neighbor) const {
+    uint32_t* line = slots_ + at;
+    return {line, Lines::matches(line, width_, stored(neighbor)), Lines::matches(line, width_, 0)};
+  }
+
   // A probe ends at the first line with an empty slot, so a gap in a full line must be filled by what overflowed past
   // it. Tombstones would be simpler, but under churn they need a periodic rehash of the whole block.
   CHROMA_RARE void close_gap(uint32_t* gap) const {
     uint32_t gap_at = static_cast<uint32_t>(gap - slots_) & wrap_;
     for (uint32_t at = next(gap_at);; at = next(at)) {
-      bool was_full = matches(slots_ + at, kLineSlots, 0) == 0;
+      bool was_full = is_full(at);
       for (uint32_t* slot = slots_ + at; slot < slots_ + at + kLineSlots; ++slot) {
         if (*slot && ((at - home(*slot)) & wrap_) >= ((at - gap_at) & wrap_)) {
           *gap = *slot;
@@ -138,10 +153,7 @@ class Block {
   uint32_t wrap_;  // masks a slot's index down to the start of its line
 };
 
-enum class Outcome { kUnchanged, kChanged, kNoRoom };
-
-// The graph's arrays. A `Heap` hands out blocks: `allocate(size_class)`, 0 when the arena is full, and
-// `release(block, size_class)`. A block of up to a line is aligned to its size, and a larger one to a line.
+// The graph's arrays. On the CPU a block of up to a line is aligned to its size, and a larger one to a line.
 struct Graph {
   Vertex* vertices;
   uint32_t* arena;
@@ -156,46 +168,6 @@ struct Graph {
   }
   CHROMA_INLINE bool has_edge(int32_t vertex, int32_t neighbor) const {
     return neighbors(vertex).find(neighbor).found != 0;
-  }
-
-  // Inserts or deletes one direction of an edge. One thread at a time may change a vertex.
-  template <class Heap>
-  CHROMA_INLINE Outcome change(Heap& heap, int32_t id, int32_t neighbor, bool insert) const {
-    Vertex& vertex = vertices[id];
-    Block block = neighbors(id);
-    Block::Probe place = block.find(neighbor);
-    if ((place.found != 0) == insert) return Outcome::kUnchanged;
-    uint32_t degree = vertex.degree + (insert ? 1 : -1);
-    // Shrinking keeps a scan in proportion to the degree.
-    if ((degree > max_neighbors(vertex.size_class)) | (degree <= block.size() / 8)) {
-      if (!resize(heap, id, degree == 0 ? 0 : vertex.size_class + (insert ? 1 : -1))) return Outcome::kNoRoom;
-      block = neighbors(id);
-      place = block.find(neighbor);
-    }
-    if (degree) block.write(place, neighbor, insert);
-    vertex.degree = degree;
-    return Outcome::kChanged;
-  }
-
-  template <class Heap>
-  CHROMA_RARE bool resize(Heap& heap, int32_t id, int size_class) const {
-    Vertex& vertex = vertices[id];
-    uint32_t unit = size_class ? heap.allocate(size_class) : 0;
-    if (size_class && !unit) return false;
-    Block block = block_at(unit, size_class);
-    for (uint32_t at = 0; at < block.size(); ++at) block.slots()[at] = 0;
-    uint32_t held = 0;
-    neighbors(id).for_each([&](int32_t neighbor) {
-      if (size_class > kLineSizeClass) {
-        block.write(block.find(neighbor), neighbor, true);
-      } else if (size_class) {
-        block.slots()[held++] = static_cast<uint32_t>(neighbor) + 1;
-      }
-    });
-    if (vertex.size_class) heap.release(vertex.block, vertex.size_class);
-    vertex.block = unit;
-    vertex.size_class = static_cast<uint8_t>(size_class);
-    return true;
   }
 };
 

@@ -86,21 +86,6 @@ struct Work {
   CHROMA_INLINE int region_of(int32_t vertex) const { return params.partitioned ? aux[vertex].region : 0; }
 };
 
-// Applies one direction of a change, and notes what the coloring must look at. Colors stand still meanwhile.
-template <class Team, class Heap>
-CHROMA_INLINE Outcome apply_change(Team& team, const Work& work, Heap& heap, int32_t id, int32_t neighbor,
-                                   bool insert) {
-  Outcome outcome = work.graph.change(heap, id, neighbor, insert);
-  if (outcome != Outcome::kChanged) return outcome;
-  const Vertex& vertex = work.graph.vertices[id];
-  int32_t color = vertex.color();
-  // Only the lower end of an insert looks at the other end; anything else reads its own record again.
-  bool looks = insert & (id < neighbor);
-  bool conflicts = looks & (color >= 0) & (work.graph.vertices[looks ? neighbor : id].color() == color);
-  if (conflicts | (vertex.degree == uint32_t{color < 0})) team.push(work, kSuspects, {id, conflicts ? neighbor : id});
-  return outcome;
-}
-
 // Which of the 64 colors from `first` the vertex's neighbors hold, and whether any neighbor still needs a color.
 struct Neighborhood {
   uint64_t taken;

@@ -181,7 +181,7 @@ class RemoteGraph final : public Backend {
           if (entry.is_head) {
             int size_class = 1;
             while (max_neighbors(size_class) < vertices_[vertex].degree) ++size_class;
-            while (!graph().resize(heap_, vertex, size_class)) arena_.grow();
+            while (!resize_block(graph(), heap_, vertex, size_class)) arena_.grow();
             head = vertex;
             filled = 0;
           } else if (Block block = graph().neighbors(head); block.size() > kLineSlots) {
