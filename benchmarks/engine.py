@@ -15,6 +15,7 @@ from benchmarks.churn import Churn
 from benchmarks.grid import Cell, plot
 from benchmarks.kokkos import color_again
 from gpu_worker import Engine
+from gpu_worker import _native as extension  # type: ignore[attr-defined]
 from gpu_worker.commands import exit_status
 from gpu_worker.cuda.discovery import count_gpus
 from gpu_worker.cuda.errors import CudaUnavailableError
@@ -29,6 +30,7 @@ _REPEATS = {SMALL: 21, LARGE: 7, HUGE: 1}
 class EngineBenchmark:
     full: bool = setting(False, "the paper's grid on 2^24 vertices, rather than one row of it on 2^22")
     plot: str | None = setting(None, "also draw the grid into this image", metavar="FILE")
+    first_rows: bool = setting(False, "only the grid's rows for 2 edges a vertex, and the vector paths")
 
 
 def _devices() -> list[str]:
@@ -105,6 +107,21 @@ def _memory_limit(churn: Churn, engine: Engine) -> None:
     )
 
 
+def _vector_paths(churn: Churn, engine: Engine) -> None:
+    chosen, paths = extension.vector_path(), extension.usable_vector_paths()
+    seconds = np.zeros((21, len(paths)))
+    for turn, at in np.ndindex(seconds.shape):
+        extension.set_vector_path(paths[at])
+        (seconds[turn, at],), _ = churn.time_batches([engine], SMALL)
+    extension.set_vector_path(chosen)
+    churn.checked_palette(engine)
+    gains = np.median(seconds[:, :1] / seconds, axis=0)
+    print(
+        f"batches of {SMALL:,}, times as fast as the portable path: "
+        + ", ".join(f"{path.name} {gain:.2f}" for path, gain in zip(paths[1:], gains[1:], strict=True))
+    )
+
+
 def _threads(churn: Churn) -> None:
     engines = [churn.loaded_engine(threads=threads) for threads in (1, 2)]
     for size in (100, 10_000, SMALL, LARGE):
@@ -159,6 +176,9 @@ def _measure(settings: EngineBenchmark) -> None:
         print(f"{_native(engines['cpu']).graph_bytes / len(churn.edges()[0]):.1f} bytes an edge, vertices included")
         if density == 2:
             _memory_limit(churn, engines["cpu"])
+            _vector_paths(churn, engines["cpu"])
+            if settings.first_rows:
+                return
             if settings.full:
                 _through_a_rebuild(churn, engines["cpu"], SMALL)
             engines.clear()

@@ -145,7 +145,7 @@ void check_hubs() {
       Vertex hub = mirror.device.graph().vertices[0];
       waits += !fits(hub.degree, hub.size_class) && hub.degree;
       if (hub.size_class == before || before < HubMoves::kSizeClass) continue;
-      require(std::exchange(waits, 0) >= 5, "a hub's table is resized at once");
+      require(std::exchange(waits, 0) >= 4, "a hub's table is resized at once");
       ++resizes;
       mirror.check();
     }

@@ -7,9 +7,12 @@
 #include <algorithm>
 #include <bitset>
 #include <map>
+#include <utility>
+#include <vector>
 
 #include "../kernels/work.hpp"
 #include "arena.hpp"
+#include "vector_paths.hpp"
 
 namespace chroma {
 
@@ -56,7 +59,7 @@ class HubMoves {
 
  private:
   // Each change pays for copying so many slots, and each change at the hub for as many again.
-  static constexpr uint64_t kSlotsPerChange = 12;
+  static constexpr uint64_t kSlotsPerChange = 16;
   static constexpr uint64_t kClearedPerCopied = 8;
 
   struct HubMove {
@@ -67,6 +70,13 @@ class HubMoves {
     uint64_t allowance = 0;            // the slots that it may copy after this batch
   };
 
+  struct RepeatedChange {
+    HubMove* move;
+    int32_t neighbor;
+    bool insert;
+  };
+
+  Block block_of(const HubMove& move) const { return block_at(move.block, move.size_class); }
   Block block_at(uint32_t unit, int size_class) const {
     return Graph{nullptr, arena_.slots()}.block_at(unit, size_class);
   }
@@ -79,25 +89,49 @@ class HubMoves {
   void repeat(const Changes& changes) {
     std::bitset<4096> may_be_hub;
     for (const auto& [hub, move] : moves_) may_be_hub[hub % may_be_hub.size()] = true;
+    std::vector<RepeatedChange> repeated;
     auto repeat_at = [&](int32_t vertex, int32_t neighbor, bool insert) {
       auto entry = may_be_hub[vertex % may_be_hub.size()] && vertex != neighbor ? moves_.find(vertex) : moves_.end();
       if (entry == moves_.end()) return;
       entry->second.allowance += kSlotsPerChange;
-      if (entry->second.copied) change(entry->second, neighbor, insert);
+      if (entry->second.copied) repeated.push_back({&entry->second, neighbor, insert});
     };
     for (size_t at = 0; at < changes.size; ++at) {
       repeat_at(changes.src[at], changes.dst[at], changes.insert[at]);
       repeat_at(changes.dst[at], changes.src[at], changes.insert[at]);
     }
+    for_each_prefetched(
+        repeated.size(), [&](size_t at) { prefetch(block_of(*repeated[at].move).home_line(repeated[at].neighbor)); },
+        [&](size_t at) { change(*repeated[at].move, repeated[at].neighbor, repeated[at].insert); });
   }
 
   void change(HubMove& move, int32_t neighbor, bool insert) {
-    Block block = block_at(move.block, move.size_class);
+    if (!move.block) return;
+    Block block = block_of(move);
     Block::Probe place = block.find(neighbor);
     if ((place.found != 0) == insert) return;
     block.write(place, neighbor, insert);
     move.held += insert ? 1 : -1;
     if (move.held > block.size() / 4 * 3) abandon(move);
+  }
+
+  // Copies about so many more slots.
+  void copy(const Block& from, HubMove& move, uint64_t count) {
+    constexpr uint32_t kSlots = 1024;
+    int32_t neighbors[kSlots];
+    uint32_t end =
+        static_cast<uint32_t>(std::min<uint64_t>(move.copied + count, from.size()) + kLineSlots - 1) & -kLineSlots;
+    // A delete pulls neighbors back along a run of full lines, so a part never ends within one.
+    while (end > move.copied && from.is_full((end - kLineSlots) % from.size())) end += kLineSlots;
+    while (move.block && move.copied < end) {
+      uint32_t start = move.copied % from.size(), slots = std::min({end - move.copied, from.size() - start, kSlots});
+      uint32_t listed = list_neighbors(from.slots() + start, slots, neighbors);
+      move.copied += slots;
+      // A probe waits for the last write to its line, so the lines take turns.
+      for (uint32_t first = 0; first < kLineSlots; ++first) {
+        for (uint32_t at = first; at < listed; at += kLineSlots) change(move, neighbors[at], true);
+      }
+    }
   }
 
   // Returns whether the hub needs no more of it.
@@ -107,22 +141,13 @@ class HubMoves {
       int size_class = fitting_size_class(hub.degree, hub.size_class);
       move = {hub.block, heap_.allocate_or_grow(size_class), hub.size_class, size_class, 0, 0, 0, move.allowance};
     }
-    Block from = block_at(hub.block, hub.size_class), to = block_at(move.block, move.size_class);
+    Block from = block_at(hub.block, hub.size_class), to = block_of(move);
     uint64_t cleared = std::min<uint64_t>(to.size() - move.cleared, move.allowance * kClearedPerCopied);
     std::fill_n(to.slots() + move.cleared, cleared, 0);
     move.cleared += static_cast<uint32_t>(cleared);
     if (move.cleared < to.size()) return false;
 
-    // A delete pulls neighbors back along a run of full lines, so a part never ends within one.
-    uint64_t end = std::min<uint64_t>(move.copied + move.allowance - cleared / kClearedPerCopied, from.size());
-    for (bool was_full = false; move.copied < end || was_full; move.copied += kLineSlots) {
-      uint32_t line = move.copied % from.size();
-      was_full = from.is_full(line);
-      for (uint32_t held = from.held_slots(line); held; held &= held - 1) {
-        change(move, static_cast<int32_t>(from.slots()[line + lowest_bit(held)] - 1), true);
-        if (!move.block) return false;
-      }
-    }
+    copy(from, move, move.allowance - cleared / kClearedPerCopied);
     if (move.copied < from.size()) return false;
     if (fits(hub.degree, move.size_class) || can_wait(hub.degree, move.size_class)) {
       heap_.replace_block(hub, std::exchange(move.block, 0), move.size_class);

@@ -20,8 +20,11 @@ class Shards {
   static constexpr size_t kSlice = 1 << 20;
 
   void reserve(size_t changes) {
-    directions_.grow(2 * std::min(changes, kSlice));
-    hubs_.grow(2 * std::min(changes, kSlice));
+    size_t directions = 2 * std::min(changes, kSlice);
+    // A huge first load should not leave its directions behind for good.
+    if (directions_.size() > 8 * directions + (1 << 18)) directions_ = {};
+    directions_.grow(directions);
+    hubs_.grow(directions);
   }
 
   // Then `count` each part, `lay_out`, `sort` each part, and `apply` each shard.

@@ -43,7 +43,8 @@ class alignas(64) Updater {
   static constexpr ptrdiff_t kAhead = 16;
   static constexpr size_t kMaxCandidates = 256;
 
-  // A direction reads its vertex and then one line, which are prefetched in two steps.
+  // A direction reads its vertex and then one line, which are prefetched in two stages. Unlike `run_in_stages`, it
+  // can stop halfway.
   template <class Lines>
   const Direction* apply(const Work& work, const Direction* first, const Direction* end) {
     const Graph graph = work.graph;
@@ -74,6 +75,7 @@ class alignas(64) Updater {
   // Of the candidates, those are suspects whose two vertices have one color.
   static CHROMA_RARE void list_suspects(CpuTeam& team, const Work& work, const Item* first, const Item* end) {
     const Vertex* vertices = work.graph.vertices;
+    // In a loop that does nothing else, the misses overlap best.
     for (const Item* at = first; at < end; ++at) (void)vertices[at->vertex].color();
     for (const Item* at = first; at < end; ++at) {
       if (vertices[at->vertex].color() == vertices[at->other].color()) team.push(work, kSuspects, *at);
