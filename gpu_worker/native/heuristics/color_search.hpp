@@ -95,7 +95,9 @@ class ColorSearch {
         first_of_rest = palette;
       }
       int64_t share = (left_ - sets.work()) / (rest.empty() ? 1 : 32);
-      for (int32_t vertex : sets.take(share / (8 * palette_), share / 32)) colors[vertex] = palette;
+      // The first sets are the hardest to find, and one that is too small breaks up several large ones.
+      int64_t patience = share / std::min(12 + 2 * palette, 48);
+      for (int32_t vertex : sets.take(share / (8 * palette_), patience)) colors[vertex] = palette;
     }
     left_ -= sets.work();
     if (palette > palette_ - palette_ / 50 || rest.empty()) return;

@@ -47,8 +47,8 @@ class Heuristics {
     rebuild_.archive(archive);
   }
 
-  // These counters must be the last of an archive, since formats before 5 lack them, and some of
-  // format 5 those of the local search.
+  // These counters must be the last of an archive. Formats before 5 lack them all, and an earlier release of format 5
+  // lacks those of the local search.
   void archive_constraints(CounterArchive& archive) {
     if (!archive.has_more()) return;
     int32_t cap = algorithm_.max_colors;

@@ -62,7 +62,7 @@ class IndependentSets {
   using Bits = std::vector<uint64_t>;
 
   static constexpr int32_t kNone = -1;
-  static constexpr size_t kStepsPerKick = 100;  // which takes in any vertex, whatever that costs
+  static constexpr size_t kStepsPerKick = 20;  // which takes in any vertex, whatever that costs
 
   static void flip(Bits& bits, int32_t vertex) { bits[vertex >> 6] ^= uint64_t{1} << (vertex & 63); }
 

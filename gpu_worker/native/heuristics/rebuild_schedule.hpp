@@ -62,7 +62,8 @@ class RebuildSchedule {
     // Where the last one failed, it waits for all that it can save.
     if (palette == searched_down_to_ && account_.balance() < account_.savings()) return false;
     int64_t work = std::min(search_work(), size * effort_.core_search.per_change / 32);
-    RebuildResult result = graph_.rebuild({palette - 1, lower_bound, 0, false, 1, false, work});
+    RebuildResult result = graph_.rebuild({palette - 1, lower_bound, /* passes */ 0, /* is_constrained */ false,
+                                           /* earned */ 1, /* is_afresh */ false, work});
     account_.charge(4 * result.work + result.searched);  // a read to find the core is dearer than one within it
     searched_down_to_ = result.is_adopted ? result.cost : palette;
     return result.is_adopted;

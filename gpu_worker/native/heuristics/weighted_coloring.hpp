@@ -1,9 +1,9 @@
 // Looks for a coloring with k colors among proper ones that leave some vertices out.
 //
-// One of those that wait takes the color whose holders among its neighbors weigh least, and they wait in turn.
-// A vertex gains weight each time that it has waited, so the hard ones settle first. This is strong where
-// cliques decide, as in social, geometric and timetabling graphs, and weak on random ones. It needs no table, and a
-// step reads one row, so it suits a core of any size.
+// One of those that wait takes the color whose holders among its neighbors weigh least, and they wait in turn. A vertex
+// gains weight each time that it has waited, so the hard ones settle first. This is strong where cliques decide, as in
+// social, geometric and timetabling graphs, and weak on random ones. It needs no table, and a step reads one row, so it
+// suits a core of any size.
 #pragma once
 
 #include <algorithm>
