@@ -17,7 +17,9 @@ from schemas.settings import on_or_off, setting, whole_number
 @dataclass(frozen=True)
 class LvcuOptions:
     effort: int = setting(3, "how hard to try for fewer colors", parse=whole_number(0, 10))
-    rebuild: bool = setting(True, "whether the core may be colored afresh, in one slow batch", parse=on_or_off)
+    rebuild: bool = setting(
+        True, "whether the core may be colored afresh, which recolors many vertices", parse=on_or_off
+    )
 
     def native(self) -> _native.AlgorithmOptions:
         return _native.AlgorithmOptions(effort=self.effort, rebuild=self.rebuild)

@@ -21,6 +21,7 @@ struct AlgorithmOptions {
   bool rebuild;
   int32_t max_colors = 0;  // 0 for no cap
   bool balance = false;
+  int64_t rebuild_slice = 0;  // for tests: a rebuild of any size is spread, with this much work in each batch
 
   ColorPolicy policy() const { return {max_colors, balance}; }
 };

@@ -77,7 +77,8 @@ NB_MODULE(_native, module) {
       .def(nb::init<bool, int32_t, int, bool>(), nb::arg("paper") = false, nb::arg("itr_max") = 0,
            nb::arg("effort") = 0, nb::arg("rebuild") = false)
       .def_rw("max_colors", &AlgorithmOptions::max_colors)
-      .def_rw("balance", &AlgorithmOptions::balance);
+      .def_rw("balance", &AlgorithmOptions::balance)
+      .def_rw("rebuild_slice", &AlgorithmOptions::rebuild_slice);
 
   nb::class_<ExecutorStats>(module, "ExecutorStats")
       .def_ro("waits", &ExecutorStats::waits)
@@ -100,5 +101,6 @@ NB_MODULE(_native, module) {
       .def_prop_ro("stats", [](NativeEngine& engine) { return engine.device().executor().stats; })
       .def_prop_ro("graph_bytes", [](NativeEngine& engine) { return engine.device().bytes(); })
       .def_prop_ro("counted_work", &NativeEngine::counted_work)
+      .def_prop_ro("is_rebuilding", &NativeEngine::is_rebuilding)
       .def_prop_ro("rebuilds", &NativeEngine::rebuilds);
 }

@@ -21,6 +21,7 @@ class CounterArchive {
   explicit CounterArchive(std::vector<int64_t> values) : values_(std::move(values)), is_loading_(true) {}
 
   std::vector<int64_t>& values() { return values_; }
+  bool is_loading() const { return is_loading_; }
 
   // False at the end of counters that an earlier release stored. A later one may add more after them.
   bool has_more() const { return !is_loading_ || next_ < values_.size(); }

@@ -27,6 +27,7 @@ class NativeEngine final : public GraphWorker {
     return search_account_.total_spent() + clique_.total_work() + heuristics_.counted_work();
   }
   int64_t rebuilds() const { return heuristics_.rebuilds(); }
+  bool is_rebuilding() const { return access_.is_rebuilding(); }
 
   void redeclare(const std::vector<Redeclared>& vertices, const Declarations& declarations) override {
     cover(vertices.back().vertex + size_t{1});
@@ -52,6 +53,7 @@ class NativeEngine final : public GraphWorker {
     int64_t deletes = load(changes), count = static_cast<int64_t>(changes.size + redeclared_.size());
     if (coloring_.overflow()) note_deletes(changes);
     device_->repair(algorithm_, {policy_.limit(palette), 0, 0, 0});
+    access_.follow(changes);
     // 2. Rounds of searches color the rest, with a new color or overflow as the last resort.
     std::vector<Delta> pending = coloring_.begin(*device_);
     update_lone_vertices(pending);
@@ -129,6 +131,7 @@ class NativeEngine final : public GraphWorker {
     access_.archive(archive);
     heuristics_.archive(archive, static_cast<int64_t>(vertex_count()));
     heuristics_.archive_constraints(archive);
+    if (archive.has_more()) access_.archive_rebuild(archive);
   }
 
   // The color of each vertex id.

@@ -51,6 +51,9 @@ from schemas.graph import (
 # A rebuild gathers the core on one partition, and this many ends of edges take that one about 50 MB.
 MAX_CORE_ENDS = 1 << 21
 
+# A rebuild that is under way has a counter for each vertex id.
+_COUNTERS_PER_READ = 1 << 17
+
 ListedDeltas = tuple[list[str], list[int], list[int], dict[str, int]]  # names, old and new colors, and the last gauges
 
 # What a pool has been given so far. The steps between these two are the places of a snapshot's tables.
@@ -115,6 +118,7 @@ class InProcessPool:
         }
         self._stored_layout: dict[str, Any] = {}
         self._stored_counters = pa.Table.from_batches([], COUNTERS)
+        self._unread_counters = COUNTERS.empty_table()
         self._given = _NOTHING
         self._working = _WorkGuard()
 
@@ -149,7 +153,7 @@ class InProcessPool:
                 case "layout":
                     return pa.Table.from_pylist([self._layout] * restarts, LAYOUT)
                 case "counters":
-                    return table_of(self.native.counters(), COUNTERS) if restarts else COUNTERS.empty_table()
+                    return self._read_counters(restarts)
                 case "local_ids":
                     return table_of(self.native.read_local_ids(restarts), LOCAL_IDS)
                 case "vertices":
@@ -215,6 +219,12 @@ class InProcessPool:
     def close(self) -> None:
         """Frees the graph, which must not wait for a collection: a refill is about to build another."""
         self.native, self._working.is_broken = None, True
+
+    def _read_counters(self, restarts: bool) -> pa.Table:
+        counters = table_of(self.native.counters(), COUNTERS) if restarts else self._unread_counters
+        is_last = counters.num_rows <= _COUNTERS_PER_READ
+        self._unread_counters = COUNTERS.empty_table() if is_last else counters.slice(_COUNTERS_PER_READ)
+        return counters.slice(0, _COUNTERS_PER_READ)
 
     def _read_declarations(self, restarts: bool) -> pa.Table:
         while self.native.has_declarations:

@@ -153,6 +153,7 @@ int main() {
     churn_pool(usual, {1, 1, true}, kind);
     churn_pool(usual, {5, 1, true}, kind);
   }
+  churn_pool({false, 0, 1, true, 0, false, 20000}, {1, 1, true}, {false, true});  // its rebuilds are spread
   churn_pool(usual, {3, 2, true}, {false, true});
   for (int32_t cap : {0, 5}) {
     for (int partitions : {1, 3})

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpu_worker import _native
 from gpu_worker.batches import EdgeChanges
+from gpu_worker.lvcu import LvcuOptions
 
 
 def changes_of(*batches):
@@ -87,6 +88,18 @@ def deltas_of(colored):
 def assert_same(first, second):
     for name, column in vars(first).items():
         np.testing.assert_array_equal(column, getattr(second, name), err_msg=name)
+
+
+def spread_rebuilds(monkeypatch, work):
+    """From now on, `lvcu` spreads a rebuild of any size, with this much work in each batch."""
+    native = LvcuOptions.native
+
+    def with_slice(options):
+        algorithm = native(options)
+        algorithm.rebuild_slice = work
+        return algorithm
+
+    monkeypatch.setattr(LvcuOptions, "native", with_slice)
 
 
 @contextlib.contextmanager

@@ -12,6 +12,7 @@
 #include "effort.hpp"
 #include "placement.hpp"
 #include "rebuild.hpp"
+#include "spread_rebuild.hpp"
 
 namespace chroma {
 
@@ -23,6 +24,18 @@ class DeviceAccess final : public GraphAccess {
 
   ClaimFinder& claims() { return claims_; }
   void archive(CounterArchive& archive) { walk_.archive(archive); }
+
+  // Shows a rebuild that is under way the batch's changes, at the host's addresses.
+  void follow(const Changes& changes) {
+    if (spread_) spread_->follow(changes);
+  }
+
+  void archive_rebuild(CounterArchive& archive) {
+    int32_t goal = spread_ ? spread_->goal() : 0;
+    archive.keep(goal, 0, PlannedColoring::kMaxPalette);
+    if (archive.is_loading()) begin_rebuild(goal);
+    if (spread_) spread_->archive(archive);
+  }
 
   int32_t palette() override { return coloring_.palette(); }
   int64_t ids() override { return static_cast<int64_t>(device_.vertex_count()); }
@@ -96,6 +109,21 @@ class DeviceAccess final : public GraphAccess {
     return Rebuild(BackendCores(device_, coloring_, search_), goal).run();
   }
 
+  bool begin_rebuild(int32_t goal) override {
+    if (goal > 0 && goal <= PlannedColoring::kMaxPalette) spread_.emplace(device_, coloring_, goal);
+    return is_rebuilding();
+  }
+
+  bool is_rebuilding() const override { return spread_.has_value(); }
+
+  std::optional<RebuildResult> advance_rebuild(int64_t slice, int64_t most_work) override {
+    std::optional<RebuildResult> result = spread_->advance(slice, most_work);
+    if (result) spread_.reset();
+    return result;
+  }
+
+  void abandon_rebuild() override { spread_.reset(); }
+
   int64_t grant_claims(int64_t search_ends, bool all) override {
     if (all) claims_.note_all();
     for (std::vector<Item> found; !(found = claims_.find(search_ends, INT64_MAX)).empty();) {
@@ -129,6 +157,7 @@ class DeviceAccess final : public GraphAccess {
   ClaimFinder claims_{device_, coloring_};
   ClassWalk walk_;
   CliqueProbes probes_{device_};
+  std::optional<SpreadRebuild> spread_;
 };
 
 }  // namespace chroma

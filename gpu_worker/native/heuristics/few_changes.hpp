@@ -10,8 +10,9 @@
 
 namespace chroma {
 
-// Pairs new classes with old colors, the largest overlaps first.
-inline void rename_to_overlap(std::vector<int32_t>& colors, const std::vector<int32_t>& old_colors, int32_t palette) {
+// Pairs new classes with old colors, the largest overlaps first, and gives the color of each class.
+inline std::vector<int32_t> names_by_overlap(const std::vector<int32_t>& colors, const std::vector<int32_t>& old_colors,
+                                             int32_t palette) {
   std::vector<uint64_t> pairs;  // a class in the high half, and a color in the low
   for (size_t at = 0; at < colors.size(); ++at) {
     if (colors[at] == kNoColor || old_colors[at] >= palette) continue;
@@ -34,6 +35,11 @@ inline void rename_to_overlap(std::vector<int32_t>& colors, const std::vector<in
   for (int32_t& name : names) {
     for (; name == kNoColor; ++spare) name = given[spare] ? kNoColor : spare;
   }
+  return names;
+}
+
+inline void rename_to_overlap(std::vector<int32_t>& colors, const std::vector<int32_t>& old_colors, int32_t palette) {
+  std::vector<int32_t> names = names_by_overlap(colors, old_colors, palette);
   for (int32_t& color : colors) color = color == kNoColor ? kNoColor : names[color];
 }
 

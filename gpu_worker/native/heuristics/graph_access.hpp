@@ -1,6 +1,7 @@
 // What the heuristics ask of a graph. One device answers with its own kernels, and partitions answer together.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "../kernels/claims.hpp"
@@ -105,6 +106,13 @@ class ColoringAccess {
   // Moves the members of the highest class to lower ones, `obstacle` first. A failure leaves every color as it was.
   virtual ShrinkResult empty_top_class(int32_t obstacle, Budget& budget) = 0;
   virtual RebuildResult rebuild(RebuildGoal goal) = 0;
+
+  // Begins a rebuild without constraints that later batches carry on, if this graph can do that.
+  virtual bool begin_rebuild(int32_t /* goal */) { return false; }
+  virtual bool is_rebuilding() const { return false; }
+  // As SpreadRebuild::advance. Every batch must call it or `abandon_rebuild`, until it has given a result.
+  virtual std::optional<RebuildResult> advance_rebuild(int64_t /* slice */, int64_t /* most_work */) { return {}; }
+  virtual void abandon_rebuild() {}
 
   // Moves vertices until none has a claim to a better color, and returns how many then overflow. Those that the batch
   // has relieved also get a search, up to `search_ends` ends of edges; with `all`, every vertex counts as relieved.

@@ -16,7 +16,7 @@ class Heuristics {
         bound_(bound),
         algorithm_(algorithm),
         shrink_(graph, effort),
-        rebuild_(graph, effort),
+        rebuild_(graph, effort, algorithm.rebuild_slice),
         balance_(graph, algorithm.max_colors) {}
 
   int64_t counted_work() const { return shrink_.total_work(); }
@@ -30,6 +30,7 @@ class Heuristics {
       return 0;
     }
     rebuild_.note(batch.changes);
+    if (!may_spread_rebuild(batch)) graph_.abandon_rebuild();
     bool is_shrinking = batch.is_first_load ? improve_first_load(batch) : improve(batch, is_new_cap);
     if (algorithm_.balance) balance_.run(batch.changes, batch.edges, is_shrinking);
     return grant_claims(batch, 0, false);
@@ -126,18 +127,31 @@ class Heuristics {
     return algorithm_.rebuild && rebuild_.due(cost, batch.edges, algorithm_.max_colors);
   }
 
+  bool may_spread_rebuild(const BatchFacts& batch) const {
+    return !batch.is_first_load && !batch.has_constrained_vertices && !algorithm_.max_colors && !algorithm_.balance;
+  }
+
+  // Returns whether it has changed the coloring already.
+  bool start_rebuild(const BatchFacts& batch) {
+    if (may_spread_rebuild(batch) && rebuild_.begin_spread(graph_.palette(), bound_.size(), batch)) return false;
+    return rebuild_.run(graph_.palette(), bound_.size(), batch.has_constrained_vertices);
+  }
+
+  bool shrink_anew(const BatchFacts& batch) {
+    shrink_.reset_backoff();
+    return shrink_.run(bound_.size(), batch.edges);
+  }
+
   bool save_colors(const BatchFacts& batch) {
     shrink_.note(batch.changes, batch.deletes);
     if (batch.has_declarations) shrink_.reset_backoff();  // a pin may have been lifted
     bool is_shrinking = shrink_.run(bound_.size(), batch.edges);
     bool has_searched = algorithm_.rebuild && !batch.has_constrained_vertices &&
                         rebuild_.search_if_due(graph_.palette(), bound_.size(), batch.edges);
-    bool has_rebuilt = is_rebuild_due(batch, graph_.palette()) &&
-                       rebuild_.run(graph_.palette(), bound_.size(), batch.has_constrained_vertices);
-    if (has_searched || has_rebuilt) {
-      shrink_.reset_backoff();
-      is_shrinking = shrink_.run(bound_.size(), batch.edges);
-    }
+    bool has_rebuilt = !graph_.is_rebuilding() && is_rebuild_due(batch, graph_.palette()) && start_rebuild(batch);
+    if (has_searched || has_rebuilt) is_shrinking = shrink_anew(batch);
+    // This comes last, as it must see all of the batch's recolorings.
+    if (graph_.is_rebuilding() && rebuild_.advance_spread(batch)) is_shrinking = shrink_anew(batch);
     bound_.look_around(shrink_.obstacle());
     return is_shrinking;
   }

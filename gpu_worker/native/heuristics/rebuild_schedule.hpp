@@ -11,7 +11,8 @@ namespace chroma {
 
 class RebuildSchedule {
  public:
-  RebuildSchedule(ColoringAccess& graph, const Effort& effort) : graph_(graph), effort_(effort) {}
+  RebuildSchedule(ColoringAccess& graph, const Effort& effort, int64_t fixed_slice)
+      : graph_(graph), effort_(effort), fixed_slice_(fixed_slice) {}
 
   int64_t tries() const { return tries_; }
 
@@ -46,11 +47,26 @@ class RebuildSchedule {
     int64_t allowed = effort_.polish_passes ? earned + savings_ / 8 : earned;
     RebuildResult result = graph_.rebuild(
         {goal, lower_bound, effort_.polish_passes, is_constrained, allowed, true, is_constrained ? search_work() : 0});
-    account_.charge(result.searched);
-    last_work_ = result.work;
-    savings_ = std::clamp<int64_t>(savings_ + earned - result.work, 0, effort_.rebuild_savings);
-    reached_ = result.is_adopted ? result.cost : goal + 1;
-    return result.is_adopted;
+    return finish(result, goal, earned);
+  }
+
+  // In place of `run`, begins a rebuild that is spread over batches, if one would stall this batch. Returns whether it
+  // has. Iterated greedy cannot be spread.
+  bool begin_spread(int32_t palette, int32_t lower_bound, const BatchFacts& batch) {
+    bool is_large = fixed_slice_ || size(batch) > std::max(kSmallSize, kSmallSizePerChange * batch.changes);
+    if (!is_large || effort_.polish_passes || goal(palette) < lower_bound) return false;
+    if (!graph_.begin_rebuild(goal(palette))) return false;
+    changes_ = 0;
+    ++tries_;
+    return true;
+  }
+
+  // Gives that rebuild this batch's slice of work. Returns whether it has ended with a new coloring.
+  bool advance_spread(const BatchFacts& batch) {
+    int32_t goal = this->goal(graph_.palette());
+    int64_t slice = fixed_slice_ ? fixed_slice_ : kMinSlice + kSlicePerChange * batch.changes;
+    std::optional<RebuildResult> result = graph_.advance_rebuild(slice, kMostWorkPerSize * size(batch));
+    return result && finish(*result, goal, 0);
   }
 
   // A local search alone costs few recolorings, and the fewest right after a color was opened. So it comes far more
@@ -99,6 +115,20 @@ class RebuildSchedule {
  private:
   // How much longer it waits when the last try says that this one will fail too.
   static constexpr int kRetryFactor = 4;
+  // A graph up to this size, or this size for each change of the batch, is rebuilt in one batch.
+  static constexpr int64_t kSmallSize = 1 << 19, kSmallSizePerChange = 16;
+  static constexpr int64_t kMinSlice = 1 << 14, kSlicePerChange = 96;
+  static constexpr int64_t kMostWorkPerSize = 64;  // a spread rebuild that needs more cannot keep up with the changes
+
+  int64_t size(const BatchFacts& batch) const { return 2 * batch.edges + graph_.ids(); }
+
+  bool finish(const RebuildResult& result, int32_t goal, int64_t earned) {
+    account_.charge(result.searched);
+    last_work_ = result.work;
+    savings_ = std::clamp<int64_t>(savings_ + earned - result.work, 0, effort_.rebuild_savings);
+    reached_ = result.is_adopted ? result.cost : goal + 1;
+    return result.is_adopted;
+  }
 
   // Half is kept for the next.
   int64_t search_work() const { return std::clamp<int64_t>(account_.balance(), 0, account_.savings()) / 2; }
@@ -107,6 +137,7 @@ class RebuildSchedule {
 
   ColoringAccess& graph_;
   const Effort& effort_;
+  int64_t fixed_slice_;  // AlgorithmOptions::rebuild_slice
   Account account_{effort_.core_search};
   int32_t searched_down_to_ = 0;  // the last search found no way to a lower palette
   int64_t changes_ = 0;

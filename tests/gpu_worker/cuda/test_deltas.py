@@ -8,7 +8,8 @@ import pytest
 from gpu_worker import Engine
 from gpu_worker.batches import ColoredGraph
 from tests.gpu_worker.cuda.twins import Twins, college_messages, hub_churn
-from tests.gpu_worker.streams import Oracle, assert_same, changes_of, clique_edges, random_stream
+from tests.gpu_worker.streams import Oracle, assert_same, changes_of, clique_edges, random_stream, spread_rebuilds
+from tests.gpu_worker.test_spread_rebuild import churning
 
 both_algorithms = pytest.mark.parametrize("algorithm", ["lvcu", "lvcu-paper"])
 
@@ -17,6 +18,16 @@ both_algorithms = pytest.mark.parametrize("algorithm", ["lvcu", "lvcu-paper"])
 @pytest.mark.parametrize("seed", range(8))
 def test_random_streams(any_gpu, algorithm, seed):
     Twins(algorithm).follow(random_stream(seed))
+
+
+def test_a_rebuild_that_is_spread_over_batches(any_gpu, monkeypatch):
+    spread_rebuilds(monkeypatch, 1500)
+    twins, ends_with_gain = Twins("lvcu:effort=1"), False
+    for batch in churning(1, vertices=150, edges=1600, small_batches=20):
+        was_rebuilding, palette = twins.cpu.native.is_rebuilding, twins.cpu.colors().max(initial=0)
+        twins.follow([batch], validate=False)
+        ends_with_gain |= was_rebuilding and not twins.cpu.native.is_rebuilding and twins.cpu.colors().max() < palette
+    assert ends_with_gain
 
 
 def test_the_deepest_searches(any_gpu):
