@@ -45,10 +45,8 @@ class HashTable {
   size_t size() const { return size_; }
   const KeyedHash& keyed() const { return keyed_; }
 
-  size_t bytes() const {
-    size_t filled = moved_ ? next_.home(hash_at(moved_, array_.homes)) : 0;
-    return sizeof(Slot) * (array_.homes - moved_ + filled);
-  }
+  // During a resize, those of the new array: how far that has come depends on the secret.
+  size_t bytes() const { return sizeof(Slot) * (next_.homes ? next_.homes : array_.homes); }
 
   // Empties the table, and sizes it for `count` slots.
   void reset(size_t count) {

@@ -86,7 +86,9 @@ def test_the_first_dead_letter_of_each_reason_is_printed(new_topic, color):
     bad = [b"junk", event("a", "b", op="merge"), event("a", "b", op="split"), b"more junk", b'{"src": 1}']
     topics.produce(edges := new_topic(1), [event("a", "b"), *bad * 5])
     status, _, printed = color(edges, "--quiet")
-    assert status == 0 and [line.partition("offset ")[2][0] for line in printed.splitlines()] == ["1", "2", "5"]
+    *dead_letters, last = printed.splitlines()
+    assert status == 0 and [line.partition("offset ")[2][0] for line in dead_letters] == ["1", "2", "5"]
+    assert last.startswith("25 of 26 rows were malformed")
 
 
 ROW = {
