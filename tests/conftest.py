@@ -25,3 +25,13 @@ def datasets():
             pytest.fail("CHROMASTREAM_DATASETS is not set")
         pytest.skip("set CHROMASTREAM_DATASETS to the folder of real logs")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def commands_without_pandas(tmp_path_factory):
+    """Hides pandas from the processes that tests start. It is optional, and PyArrow would import it in each of them."""
+    folder = tmp_path_factory.mktemp("without_pandas")
+    (folder / "pandas.py").write_text("raise ModuleNotFoundError('pandas is hidden', name='pandas')\n")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+        yield

@@ -14,7 +14,7 @@ from schemas import errors
 
 
 def python(code, folder):
-    return subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
+    return subprocess.run([sys.executable, "-c", code], cwd=folder, env={}, capture_output=True, text=True)
 
 
 def test_the_names_of_earlier_releases_are_the_same_objects():
