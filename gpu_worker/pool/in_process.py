@@ -118,7 +118,7 @@ class InProcessPool:
         }
         self._stored_layout: dict[str, Any] = {}
         self._stored_counters = pa.Table.from_batches([], COUNTERS)
-        self._unread_counters = COUNTERS.empty_table()
+        self._unread_counters = pa.Table.from_batches([], COUNTERS)
         self._given = _NOTHING
         self._working = _WorkGuard()
 
