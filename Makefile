@@ -40,7 +40,7 @@ debezium: install ## color a PostgreSQL table through Debezium, and read the col
 test: install $(VENV)/.dev ## run the tests; pass pytest's arguments as ARGS=...
 	@infra/system-tools broker flink prism tests
 	@$(RUN) -m infra.prism >/dev/null
-	$(RUN) -m pytest -n 2 --dist loadfile $(ARGS)
+	$(RUN) -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: install $(VENV)/.dev ## check style and types
 	$(BIN)/ruff check .
