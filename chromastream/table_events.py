@@ -68,6 +68,11 @@ def constraints_text(color: Any, allowed: Any, log: LogSettings) -> str:
     return text
 
 
+def warn_of_bad_rows(count: int, first: str) -> None:
+    """Tells of the rows that `on_error="skip"` has left out, since the library keeps no dead letters."""
+    LOGGER.warning("%s", printable(f"bad rows that were left out: {count:,}; the first is {first}"))
+
+
 def _decode(
     table: MemoryTable, op: Op | None, pool: KeyedPool, log: LogSettings, time: int | None
 ) -> tuple[pa.Table, bool]:
@@ -99,7 +104,7 @@ def _decode(
         first = f"row {min(errors)} of the table: {errors[min(errors)]}"
         if log.on_error != "skip":
             raise InputError(first)
-        LOGGER.warning("%s", printable(f"bad rows that were left out: {len(errors):,}; the first is {first}"))
+        warn_of_bad_rows(len(errors), first)
     return events.take(np.argsort(times_of(events), kind="stable")) if layout.time else events, has_times
 
 

@@ -16,7 +16,6 @@ from gpu_worker.pool.columns import ListedEvents
 from gpu_worker.settings import ColoringSettings
 from schemas.events import EVENTS, Int64s, times_of
 from schemas.graph import declaring_events
-from schemas.terminal import LOGGER, printable
 
 _ENGINE_KEYWORDS = {"algorithm", "device", "threads"}
 
@@ -90,14 +89,13 @@ def _color_by_numbers(graph: Any, settings: ColoringSettings) -> dict[Any, int]:
 
 
 def _log_events(path: str | os.PathLike[str], pool: KeyedPool) -> GivenEvents:
-    from operators.decode.logs import find_files, read_log  # slow to import
+    from chromastream.table_events import warn_of_bad_rows  # this and the next are slow to import
+    from operators.decode.logs import find_files, read_log
 
     with flags_as_keywords():
         chunks = list(read_log(find_files([os.fspath(path)]), pool.keywords.log))
     if rejected := [chunk.rejected for chunk in chunks if len(chunk.rejected)]:
-        first = "{place}: {reason}".format(**rejected[0][:1].to_pylist()[0])
-        count = sum(map(len, rejected))
-        LOGGER.warning("%s", printable(f"bad rows that were left out: {count:,}; the first is {first}"))
+        warn_of_bad_rows(sum(map(len, rejected)), "{place}: {reason}".format(**rejected[0][:1].to_pylist()[0]))
     return GivenEvents(pa.concat_tables([EVENTS.empty_table(), *(chunk.events for chunk in chunks)]), True, [])
 
 

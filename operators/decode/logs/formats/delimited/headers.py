@@ -33,12 +33,6 @@ class Top(NamedTuple):
     has_header: bool
 
 
-def top_of_rows(rows: Sequence[Sequence[str]], stated: str | None = None, expected: Sequence[str] = ()) -> Top:
-    """`find_top` for the first rows of any table, each a list of cells with at least one that is not empty."""
-    lines = [Line(number, list(row), before_gap=False, quoted=False) for number, row in enumerate(rows[:200], 1)]
-    return find_top(lines, stated, expected, lambda: len(rows))
-
-
 def find_top(lines: Sequence[Line], stated: str | None, expected: Sequence[str], count_lines: Callable[[], int]) -> Top:
     """`stated` is the value of `--header`, and `expected` are the names that `--columns` gives."""
     if not lines:
